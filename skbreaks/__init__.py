@@ -1,0 +1,1 @@
+"""Structural change in regression models, as scikit-learn estimators."""

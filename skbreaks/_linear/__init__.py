@@ -1,0 +1,1 @@
+"""Least squares, recursive residuals and covariance estimators."""

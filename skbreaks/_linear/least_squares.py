@@ -1,0 +1,126 @@
+"""Least squares that is indifferent to the columns' units, origin and redundancy."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+# What rounding may have done to a column, relative to its norm: as stored, and while it is
+# factorised after centring.
+_STORED = 8 * np.finfo(float).eps
+_FACTORISED = 1e-13
+
+
+class Fit(NamedTuple):
+    """A least-squares fit.
+
+    ``kept`` lists the columns that the earlier ones do not span; the others have a zero in
+    ``coef``. A fit that is exact up to rounding has residuals and ``rss`` of exactly zero.
+    ``rounding`` bounds the norm of the change that rounding may have made to the residuals.
+    """
+
+    coef: np.ndarray
+    residuals: np.ndarray
+    rss: float
+    kept: np.ndarray
+    rounding: float
+
+
+class _Factor(NamedTuple):
+    centred: np.ndarray
+    centre: np.ndarray
+    noise: np.ndarray
+    kept: np.ndarray
+    triangle: np.ndarray
+    inverse: np.ndarray
+
+
+def _triangle(matrix: np.ndarray) -> np.ndarray:
+    """Square R of the QR factorisation."""
+    n, k = matrix.shape
+    if n > 8192 and k <= 256:
+        # Blocks stay in cache, and their rounding errors do not pile up with n.
+        blocks = [_triangle(matrix[i : i + 4096]) for i in range(0, n, 4096)]
+        return _triangle(np.concatenate(blocks))
+    triangle = np.zeros((k, k))
+    if n and k:
+        packed = lapack.dgeqrf(matrix)[0]
+        for row in range(min(n, k)):
+            triangle[row, row:] = packed[row, row:]
+    return triangle
+
+
+def _factorise(design: np.ndarray, y: np.ndarray | None = None) -> _Factor:
+    """QR of the design without its redundant columns, with y as a last column if given."""
+    n, k = design.shape
+    centred = np.empty((n, k + (y is not None)), order="F")
+    centred[:, :k] = design
+    if y is not None:
+        centred[:, k] = y
+    centre = np.zeros(centred.shape[1])
+    if k and n and (centred[:, 0] == 1).all():
+        centre[1:] = centred[:, 1:].sum(axis=0) / n
+        centred -= centre
+    triangle = _triangle(centred)
+    squares = (triangle * triangle).sum(axis=0)
+    noise = _STORED * np.sqrt(squares + n * centre**2) + _FACTORISED * np.sqrt(squares)
+
+    kept = np.arange(k)
+    while True:
+        redundant = np.abs(triangle.diagonal()[: len(kept)]) <= noise[kept]
+        clear = int(redundant.argmax()) if redundant.any() else len(kept)
+        inverse = lapack.dtrtri(triangle[:clear, :clear])[0] if clear else np.zeros((0, 0))
+        # A column is also redundant when rounding in those that span it could leave its remainder.
+        redundant[:clear] = noise[kept[:clear]] @ np.abs(inverse) >= 1
+        if not redundant.any():
+            return _Factor(centred, centre, noise, kept, triangle, inverse)
+        first = redundant.argmax()
+        kept = np.delete(kept, first)
+        triangle = _triangle(np.delete(triangle, first, axis=1))
+
+
+def least_squares(design: np.ndarray, y: np.ndarray) -> Fit:
+    """Regress y on the columns of the design; an intercept, if any, comes first."""
+    k = design.shape[1]
+    centred, centre, noise, kept, triangle, inverse = _factorise(design, y)
+    coef = np.zeros(k)
+    coef[kept] = inverse @ triangle[:-1, -1]
+    residuals = centred[:, k] - centred[:, :k] @ coef
+    rounding = float(noise[k] + noise[:k] @ np.abs(coef))
+    rss = float(residuals @ residuals)
+    if rss <= rounding**2:
+        residuals[:], rss = 0.0, 0.0
+    if k:
+        coef[0] += centre[k] - centre[:k] @ coef
+    return Fit(coef, residuals, rss, kept, rounding)
+
+
+def independent_columns(design: np.ndarray) -> np.ndarray:
+    """Positions of the columns that the earlier ones do not span."""
+    return _factorise(design).kept
+
+
+class Basis(NamedTuple):
+    """Orthonormal ``columns``, equal to ``design[:, kept] @ inverse``.
+
+    ``triangle`` is the inverse of ``inverse``, so that ``design[:, kept] = columns @ triangle``.
+    """
+
+    columns: np.ndarray
+    triangle: np.ndarray
+    inverse: np.ndarray
+    kept: np.ndarray
+
+
+def orthonormal_basis(design: np.ndarray) -> Basis:
+    """Gram-Schmidt basis of the design's columns, computed stably."""
+    centred, centre, _, kept, triangle, inverse = _factorise(design)
+    signs = np.sign(triangle.diagonal())
+    triangle, inverse = triangle * signs[:, None], inverse * signs
+    if len(kept) < design.shape[1]:
+        centred = centred[:, kept]
+    columns = (inverse.T @ centred.T).T
+    if centre.any():
+        triangle[0] += triangle[0, 0] * centre[kept]
+        inverse[0] -= centre[kept] @ inverse
+    return Basis(columns, triangle, inverse, kept)
