@@ -1,0 +1,14 @@
+"""Optimal partitions of a regression's rows: arrays in, arrays out."""
+
+from skbreaks._search.partial_fit import PartialFit, fit_partial
+from skbreaks._search.path import optimal_partitions, search_path
+from skbreaks._search.problem import Partition, most_breaks
+
+__all__ = [
+    "PartialFit",
+    "Partition",
+    "fit_partial",
+    "most_breaks",
+    "optimal_partitions",
+    "search_path",
+]

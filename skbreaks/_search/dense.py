@@ -1,0 +1,141 @@
+"""Bai and Perron's dynamic programme over every admissible segment, in O(nm) memory."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from skbreaks._search.factors import CHUNK, Segments
+from skbreaks._search.prices import PRECISION, quick_prices, stable_prices
+from skbreaks._search.problem import TIE, Breaks, Problem
+
+Pricer = Callable[[Segments, np.ndarray, np.ndarray, int], np.ndarray]
+
+
+def dense_search(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
+    """The optimal breaks for each count.
+
+    Quick prices settle every count that has one clear winner. The others are searched again with
+    stable prices, among the positions that came close.
+    """
+    found: dict[int, Breaks] = {m: () for m in counts if m == 0}
+    counts = [m for m in counts if m]
+    if not counts:
+        return found
+    values = _least_rss(problem, max(counts), quick_prices)
+    successor, close = _near_optimal_steps(problem, counts, values)
+    undecided = []
+    for m in counts:
+        path = [-1]
+        for left in range(m, 0, -1):
+            path.append(successor[left, path[-1]])
+        # A price of zero is never a rounded one, so the earliest exact fit needs no second look.
+        if values[m, -1] > 0 and (close[np.arange(m, 0, -1), path[:-1]] > 1).any():
+            undecided.append(m)
+        else:
+            found[m] = tuple(problem.positions[path[1:]].tolist())
+    if undecided:
+        candidates = problem.positions[close[:, :-1].any(axis=0)]
+        found |= stable_search(problem.restricted(candidates), undecided)
+    return found
+
+
+def stable_search(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
+    """The optimal breaks for each positive count, from stable prices alone; it decides all ties."""
+    segments, positions, min_size = problem.segments, problem.positions, problem.min_size
+    pricer: Pricer = stable_prices
+    if len(positions) <= 1000:
+        pricer = _tabulated(problem)
+    values = _least_rss(problem, max(counts), pricer)
+    left = np.array(sorted(counts, reverse=True))
+    allowance = values[left, -1] * (1 + TIE)
+    paths = np.zeros((len(left), left[0] + 1), dtype=np.int64)
+    for step in range(left[0]):
+        n_open = np.count_nonzero(left > step)
+        starts, which = np.unique(paths[:n_open, step], return_inverse=True)
+        prices = pricer(segments, starts, positions, min_size)[which]
+        totals = prices + values[left[:n_open] - step - 1, :-1]
+        # Rounding in the running allowance must not shut out the best continuation.
+        limit = np.maximum(allowance[:n_open], totals.min(axis=1))
+        chosen = (totals <= limit[:, None]).argmax(axis=1)
+        allowance[:n_open] -= prices[np.arange(n_open), chosen]
+        paths[:n_open, step + 1] = positions[chosen]
+    return {int(m): tuple(path[1 : m + 1].tolist()) for m, path in zip(left, paths, strict=True)}
+
+
+def _tabulated(problem: Problem) -> Pricer:
+    """Stable prices among a few positions, all computed in one go."""
+    bounds = np.concatenate([[0], problem.positions, [problem.segments.n]])
+    table = stable_prices(problem.segments, bounds, bounds, problem.min_size)
+    return lambda _, starts, ends, __: table[
+        bounds.searchsorted(starts)[:, None], bounds.searchsorted(ends)
+    ]
+
+
+def _blocks(problem: Problem) -> Iterator[tuple[slice, int]]:
+    """Yield runs of starts that cannot follow one another, and the first end that they reach."""
+    positions = problem.positions
+    following = positions.searchsorted(positions + problem.min_size)
+    stop = int(following.searchsorted(len(positions)))
+    size = min(max(len(positions) // 10, 48), max(8 * CHUNK // len(positions), 16))
+    first = 0
+    while first < stop:
+        last = min(first + size, following[first], stop)
+        yield slice(first, last), following[first]
+        first = last
+
+
+def _least_rss(problem: Problem, most: int, pricer: Pricer) -> np.ndarray:
+    """The least RSS from each position to the end of the sample, by number of further breaks.
+
+    The last column is for the start of the sample.
+    """
+    segments, positions, min_size = problem.segments, problem.positions, problem.min_size
+    values = np.full((most + 1, len(positions) + 1), np.inf)
+    values[0, :-1] = pricer(segments, positions, np.array([segments.n]), min_size)[:, 0]
+    # Ends beyond these leave no room for that many further breaks.
+    reach = positions.searchsorted(segments.n - min_size * np.arange(1, most + 1), side="right")
+    for block, first_end in reversed(list(_blocks(problem)) if most > 1 else []):
+        prices = pricer(segments, positions[block], positions[first_end:], min_size)
+        layers = min(most - 1, np.count_nonzero(reach > first_end))
+        step = max(CHUNK // 4 // prices.size, 1)
+        for layer in range(0, layers, step):
+            stop = min(layer + step, layers)
+            onward = values[layer:stop, None, first_end : reach[layer]]
+            totals = prices[:, : onward.shape[2]] + onward
+            values[layer + 1 : stop + 1, block] = totals.min(axis=2)
+    opening = pricer(segments, np.array([0]), positions, min_size)[0]
+    values[1:, -1] = [(opening + onward[:-1]).min() for onward in values[:-1]]
+    return values
+
+
+def _near_optimal_steps(
+    problem: Problem, counts: Sequence[int], values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Follow every path that quick prices cannot tell from an optimal one.
+
+    Returns, laid out like ``values``, the earliest next break of each state on such a path, and
+    its number of next breaks (1 where none is left, 0 off the paths).
+    """
+    segments, positions = problem.segments, problem.positions
+    allowance = np.full(values.shape, -1.0)
+    allowance[counts, -1] = values[counts, -1] * (1 + 4 * PRECISION)
+    successor, close = np.zeros((2, *values.shape), dtype=np.int32)
+    starts = np.append(positions, 0)
+    for block, first_end in [(slice(len(positions), None), 0), *_blocks(problem)]:
+        layers, states = np.nonzero(allowance[1:, block] >= values[1:, block])
+        if not len(layers):
+            continue
+        states += block.start
+        unique, which = np.unique(states, return_inverse=True)
+        prices = quick_prices(segments, starts[unique], positions[first_end:], problem.min_size)
+        firsts = np.flatnonzero(np.diff(layers, prepend=-1)).tolist()
+        for first, stop in zip(firsts, [*firsts[1:], len(layers)], strict=True):
+            layer, state = layers[first], states[first:stop]
+            rest = allowance[layer + 1, state, None] - prices[which[first:stop]]
+            enough = rest >= values[layer, first_end:-1]
+            successor[layer + 1, state] = enough.argmax(axis=1) + first_end
+            close[layer + 1, state] = enough.sum(axis=1)
+            onward = allowance[layer, first_end:-1]
+            np.maximum(onward, rest.max(axis=0), out=onward)
+    close[0] = allowance[0] >= values[0]
+    return successor, close

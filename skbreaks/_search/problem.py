@@ -1,0 +1,70 @@
+"""What every search is given: the segments, where breaks may fall, and the rule for ties."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from skbreaks._search.effort import Effort
+from skbreaks._search.factors import Segments
+
+# Partitions whose RSS is within this fraction of the least are tied, and the one whose first
+# differing break is earliest wins.
+TIE = 1e-13
+
+Breaks = tuple[int, ...]
+
+
+class Partition(NamedTuple):
+    """The number of rows before each break, and the residual sum of squares."""
+
+    breakpoints: Breaks
+    rss: float
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Segments of at least ``min_size`` rows, to be cut at some of the sorted ``positions``."""
+
+    segments: Segments
+    min_size: int
+    positions: np.ndarray
+    effort: Effort
+
+    def restricted(self, positions: np.ndarray) -> "Problem":
+        """The same problem with breaks at these positions only."""
+        return replace(self, positions=positions)
+
+    def total_rss(self, partitions: Sequence[Iterable[int]]) -> np.ndarray:
+        """The RSS of each partition, in the units of the search."""
+        bounds = [list(pairwise([0, *breaks, self.segments.n])) for breaks in partitions]
+        starts, ends = np.concatenate(bounds).T
+        firsts = np.flatnonzero(starts == 0)
+        return np.add.reduceat(self.segments.rss(starts, ends), firsts)
+
+
+def break_positions(n: int, min_size: int, allowed: np.ndarray | None) -> np.ndarray:
+    """The positions that leave ``min_size`` rows on both sides."""
+    if allowed is None:
+        return np.arange(min_size, n - min_size + 1, dtype=np.int64)
+    allowed = np.asarray(allowed, dtype=np.int64)
+    return allowed[(allowed >= min_size) & (allowed <= n - min_size)]
+
+
+def earliest_breaks(positions: np.ndarray, min_size: int) -> Breaks:
+    """As many breaks as fit, each as early as it can be."""
+    following = positions.searchsorted(positions + min_size)
+    index, breaks = 0, []
+    while index < len(positions):
+        breaks.append(int(positions[index]))
+        index = following[index]
+    return tuple(breaks)
+
+
+def most_breaks(n: int, min_size: int, allowed: np.ndarray | None = None) -> int:
+    """The largest number of breaks that leaves every segment ``min_size`` rows."""
+    if allowed is None:
+        return max(n // min_size - 1, 0)
+    return len(earliest_breaks(break_positions(n, min_size, allowed), min_size))
