@@ -4,25 +4,43 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from skbreaks._search.factors import CHUNK, Segments
+from skbreaks._search.effort import quick_steps
+from skbreaks._search.factors import CHUNK
 from skbreaks._search.prices import PRECISION, quick_prices, stable_prices
 from skbreaks._search.problem import TIE, Breaks, Problem
 
-Pricer = Callable[[Segments, np.ndarray, np.ndarray, int], np.ndarray]
+Pricer = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+# Up to this many positions, all prices are one block.
+_ONE_BLOCK = 1024
+
+
+def dense_steps(problem: Problem, most: int) -> float:
+    """The expected work of `dense_search` for up to ``most`` breaks."""
+    n_positions, width = len(problem.positions), problem.segments.width
+    steps = n_positions * 80 * width**2 + 1e6
+    if most == 1:
+        return steps
+    share = problem.min_size / (problem.segments.n - 2 * problem.min_size + 1)
+    pairs = (n_positions * max(1 - share, 0)) ** 2 / 2
+    layers = min(most - 1, 1 / share / 3)
+    n_blocks = max(1 / share, n_positions**2 / (4 * CHUNK))
+    blocks = min(n_blocks, n_positions) * (n_positions * 4 * width**2 + 1e4 * most)
+    return steps + blocks + pairs * (quick_steps(width) + layers)
 
 
 def dense_search(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
-    """The optimal breaks for each count.
+    """The optimal breaks for each positive count.
 
     Quick prices settle every count that has one clear winner. The others are searched again with
     stable prices, among the positions that came close.
     """
-    found: dict[int, Breaks] = {m: () for m in counts if m == 0}
-    counts = [m for m in counts if m]
-    if not counts:
-        return found
-    values = _least_rss(problem, max(counts), quick_prices)
-    successor, close = _near_optimal_steps(problem, counts, values)
+    found: dict[int, Breaks] = {}
+    problem.effort.report(f"dense search of {len(problem.positions):,} positions")
+    problem.effort.spend(dense_steps(problem, max(counts)))
+    pricer = _pricer(problem, quick_prices, max(counts))
+    values = _least_rss(problem, max(counts), pricer)
+    successor, close = _near_optimal_steps(problem, counts, values, pricer)
     undecided = []
     for m in counts:
         path = [-1]
@@ -41,10 +59,7 @@ def dense_search(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
 
 def stable_search(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
     """The optimal breaks for each positive count, from stable prices alone; it decides all ties."""
-    segments, positions, min_size = problem.segments, problem.positions, problem.min_size
-    pricer: Pricer = stable_prices
-    if len(positions) <= 1000:
-        pricer = _tabulated(problem)
+    positions, pricer = problem.positions, _pricer(problem, stable_prices, max(counts))
     values = _least_rss(problem, max(counts), pricer)
     left = np.array(sorted(counts, reverse=True))
     allowance = values[left, -1] * (1 + TIE)
@@ -52,7 +67,7 @@ def stable_search(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
     for step in range(left[0]):
         n_open = np.count_nonzero(left > step)
         starts, which = np.unique(paths[:n_open, step], return_inverse=True)
-        prices = pricer(segments, starts, positions, min_size)[which]
+        prices = pricer(starts, positions)[which]
         totals = prices + values[left[:n_open] - step - 1, :-1]
         # Rounding in the running allowance must not shut out the best continuation.
         limit = np.maximum(allowance[:n_open], totals.min(axis=1))
@@ -62,13 +77,19 @@ def stable_search(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
     return {int(m): tuple(path[1 : m + 1].tolist()) for m, path in zip(left, paths, strict=True)}
 
 
-def _tabulated(problem: Problem) -> Pricer:
-    """Stable prices among a few positions, all computed in one go."""
-    bounds = np.concatenate([[0], problem.positions, [problem.segments.n]])
-    table = stable_prices(problem.segments, bounds, bounds, problem.min_size)
-    return lambda _, starts, ends, __: table[
-        bounds.searchsorted(starts)[:, None], bounds.searchsorted(ends)
-    ]
+def _pricer(problem: Problem, prices: Callable[..., np.ndarray], most: int) -> Pricer:
+    """A function of starts and consecutive ends that gives their table of prices."""
+    segments, positions, min_size = problem.segments, problem.positions, problem.min_size
+    if len(positions) > _ONE_BLOCK or most == 1:
+        return lambda starts, ends: prices(segments, starts, ends, min_size)
+    all_starts, all_ends = np.append(0, positions), np.append(positions, segments.n)
+    table = prices(segments, all_starts, all_ends, min_size)
+
+    def look_up(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        first = all_ends.searchsorted(ends[0])
+        return table[all_starts.searchsorted(starts), first : first + len(ends)]
+
+    return look_up
 
 
 def _blocks(problem: Problem) -> Iterator[tuple[slice, int]]:
@@ -76,7 +97,7 @@ def _blocks(problem: Problem) -> Iterator[tuple[slice, int]]:
     positions = problem.positions
     following = positions.searchsorted(positions + problem.min_size)
     stop = int(following.searchsorted(len(positions)))
-    size = min(max(len(positions) // 10, 48), max(8 * CHUNK // len(positions), 16))
+    size = max(4 * CHUNK // len(positions), 32)
     first = 0
     while first < stop:
         last = min(first + size, following[first], stop)
@@ -91,11 +112,11 @@ def _least_rss(problem: Problem, most: int, pricer: Pricer) -> np.ndarray:
     """
     segments, positions, min_size = problem.segments, problem.positions, problem.min_size
     values = np.full((most + 1, len(positions) + 1), np.inf)
-    values[0, :-1] = pricer(segments, positions, np.array([segments.n]), min_size)[:, 0]
+    values[0, :-1] = pricer(positions, np.array([segments.n]))[:, 0]
     # Ends beyond these leave no room for that many further breaks.
     reach = positions.searchsorted(segments.n - min_size * np.arange(1, most + 1), side="right")
     for block, first_end in reversed(list(_blocks(problem)) if most > 1 else []):
-        prices = pricer(segments, positions[block], positions[first_end:], min_size)
+        prices = pricer(positions[block], positions[first_end:])
         layers = min(most - 1, np.count_nonzero(reach > first_end))
         step = max(CHUNK // 4 // prices.size, 1)
         for layer in range(0, layers, step):
@@ -103,31 +124,34 @@ def _least_rss(problem: Problem, most: int, pricer: Pricer) -> np.ndarray:
             onward = values[layer:stop, None, first_end : reach[layer]]
             totals = prices[:, : onward.shape[2]] + onward
             values[layer + 1 : stop + 1, block] = totals.min(axis=2)
-    opening = pricer(segments, np.array([0]), positions, min_size)[0]
+    opening = pricer(np.array([0]), positions)[0]
     values[1:, -1] = [(opening + onward[:-1]).min() for onward in values[:-1]]
     return values
 
 
 def _near_optimal_steps(
-    problem: Problem, counts: Sequence[int], values: np.ndarray
+    problem: Problem, counts: Sequence[int], values: np.ndarray, pricer: Pricer
 ) -> tuple[np.ndarray, np.ndarray]:
     """Follow every path that quick prices cannot tell from an optimal one.
 
     Returns, laid out like ``values``, the earliest next break of each state on such a path, and
     its number of next breaks (1 where none is left, 0 off the paths).
     """
-    segments, positions = problem.segments, problem.positions
+    positions = problem.positions
     allowance = np.full(values.shape, -1.0)
     allowance[counts, -1] = values[counts, -1] * (1 + 4 * PRECISION)
     successor, close = np.zeros((2, *values.shape), dtype=np.int32)
     starts = np.append(positions, 0)
-    for block, first_end in [(slice(len(positions), None), 0), *_blocks(problem)]:
+    for block, first_end in [
+        (slice(len(positions), None), 0),
+        *(_blocks(problem) if max(counts) > 1 else []),
+    ]:
         layers, states = np.nonzero(allowance[1:, block] >= values[1:, block])
         if not len(layers):
             continue
         states += block.start
         unique, which = np.unique(states, return_inverse=True)
-        prices = quick_prices(segments, starts[unique], positions[first_end:], problem.min_size)
+        prices = pricer(starts[unique], positions[first_end:])
         firsts = np.flatnonzero(np.diff(layers, prepend=-1)).tolist()
         for first, stop in zip(firsts, [*firsts[1:], len(layers)], strict=True):
             layer, state = layers[first], states[first:stop]

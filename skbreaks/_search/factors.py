@@ -22,6 +22,11 @@ def chunks(count: int, numbers_each: int) -> Iterator[slice]:
     return (slice(first, first + size) for first in range(0, count, size))
 
 
+def ranks(counts: np.ndarray) -> np.ndarray:
+    """0, 1, ..., count - 1 for each count in turn."""
+    return np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+
+
 class Fits(NamedTuple):
     """Gram-Schmidt on the columns of each segment, y last.
 
@@ -64,7 +69,8 @@ def orthogonalise(
     return Fits(origin, transform, multipliers, squares, limits)
 
 
-def _triangles(matrices: np.ndarray) -> np.ndarray:
+def triangles(matrices: np.ndarray) -> np.ndarray:
+    """R of the QR factorisation of each matrix in a stack."""
     return np.linalg.qr(matrices, mode="r")
 
 
@@ -84,8 +90,8 @@ class Segments:
         self.columns[:-1], self.columns[-1] = design.T, y
         # Powers of two change no digit, and keep squares far from overflow and underflow.
         largest = np.maximum(self.columns.max(axis=1), -self.columns.min(axis=1))
-        exponents = np.frexp(largest)[1] - 1
-        np.ldexp(self.columns, -exponents[:, None], out=self.columns)
+        self.exponents = np.frexp(largest)[1] - 1
+        np.ldexp(self.columns, -self.exponents[:, None], out=self.columns)
         self._leaf_level = max(self.width.bit_length(), 3 if self.n < 50_000 else 5)
 
     def origin(self, rows: np.ndarray | int) -> np.ndarray:
@@ -107,12 +113,12 @@ class Segments:
         first_rows = np.arange(count) * size
         for part in chunks(count, size * width):
             block = leaves[:, part] - self.origin(first_rows[part])[:, :, None]
-            nodes[1 : count + 1][part] = _triangles(block.transpose(1, 2, 0))
+            nodes[1 : count + 1][part] = triangles(block.transpose(1, 2, 0))
         for level in range(1, len(sizes)):
             children = nodes[offsets[level - 1] :][: 2 * sizes[level]].copy()
             origins = self.origin(first_rows[:: 1 << (level - 1)][: len(children)]).T
             children[1::2, 0] += children[1::2, 0, :1] * (origins[1::2] - origins[::2])
-            nodes[offsets[level] : offsets[level + 1]] = _triangles(
+            nodes[offsets[level] : offsets[level + 1]] = triangles(
                 children.reshape(-1, 2 * width, width)
             )
         return nodes, offsets
@@ -123,7 +129,7 @@ class Segments:
         width, leaf = self.width, 1 << self._leaf_level
         lengths, after = np.abs(edges - anchors), edges > anchors
         levels = np.arange(self._leaf_level, int(lengths.max()).bit_length())
-        triangles = np.empty((width, width, len(anchors)))
+        pieces = np.empty((width, width, len(anchors)))
         for part in chunks(len(anchors), (len(levels) * width + leaf) * width):
             anchor, edge = anchors[part, None], edges[part, None]
             length, is_after = lengths[part, None], after[part, None]
@@ -146,8 +152,8 @@ class Segments:
             loose -= origin
             loose *= present
             rows = [blocks.reshape(len(anchor), -1, width), loose.transpose(1, 2, 0)]
-            triangles[:, :, part] = _triangles(np.concatenate(rows, axis=1)).transpose(1, 2, 0)
-        return triangles
+            pieces[:, :, part] = triangles(np.concatenate(rows, axis=1)).transpose(1, 2, 0)
+        return pieces
 
     def stacks(
         self, starts: np.ndarray, ends: np.ndarray

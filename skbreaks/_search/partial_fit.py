@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbreaks._linear.least_squares import least_squares
+from skbreaks._linear.least_squares import _STORED, least_squares
+from skbreaks._search.factors import Fits, Segments, chunks, orthogonalise, triangles
 
 
 class PartialFit(NamedTuple):
@@ -18,15 +19,85 @@ class PartialFit(NamedTuple):
     rss: float
 
 
+class JointModel:
+    """Joint fits of many partitions at once.
+
+    Within each segment the changing regressors are projected out of the fixed ones and y. What
+    remains of all segments is one small regression (Frisch, Waugh and Lovell).
+    """
+
+    def __init__(self, design: np.ndarray, fixed: np.ndarray, y: np.ndarray) -> None:
+        self.k = design.shape[1]
+        self.fixed_centre, self.y_centre = np.zeros(fixed.shape[1]), 0.0
+        self.fixed_intercept = bool(fixed.shape[1] and (fixed[:, 0] == 1).all())
+        if self.fixed_intercept or (self.k and (design[:, 0] == 1).all()):
+            self.fixed_centre, self.y_centre = fixed.mean(axis=0), float(y.mean())
+            self.fixed_centre[: self.fixed_intercept] = 0.0
+        self.fixed, self.y = fixed - self.fixed_centre, y - self.y_centre
+        self.segments = Segments(np.column_stack([design, self.fixed]), self.y)
+        # Centring hides the rounding in the values as they were stored.
+        centre = np.append(self.fixed_centre, self.y_centre)
+        self._exponents = self.segments.exponents[self.k :]
+        self._stored = np.ldexp(_STORED * len(y) ** 0.5 * np.abs(centre), -self._exponents)
+
+    def _fits(self, partitions: np.ndarray) -> list[Fits]:
+        segments, k, n = self.segments, self.k, self.segments.n
+        width = segments.width - k
+        bounds = np.pad(partitions, ((0, 0), (1, 1)), constant_values=(0, n))
+        unique, which = np.unique(
+            (bounds[:, :-1] * (n + 1) + bounds[:, 1:]).ravel(), return_inverse=True
+        )
+        which = which.reshape(len(partitions), -1).T
+        remainders, noises = np.empty((width, width, len(unique))), np.empty((width, len(unique)))
+        for part, stack, noise, origin in segments.stacks(*np.divmod(unique, n + 1)):
+            transform = orthogonalise(stack, noise, origin, columns=k, stair=2).transform
+            noises[:, part] = np.einsum("ice,ie->ce", np.abs(transform[:, k:]), noise) ** 2
+            remainders[:, :, part] = triangles(stack[:, k:].transpose(2, 0, 1)).transpose(1, 2, 0)
+        fits = []
+        for part in chunks(len(partitions), 2 * len(which) * width * width):
+            stack = remainders.take(which[:, part], axis=2).transpose(0, 2, 1, 3)
+            stack = stack.reshape(width * len(which), width, -1)
+            noise = np.sqrt(noises.take(which[:, part], axis=1).sum(axis=1)) + self._stored[:, None]
+            fits.append(orthogonalise(stack, noise, noise[:0], columns=width, stair=len(which)))
+        return fits
+
+    def rss(self, partitions: np.ndarray) -> np.ndarray:
+        """The RSS, in the units of the search, for each row of breaks."""
+        size = max(2_000_000 // (partitions.shape[1] + 1) // (self.segments.width - self.k) ** 2, 1)
+        batches = (partitions[first : first + size] for first in range(0, len(partitions), size))
+        return np.concatenate([fits.squares[-1] for batch in batches for fits in self._fits(batch)])
+
+    def fit(self, breaks: Sequence[int]) -> tuple[float, np.ndarray]:
+        """The RSS, in the units of the search, and the coefficients of the centred ``fixed``."""
+        fits = self._fits(np.array([breaks], dtype=np.int64))[0]
+        coef = np.ldexp(-fits.transform[:-1, -1, 0], self._exponents[-1] - self._exponents[:-1])
+        return float(fits.squares[-1, 0]), coef + 0.0
+
+    def adjusted(self, fixed_coef: np.ndarray) -> np.ndarray:
+        """The centred y less the common part of its fit."""
+        return self.y - self.fixed @ fixed_coef
+
+    def full_fit(self, design: np.ndarray, breaks: Sequence[int]) -> PartialFit:
+        """All coefficients and the residuals, in the caller's units."""
+        rss, fixed_coef = self.fit(breaks)
+        adjusted = self.adjusted(fixed_coef)
+        regimes = [slice(*bounds) for bounds in pairwise([0, *breaks, len(adjusted)])]
+        fits = [least_squares(design[rows], adjusted[rows]) for rows in regimes]
+        coef = np.array([fit.coef for fit in fits])
+        residuals = np.concatenate([fit.residuals for fit in fits]) * (rss > 0)
+        level = self.y_centre - self.fixed_centre @ fixed_coef
+        if self.fixed_intercept:
+            fixed_coef[0] += level
+        elif self.k:
+            coef[:, 0] += level
+        return PartialFit(coef, fixed_coef, residuals, float(residuals @ residuals))
+
+
 def fit_partial(
     design: np.ndarray, fixed: np.ndarray, y: np.ndarray, breakpoints: Sequence[int]
 ) -> PartialFit:
-    """Regress y on ``fixed`` and, regime by regime, on ``design``."""
-    n, k = design.shape
-    bounds = list(pairwise([0, *breakpoints, n]))
-    blocks = np.zeros((n, k * len(bounds)))
-    for j, (start, end) in enumerate(bounds):
-        blocks[start:end, j * k : (j + 1) * k] = design[start:end]
-    fit = least_squares(np.column_stack([blocks, fixed]), y)
-    coef, fixed_coef = np.split(fit.coef, [blocks.shape[1]])
-    return PartialFit(coef.reshape(len(bounds), k), fixed_coef, fit.residuals, fit.rss)
+    """Regress y on ``fixed`` and, regime by regime, on ``design``.
+
+    A coefficient that the breaks leave unidentified is zero.
+    """
+    return JointModel(design, fixed, y).full_fit(design, breakpoints)

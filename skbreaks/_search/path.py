@@ -1,17 +1,13 @@
-"""The entry points: choose a search for the problem, and report its partitions."""
+"""The entry points: optimal partitions of a sample, with their residual sums of squares."""
 
 from collections.abc import Sequence
-from functools import cache
-from itertools import pairwise
 
 import numpy as np
 
-from skbreaks._linear.least_squares import least_squares
-from skbreaks._search.dense import dense_search
+from skbreaks._search.choice import PureSearch
 from skbreaks._search.effort import Effort
-from skbreaks._search.factors import Segments
-from skbreaks._search.partial_fit import fit_partial
-from skbreaks._search.problem import Partition, Problem, break_positions
+from skbreaks._search.partial import PartialSearch
+from skbreaks._search.problem import Partition, break_positions, earliest_breaks
 
 
 def optimal_partitions(
@@ -25,29 +21,16 @@ def optimal_partitions(
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> dict[int, Partition]:
-    """The least-squares partition for each number of breaks in ``counts``."""
-    if fixed is not None:
-        result = {}
-        for m in counts:
-            tried: dict[tuple[int, ...], float] = {}
-            common = fit_partial(design, fixed, y, ()).fixed_coef
-            for coef in (common, 0 * common):
-                while True:
-                    breaks = optimal_partitions(
-                        design, y - fixed @ coef, [m], min_size=min_size, allowed=allowed
-                    )[m].breakpoints
-                    if breaks in tried:
-                        break
-                    _, coef, _, tried[breaks] = fit_partial(design, fixed, y, breaks)
-            result[m] = Partition(*min(tried.items(), key=lambda item: item[::-1]))
-        return result
-    positions = break_positions(len(y), min_size, allowed)
-    found = dense_search(Problem(Segments(design, y), min_size, positions, Effort(verbose)), counts)
-    rss = cache(lambda start, end: least_squares(design[start:end], y[start:end]).rss)
-    return {
-        m: Partition(found[m], sum(rss(*bounds) for bounds in pairwise([0, *found[m], len(y)])))
-        for m in sorted(found)
-    }
+    """The least-squares partition for each number of breaks in ``counts``.
+
+    Segments have at least ``min_size`` rows, and breaks fall at ``allowed`` positions if those are
+    given. The regressors in ``fixed`` have the same coefficients in every segment. Ties go to
+    earlier breaks. A search that is too large to finish raises ValueError.
+    """
+    effort = Effort(
+        n_jobs, verbose, _ways_out(min_size, "ask for fewer breaks (max_breaks)", fixed)
+    )
+    return _partitions(design, y, fixed, min_size, allowed, effort, counts, None, None)
 
 
 def search_path(
@@ -63,7 +46,52 @@ def search_path(
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> dict[int, Partition]:
-    """The least-squares partitions from which a number of breaks is chosen."""
-    return optimal_partitions(
-        design, y, range(max_breaks + 1), min_size=min_size, allowed=allowed, fixed=fixed
+    """The least-squares partitions with 0 to ``max_breaks`` breaks, as `optimal_partitions`.
+
+    Where all of them would take too long, the result holds a subset: no break, and ``n_breaks`` if
+    that is given, or else the m that minimises ``n * log(rss) + penalty[m]``.
+    """
+    fewer = "lower max_breaks"
+    if n_breaks is not None:
+        fewer = f"lower n_breaks from {n_breaks:,}, or let a criterion choose (n_breaks=None)"
+    effort = Effort(n_jobs, verbose, _ways_out(min_size, fewer, fixed))
+    counts = range(max_breaks + 1)
+    return _partitions(design, y, fixed, min_size, allowed, effort, counts, penalty, n_breaks)
+
+
+def _ways_out(min_size: int, fewer: str, fixed: np.ndarray | None) -> str:
+    regressors = "use fewer regressors" if fixed is None else "do without fixed"
+    return (
+        f"Raise min_size from {min_size:,} rows (a twentieth of the sample or more is fastest), "
+        f"{fewer}, {regressors}, or aggregate the rows."
     )
+
+
+def _partitions(
+    design: np.ndarray,
+    y: np.ndarray,
+    fixed: np.ndarray | None,
+    min_size: int,
+    allowed: np.ndarray | None,
+    effort: Effort,
+    counts: Sequence[int],
+    penalty: np.ndarray | None,
+    n_breaks: int | None,
+) -> dict[int, Partition]:
+    """Search for all counts; given a penalty or ``n_breaks``, for a path up to the last of them."""
+    positions = break_positions(len(y), min_size, allowed)
+    is_path = penalty is not None or n_breaks is not None
+    search: PureSearch | PartialSearch
+    if fixed is None or not fixed.shape[1]:
+        search = PureSearch(design, y, min_size, positions, effort)
+    else:
+        search = PartialSearch(design, fixed, y, min_size, positions, effort)
+
+    if (unbroken := search.rss(())) == 0 or not design.shape[1]:
+        # Nothing is left to explain, or nothing can change: all partitions tie.
+        packed = earliest_breaks(positions, min_size)
+        if is_path and len(counts) > 1000:
+            counts = sorted({0, n_breaks or 0})
+        return {m: Partition(packed[:m], unbroken) for m in sorted(counts)}
+    found = search.solve_path(counts[-1], penalty, n_breaks) if is_path else search.solve(counts)
+    return {m: Partition(breaks, search.rss(breaks)) for m, breaks in sorted(found.items())}

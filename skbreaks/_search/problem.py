@@ -37,6 +37,12 @@ class Problem:
         """The same problem with breaks at these positions only."""
         return replace(self, positions=positions)
 
+    def mirrored(self) -> "Problem":
+        """The same problem with the rows in reverse order."""
+        rows = self.segments.columns.T[::-1]
+        positions = self.segments.n - self.positions[::-1]
+        return replace(self, segments=Segments(rows[:, :-1], rows[:, -1]), positions=positions)
+
     def total_rss(self, partitions: Sequence[Iterable[int]]) -> np.ndarray:
         """The RSS of each partition, in the units of the search."""
         bounds = [list(pairwise([0, *breaks, self.segments.n])) for breaks in partitions]

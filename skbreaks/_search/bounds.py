@@ -1,0 +1,185 @@
+"""Lower bounds on the RSS of all the partitions that pass through given cells.
+
+The rows between two cells, the core, belong to the segment wherever its breaks fall. Let b be their
+fit, S their RSS and G their Gram matrix. On each side of a cell take any reference coefficient g,
+with residuals r, and let u be the sum of z r over the cell's rows that join the segment on that
+side. Under a coefficient beta such a row costs at least r^2 - 2 r z'(beta - g). Minimising over
+beta, the segment costs at least
+
+    S + (the sum of r^2 - 2 (b - g)'u - 2 u' W^-1 u, for each of its two ends)
+
+for any W <= G. The sums of r^2 on the two sides of a cell are minimised together over the position
+of the break. The other terms, the slack, are bounded for all positions at once in the coordinates
+that make W the identity.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skbreaks._search.cells import Graph
+from skbreaks._search.factors import Fits, Segments, chunks
+from skbreaks._search.problem import Problem
+
+
+class Bounds(NamedTuple):
+    """Weights of edges whose sums along a path bound or estimate the RSS of its partitions.
+
+    ``core`` and ``lower`` each give a lower bound, which is exact for cells of one position.
+    ``estimate`` is about the RSS with a break at each cell's ``favourite`` position, and infinite
+    where those are too close. ``slack`` has a row for the edges' sources and one for their targets.
+    """
+
+    core: np.ndarray
+    lower: np.ndarray
+    estimate: np.ndarray
+    favourite: np.ndarray
+    slack: np.ndarray
+
+
+class _Side(NamedTuple):
+    """For each cell, what bounds the rows that join a segment on one side of its break."""
+
+    window: Fits
+    reference: np.ndarray
+    centre: np.ndarray
+    radius: np.ndarray
+    curvature: np.ndarray
+    total: np.ndarray
+
+
+def edge_bounds(problem: Problem, graph: Graph) -> Bounds:
+    """Bound every edge of the graph."""
+    segments = problem.segments
+    n_cells, width = len(graph.first), segments.width
+    # W comes from a cell's shortest core, which lies within all its others. g comes from its
+    # middling core, to be near most of their fits.
+    outgoing = np.array(graph.outgoing)
+    by_target = np.argsort(graph.target, kind="stable")
+    incoming = graph.target[by_target].searchsorted(np.arange(n_cells + 1))
+    shortest = np.append(outgoing[:-1], by_target[incoming[1:] - 1])
+    middling = np.append(
+        (outgoing[:-1] + outgoing[1:] - 1) // 2,
+        by_target.take((incoming[:-1] + incoming[1:]) // 2, mode="clip"),
+    )
+    shortest, middling = (np.clip(edges, 0, len(by_target) - 1) for edges in (shortest, middling))
+
+    core = np.empty(len(graph.source))
+    fit, origin = np.empty((2, width, len(core)))
+    shapes = [(width,), (width, width), (width, width), (width,), (width,)]
+    windows = Fits(*(np.empty((*shape, 2 * n_cells)) for shape in shapes))
+    for part, fits in segments.fits(graph.high[graph.source], graph.low[graph.target]):
+        core[part], fit[:, part], origin[:, part] = (
+            fits.squares[-1],
+            fits.transform[:, -1],
+            fits.origin,
+        )
+        here = np.flatnonzero((shortest >= part.start) & (shortest < part.stop))
+        for kept, values in zip(windows, fits, strict=True):
+            kept[..., here] = values.take(shortest[here] - part.start, axis=-1)
+    references = _moved(fit[:, middling], origin[:, middling], windows.origin)
+
+    sides = [
+        _Side(
+            Fits(*(values[..., half] for values in windows)),
+            references[:, half],
+            *np.zeros((2, width - 1, n_cells)),
+            *np.zeros((2, n_cells)),
+        )
+        for half in (slice(n_cells), slice(n_cells, None))
+    ]
+    least, spread, offset = _scan_cells(segments, graph, sides)
+    # What is left of an exact fit counts as zero, as it does for a whole segment.
+    least[least <= (windows.noise[-1].reshape(2, -1) ** 2).sum(axis=0)] = 0.0
+    favourite = graph.points[graph.points.searchsorted(graph.low + offset)]
+    slack = np.stack(
+        [
+            _slack(side, cells, fit, origin)
+            for side, cells in zip(sides, (graph.source, graph.target), strict=True)
+        ]
+    )
+    estimate = core + least[graph.target]
+    lower = estimate - slack[0] - slack[1]
+    estimate[favourite[graph.target] - favourite[graph.source] < graph.min_size] = np.inf
+    # A path can also gain by using positions of two cells that are too close to each other.
+    tight = np.flatnonzero(graph.low[graph.target] - graph.high[graph.source] < graph.min_size)
+    slack[:, tight] += spread[np.stack([graph.source[tight], graph.target[tight]])] / 2
+    return Bounds(core, lower, estimate, favourite, slack)
+
+
+def _moved(fit: np.ndarray, origin: np.ndarray, new_origin: np.ndarray) -> np.ndarray:
+    """The same residual-making vectors, for rows measured from another origin."""
+    moved = fit.copy()
+    moved[0] += np.einsum("ce,ce->e", fit, new_origin - origin)
+    return moved
+
+
+def _slack(side: _Side, cells: np.ndarray, fit: np.ndarray, origin: np.ndarray) -> np.ndarray:
+    """How much less than their reference's residuals the rows of these cells can cost."""
+    window = side.window
+    whitener = window.multipliers[:-1, :-1] * np.sqrt(window.squares[:-1, None])
+    slack = np.empty(len(cells))
+    for part in chunks(len(cells), 2 * len(fit) ** 2):
+        cell = cells[part]
+        moved = _moved(fit[:, part], origin[:, part], window.origin.take(cell, axis=1))
+        shift = (side.reference.take(cell, axis=1) - moved)[:-1]
+        shift = np.einsum("ije,je->ie", whitener.take(cell, axis=2), shift)
+        slack[part] = np.einsum("ie,ie->e", shift, side.centre.take(cell, axis=1))
+        slack[part] += np.einsum("ie,ie->e", np.abs(shift), side.radius.take(cell, axis=1))
+    slack += side.curvature[cells]
+    # Rows cannot cost less than nothing.
+    return np.minimum(slack * (1 + 1e-9), side.total[cells])
+
+
+def _scan_cells(
+    segments: Segments, graph: Graph, sides: list[_Side]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Fill in both sides; return each cell's least sum of r^2, its range, and the least's offset."""
+    lengths = graph.high - graph.low
+    least, most = np.zeros((2, len(lengths)))
+    offset = np.zeros(len(lengths), dtype=np.int64)
+    # Cells of similar length are padded to the same, and scanned together.
+    classes = np.where(lengths > 0, np.frexp(np.maximum(lengths, 15))[1], 0)
+    for size_class in np.unique(classes[classes > 0]):
+        members = np.flatnonzero(classes == size_class)
+        steps = np.arange(lengths[members].max())
+        for part in chunks(len(members), 4 * len(steps) * segments.width):
+            cells = members[part]
+            present = steps < lengths[cells, None]
+            rows = segments.columns.take(graph.low[cells, None] + steps, axis=1, mode="clip")
+            sums = np.zeros((len(cells), len(steps) + 1))
+            sums[:, -2::-1] = _scan_side(sides[0], cells, rows[:, :, ::-1], present[:, ::-1])
+            sums[:, 1:] += _scan_side(sides[1], cells, rows, present)
+            least[cells], offset[cells] = sums.min(axis=1), sums.argmin(axis=1)
+            most[cells] = sums.max(axis=1)
+    return least, most - least, offset
+
+
+def _scan_side(side: _Side, cells: np.ndarray, rows: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """Add (column, cell, row) rows to a segment one by one; return the running sum of r^2."""
+    window = side.window
+    rows = rows - window.origin[:, cells, None]
+    rows *= present
+    squares = window.squares[:-1, cells].T
+    transform = window.transform[:, :, cells].transpose(2, 1, 0).copy()
+    transform[:, :-1] /= np.sqrt(np.where(squares > 0, squares, 1.0))[:, :, None]
+    transform[:, -1] = side.reference[:, cells].T
+    whitened = transform @ rows.transpose(1, 0, 2)
+    regressors, residuals = whitened[:, :-1], whitened[:, -1:]
+
+    unbounded = np.zeros(len(cells), dtype=bool)
+    if not squares.all():
+        # A row that the window's rows do not span could be fitted at no cost to them.
+        beyond = np.abs(regressors).max(axis=2) > window.noise[:-1, cells].T
+        unbounded = (beyond & (squares == 0)).any(axis=1)
+        regressors[squares == 0] = 0.0
+
+    whitened *= residuals.copy()
+    sums = whitened.cumsum(axis=2, out=whitened)
+    scores = sums[:, :-1]
+    highest, lowest = scores.max(axis=2, initial=0.0).T, scores.min(axis=2, initial=0.0).T
+    side.centre[:, cells], side.radius[:, cells] = highest + lowest, highest - lowest
+    curvature = 2 * np.einsum("cit,cit->ct", scores, scores).max(axis=1)
+    side.curvature[cells] = np.where(unbounded, np.inf, curvature)
+    side.total[cells] = sums[:, -1, -1]
+    return sums[:, -1]

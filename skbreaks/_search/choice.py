@@ -1,0 +1,108 @@
+"""Which search serves a problem. They all give the same answers, so only the work matters."""
+
+from collections.abc import Sequence
+from functools import cache, partial
+from itertools import pairwise
+
+import numpy as np
+
+from skbreaks._linear.least_squares import least_squares
+from skbreaks._search.branch import branch_and_bound, branch_steps
+from skbreaks._search.dense import dense_search, dense_steps
+from skbreaks._search.effort import LIMIT, Effort, TooLargeError
+from skbreaks._search.factors import Segments
+from skbreaks._search.hull import Hull, forced_steps, selection_steps
+from skbreaks._search.problem import Breaks, Problem
+
+# Every number of breaks is reported when that is expected to take no more steps than this.
+WHOLE_PATH = 5e9
+# With up to this many, it is reported whenever it can be.
+FEW_BREAKS = 9
+
+
+class PureSearch:
+    """The search where every coefficient may change."""
+
+    def __init__(
+        self,
+        design: np.ndarray,
+        y: np.ndarray,
+        min_size: int,
+        positions: np.ndarray,
+        effort: Effort,
+    ) -> None:
+        problem = Problem(Segments(design, y), min_size, positions, effort)
+        self.solve, self.solve_path = partial(solve, problem), partial(solve_path, problem)
+        self._n = len(y)
+        self._rss = cache(lambda start, end: least_squares(design[start:end], y[start:end]).rss)
+
+    def rss(self, breaks: Breaks) -> float:
+        """The RSS to report, in the caller's units."""
+        return sum(self._rss(start, end) for start, end in pairwise([0, *breaks, self._n]))
+
+
+def solve_steps(problem: Problem, counts: Sequence[int]) -> float:
+    """The expected work of `solve`."""
+    return min(_options(problem, counts).values())
+
+
+def _options(problem: Problem, counts: Sequence[int]) -> dict[str, float]:
+    return {
+        "dense": dense_steps(problem, max(counts)),
+        "branch": branch_steps(problem, counts),
+        "hull": forced_steps(problem, len(counts)),
+    }
+
+
+def solve(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
+    """The optimal breaks for each count."""
+    found: dict[int, Breaks] = {0: ()} if 0 in counts else {}
+    counts = sorted({int(m) for m in counts if m})
+    if not counts:
+        return found
+    options = _options(problem, counts)
+    while True:
+        name = min(options, key=options.__getitem__)
+        problem.effort.expect(options.pop(name))
+        try:
+            if name == "dense":
+                return found | dense_search(problem, counts)
+            if name == "branch":
+                return found | branch_and_bound(problem, counts)
+            return found | Hull(problem).solve(counts)
+        except TooLargeError:
+            # Data that defeat one way of pruning may suit another.
+            if not options or min(options.values()) > LIMIT:
+                raise
+
+
+def solve_path(
+    problem: Problem, max_breaks: int, penalty: np.ndarray | None, n_breaks: int | None
+) -> dict[int, Breaks]:
+    """The optimal breaks for every count if that is affordable, else for the counts that matter."""
+    counts = range(max_breaks + 1)
+    if max_breaks == 0 or (penalty is None and n_breaks is None):
+        return solve(problem, counts)
+    if solve_steps(problem, counts[1:]) <= (LIMIT / 2 if max_breaks <= FEW_BREAKS else WHOLE_PATH):
+        try:
+            return solve(problem, counts)
+        except TooLargeError:
+            pass
+    if n_breaks is not None or penalty is None:
+        return solve(problem, [0, n_breaks or 0])
+
+    if max_breaks <= 24 and problem.segments.n <= 25 * problem.min_size:
+        problem.effort.expect(branch_steps(problem, counts[1:6]))
+        try:
+            return {0: ()} | branch_and_bound(problem, counts[1:], penalty)
+        except TooLargeError:
+            pass
+    dense, selection = dense_steps(problem, max_breaks), selection_steps(problem)
+    problem.effort.expect(min(dense, selection))
+    if selection < dense:
+        try:
+            return {0: ()} | Hull(problem).select(penalty)
+        except TooLargeError:
+            if dense > LIMIT:
+                raise
+    return {0: ()} | dense_search(problem, counts[1:])

@@ -1,0 +1,137 @@
+"""The least RSS plus a penalty for each break, for several penalties in one sweep.
+
+Cutting a segment never raises its RSS. So for a run of starts s that precede a position a, an end e
+beyond it is worth at least RSS(s, a) + RSS(a, e) + value(e), and one row of prices from a shows
+which ends no start in the run can want. Applied to ever shorter runs, this prunes what PELT does,
+and also the ends in a long stretch without a break.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skbreaks._search.effort import quick_steps
+from skbreaks._search.factors import CHUNK
+from skbreaks._search.prices import quick_prices
+from skbreaks._search.problem import Problem
+
+# A run of starts is divided into this many, down to a length that is priced as one table.
+_BRANCHES = 8
+_LEAF = 192
+# So few ends are cheaper to price than to prune.
+_FEW_ENDS = 24
+
+
+class Sweep(NamedTuple):
+    """By penalty: the optimal breaks, and the least cost from each point onwards.
+
+    The points are 0, the positions and n. A position's cost includes the penalty for its break.
+    """
+
+    breaks: list[np.ndarray]
+    onward: np.ndarray
+
+
+def sweep_steps(problem: Problem, n_penalties: int) -> float:
+    """The expected work of a sweep."""
+    n_positions, n = len(problem.positions), problem.segments.n
+    per_block = max(problem.min_size * n_positions / n, 1)
+    ends = 120 + max(_LEAF - per_block, 0) / 2
+    per_price = quick_steps(problem.segments.width) + 1.5 * n_penalties
+    return n_positions * (ends * per_price + 15_000 / per_block + 600 * problem.segments.width)
+
+
+def sweep(problem: Problem, penalties: np.ndarray) -> Sweep:
+    """Solve the penalised problem for each penalty, from the last position to the first."""
+    state = _State(problem, penalties)
+    last = len(state.points) - 1
+    state.solve(0, last, np.array([last]))
+    state.onward[:, 0] -= penalties
+    breaks = []
+    for successors in state.successors:
+        path = [0]
+        while (point := successors[path[-1]]) != last:
+            path.append(point)
+        breaks.append(state.points[path[1:]])
+    return Sweep(breaks, state.onward)
+
+
+class _State:
+    """The costs found so far. Starts and ends are indices of ``points``."""
+
+    def __init__(self, problem: Problem, penalties: np.ndarray) -> None:
+        self.problem, self.penalties = problem, penalties[:, None]
+        self.points = np.concatenate([[0], problem.positions, [problem.segments.n]])
+        self.onward = np.zeros((len(penalties), len(self.points)))
+        self.successors = np.zeros(self.onward.shape, dtype=np.int32)
+
+    def _prices(self, starts: np.ndarray, ends: np.ndarray, min_size: int) -> np.ndarray:
+        segments = self.problem.segments
+        per_price = quick_steps(segments.width) + 1.5 * len(self.penalties)
+        self.problem.effort.spend(len(starts) * len(ends) * per_price)
+        return quick_prices(segments, starts, self.points[ends], min_size)
+
+    def solve(self, first: int, stop: int, ends: np.ndarray) -> None:
+        """Solve the starts [first, stop), given the later ends that they may want."""
+        if len(ends) > _FEW_ENDS:
+            ends = self._wanted(first, stop, ends)
+        if stop - first <= _LEAF:
+            self._solve_table(first, stop, ends)
+            return
+        size = _LEAF
+        while size * _BRANCHES < stop - first:
+            size *= _BRANCHES
+        for start in reversed(range(first, stop, size)):
+            until = min(start + size, stop)
+            self.solve(start, until, np.append(np.arange(until, stop), ends))
+
+    def _wanted(self, first: int, stop: int, ends: np.ndarray) -> np.ndarray:
+        """The ends that some start may prefer to the best end as seen from the first of them."""
+        min_size, starts = self.problem.min_size, self.points[first:stop]
+        pivot = self.points[ends[:1]]
+        # A segment with no more rows than coefficients is taken to cost nothing.
+        shortest = min(self.problem.segments.width, min_size)
+        from_pivot = np.nan_to_num(self._prices(pivot, ends, shortest), posinf=0.0)
+        floors = from_pivot + self.onward[:, ends]
+        reachable = self.points[ends].searchsorted(starts[-1] + min_size)
+        best = reachable + floors[:, reachable:].argmin(axis=1)
+        probes, which = np.unique(np.append(0, best), return_inverse=True)
+        prices = self._prices(starts, ends[probes], shortest).T
+        to_pivot = np.where(prices[0] < np.inf, prices[0], 0.0)
+        can_break = slice(starts.searchsorted(pivot[0] - min_size, side="right"))
+
+        wanted = np.zeros(len(ends), dtype=bool)
+        wanted[probes] = True
+        for onward, floor, probe in zip(self.onward, floors, which[1:], strict=True):
+            excess = prices[probe] - to_pivot + onward[ends[probes[probe]]]
+            np.minimum(excess[can_break], onward[ends[0]], out=excess[can_break])
+            wanted |= floor < excess.max()
+        return ends[wanted]
+
+    def _solve_table(self, first: int, stop: int, ends: np.ndarray) -> None:
+        """Price each start with each end, and solve them in blocks shorter than a segment."""
+        min_size, starts = self.problem.min_size, self.points[first:stop]
+        ends = np.append(np.arange(first, stop), ends)
+        prices, onward = self._prices(starts, ends, min_size), self.onward[:, ends]
+        reachable = self.points[ends].searchsorted(starts + min_size)
+        siblings = starts.searchsorted(starts - min_size, side="right").tolist()
+        most_rows = max(CHUNK // onward.size, 1)
+        choices = np.empty((len(onward), len(starts)), dtype=np.int64)
+        until = len(starts)
+        while until:
+            start = max(siblings[until - 1], until - most_rows)
+            nearest = reachable[start]
+            totals = prices[start:until, nearest:] + onward[:, None, nearest:]
+            choice = totals.argmin(axis=2)
+            least = totals.take(
+                choice + np.arange(0, totals.size, totals.shape[2]).reshape(choice.shape)
+            )
+            onward[:, start:until], choices[:, start:until] = (
+                least + self.penalties,
+                choice + nearest,
+            )
+            until = start
+        self.onward[:, first:stop] = onward[:, : len(starts)]
+        self.successors[:, first:stop] = ends[choices]
+        done = 1 - first / len(self.points)
+        self.problem.effort.report(f"{done:.0%} of the sweep", routine=True)
