@@ -110,17 +110,29 @@ class Basis(NamedTuple):
     triangle: np.ndarray
     inverse: np.ndarray
     kept: np.ndarray
+    centre: np.ndarray
+    centred_inverse: np.ndarray
+
+    def whiten(self, rows: np.ndarray) -> np.ndarray:
+        """Other rows of the design, in this basis."""
+        return whiten(rows, self.kept, self.centre, self.centred_inverse)
+
+
+def whiten(
+    rows: np.ndarray, kept: np.ndarray, centre: np.ndarray, centred_inverse: np.ndarray
+) -> np.ndarray:
+    """Rows in an orthonormal basis; centring first keeps a huge offset from costing digits."""
+    return (centred_inverse.T @ (rows.T[kept] - centre[:, None])).T
 
 
 def orthonormal_basis(design: np.ndarray) -> Basis:
     """Gram-Schmidt basis of the design's columns, computed stably."""
-    centred, centre, _, kept, triangle, inverse = _factorise(design)
-    signs = np.sign(triangle.diagonal())
-    triangle, inverse = triangle * signs[:, None], inverse * signs
-    if len(kept) < design.shape[1]:
-        centred = centred[:, kept]
-    columns = (inverse.T @ centred.T).T
+    _, centre, _, kept, triangle, centred_inverse = _factorise(design)
+    signs, centre = np.sign(triangle.diagonal()), centre[kept]
+    triangle, centred_inverse = triangle * signs[:, None], centred_inverse * signs
+    inverse = centred_inverse.copy()
     if centre.any():
-        triangle[0] += triangle[0, 0] * centre[kept]
-        inverse[0] -= centre[kept] @ inverse
-    return Basis(columns, triangle, inverse, kept)
+        triangle[0] += triangle[0, 0] * centre
+        inverse[0] -= centre @ centred_inverse
+    columns = whiten(design, kept, centre, centred_inverse)
+    return Basis(columns, triangle, inverse, kept, centre, centred_inverse)

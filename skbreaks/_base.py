@@ -1,0 +1,166 @@
+"""What every estimator shares: reading its input, unused options, and being stored."""
+
+import inspect
+import re
+from collections.abc import Iterable
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skbreaks import _options
+from skbreaks._docs import SHARED_DOCS
+from skbreaks._sample import Sample, Table, read_sample, read_table
+from skbreaks._storage import from_stored, to_stored
+from skbreaks._warn import warn
+
+Class = TypeVar("Class", bound=type)
+
+
+def public(cls: Class) -> Class:
+    """Make a class pickle as ``skbreaks.<Name>``, and fill in its shared documentation."""
+    cls.__module__ = "skbreaks"
+    if cls.__doc__:
+        text = inspect.cleandoc(cls.__doc__)
+        cls.__doc__ = re.sub(r"^\{(\w+)\}$", lambda m: SHARED_DOCS[m[1]], text, flags=re.M)
+    return cls
+
+
+@cache
+def defaults(cls: type) -> dict[str, Any]:
+    """The constructor's parameters that have a default."""
+    parameters = inspect.signature(cls).parameters.values()
+    return {p.name: p.default for p in parameters if p.default is not p.empty}
+
+
+def _is_default(value: Any, default: Any) -> bool:
+    if isinstance(value, str) and isinstance(default, str):
+        return value.lower() == default.lower()
+    return value is default or (np.isscalar(value) and value == default)
+
+
+class Estimator(BaseEstimator):
+    """Base of the package's estimators.
+
+    A fit stores nothing until it has succeeded, so a failed one leaves the estimator as it was.
+    """
+
+    fit_intercept: bool
+    order_by: Any
+    features: Any
+    missing: str
+    _sample: Sample
+
+    def _drops_missing(self) -> bool:
+        return _options.choice("missing", self.missing, ("raise", "drop")) == "drop"
+
+    def _check_parameters(self) -> None:
+        """Refuse the values that no data could make valid, and warn of those without effect."""
+        _options.flag("fit_intercept", self.fit_intercept)
+        _options.flag("trend", getattr(self, "trend", False))
+        self._drops_missing()
+
+    def _read(self, X: Any, y: Any, **options: Any) -> Sample:
+        return read_sample(
+            X,
+            y,
+            fit_intercept=bool(self.fit_intercept),
+            order_by=self.order_by,
+            features=self.features,
+            trend=bool(getattr(self, "trend", False)),
+            drop_missing=self._drops_missing(),
+            **options,
+        )
+
+    def _keep(self, sample: Sample) -> None:
+        """Store the sample, and what scikit-learn expects to know of its columns."""
+        self._sample = sample
+        self.n_features_in_ = sample.layout.n_columns
+        if sample.layout.column_names:
+            self.feature_names_in_ = np.array(sample.layout.column_names, dtype=object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
+
+    def _read_table(self, X: Any) -> Table | None:
+        """New rows, checked to have the columns seen in fit."""
+        layout = self._sample.layout
+        if X is None:
+            if layout.n_columns:
+                raise ValueError(
+                    f"X is None, but {type(self).__name__} was fitted on {layout.n_columns} "
+                    "column(s). Pass X with those columns."
+                )
+            return None
+        table = read_table(X)
+        if table.names != layout.column_names or table.n_columns != layout.n_columns:
+            validate_data(self, table.data, reset=False, skip_check_array=True)
+        return table
+
+    def _warn_unused(self, names: Iterable[str], reason: str) -> None:
+        """Warn of each named parameter that the user set, since it has no effect."""
+        known = defaults(type(self))
+        for name in names:
+            if name in known and not _is_default(getattr(self, name), known[name]):
+                warn(f"{name}={getattr(self, name)!r} is ignored: it has no effect {reason}.")
+
+    def _screening_row(self) -> dict[str, Any]:
+        """The main results, as ``screen`` reports them."""
+        raise NotImplementedError
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.input_tags.allow_nan = str(self.missing).lower() == "drop"
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return to_stored(super().__getstate__())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Parameters added since the estimator was stored take their defaults.
+        super().__setstate__({**defaults(type(self)), **from_stored(state)})
+
+
+class SignificanceTest(Estimator):
+    """A test of stability, scored by its p-value."""
+
+    alpha: float
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        _options.fraction("alpha", self.alpha)
+
+    def _keep_verdict(self, statistic: float, critical_value: float, pvalue: float) -> None:
+        self.statistic_ = float(statistic)
+        self.critical_value_ = float(critical_value)
+        self.pvalue_ = float(pvalue)
+        self.reject_ = bool(pvalue < self.alpha)
+
+    def _pvalue_of(self, X: Any, y: Any, **fit_parameters: Any) -> float:
+        check_is_fitted(self)
+        self._read_table(X)
+        return clone(self).fit(X, y, **fit_parameters).pvalue_
+
+    def score(self, X: Any, y: Any) -> float:
+        """Run the same test on other rows, without changing this one.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or None
+            The regressors, and perhaps the time axis.
+        y : array-like of shape (n_samples,)
+            The response.
+
+        Returns
+        -------
+        float
+            The p-value, so that higher means more stable.
+        """
+        return self._pvalue_of(X, y)
+
+    def _screening_row(self) -> dict[str, Any]:
+        names = "statistic", "pvalue", "critical_value", "reject"
+        return {name: getattr(self, f"{name}_") for name in names}

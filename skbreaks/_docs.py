@@ -1,0 +1,73 @@
+"""Parts of docstrings that several estimators share, so that they cannot drift apart."""
+
+SHARED_DOCS = {
+    "input": """\
+fit_intercept : bool, default=True
+    Whether to add an intercept. X needs no constant column.
+order_by : str, int or None, default="auto"
+    The time axis. ``"auto"`` takes X's only date column, else a date index on X (on y if X has
+    no index), else the order of the rows. A name or position takes that column, of dates or
+    numbers; ``"index"`` takes the index; None takes the order of the rows.
+features : list of str or int, default=None
+    The columns that enter the regression. None takes all but the time axis; ``[]`` none.
+missing : {"raise", "drop"}, default="raise"
+    Whether rows with NaN or NaT are an error or are left out. Positions in the results count
+    the rows as given.""",
+    "trend": """\
+trend : bool, default=False
+    Whether to add the time axis, or the row number, as a last regressor named ``"trend"``.
+    Dates count in days from the first row, and periods in periods.""",
+    "covariance": """\
+cov_type : {"const", "HC0", "HC1", "HC2", "HC3", "HAC"}, default="const"
+    What the errors may be: of constant variance, heteroskedastic (``"HC0"`` to ``"HC3"``), or
+    also autocorrelated (``"HAC"``).""",
+    "hac_lags": """\
+hac_lags : int, default=None
+    Lags of the Newey-West estimator for ``cov_type="HAC"``. None takes Andrews' kernel and
+    bandwidth, after prewhitening.""",
+    "segments": """\
+min_size : float or int, default=0.15
+    Least length of a regime, as a fraction of the sample or a number of rows. A fraction is
+    lifted to one row more than the number of coefficients that change.
+fixed : list of str or int, default=None
+    Columns, ``"intercept"`` or ``"trend"``, whose coefficients are common to all regimes.""",
+    "search": """\
+n_breaks : int, default=None
+    Number of breaks. None lets ``criterion`` choose.
+criterion : {"bic", "aic", "lwz", "sequential"}, default="bic"
+    An information criterion, or Bai and Perron's tests of one more break at level ``alpha``.
+max_breaks : int, default=None
+    Most breaks to consider. None takes as many as ``min_size`` admits.
+alpha : float, default=0.05
+    Level of the tests of ``criterion="sequential"``.
+n_jobs : int, default=None
+    Threads for a long search. The result does not depend on it.
+verbose : int, default=0
+    If positive, a long search reports its progress on standard error.""",
+    "breaks": """\
+breakpoints_ : ndarray of shape (n_breaks,)
+    The number of rows before each break, in time order.
+break_dates_ : pandas.Index of shape (n_breaks,)
+    The last date of each regime but the final one.
+n_breaks_ : int
+    Number of breaks.""",
+    "test_results": """\
+statistic_ : float
+    The test statistic.
+pvalue_ : float
+    Its p-value.
+critical_value_ : float
+    The statistic above which the test rejects at level ``alpha``.
+reject_ : bool
+    Whether ``pvalue_ < alpha``.""",
+    "peak": """\
+breakpoint_ : int
+    The number of rows before the point where the evidence peaks.
+break_date_ : object
+    The date of the last of those rows.""",
+    "columns_seen": """\
+n_features_in_ : int
+    Number of columns of X seen in ``fit``.
+feature_names_in_ : ndarray of shape (n_features_in_,)
+    Their names, if all are strings.""",
+}

@@ -1,0 +1,192 @@
+"""Covariances of scores that allow for heteroskedasticity and autocorrelation.
+
+Scores have the shape (..., k, n): any leading axes are resamples or candidate breaks.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from skbreaks import _options
+from skbreaks._linear.stacks import cholesky, ratio, times
+from skbreaks._warn import warn
+
+# The factor on a squared residual, given the rows' leverages and the share of rows left free.
+_INFLATION: dict[str, Callable[[np.ndarray, np.ndarray], Any]] = {
+    "HC0": lambda leverage, free: 1.0,
+    "HC1": lambda leverage, free: 1 / free,
+    "HC2": lambda leverage, free: 1 / (1 - leverage),
+    "HC3": lambda leverage, free: 1 / (1 - leverage) ** 2,
+    "HAC": lambda leverage, free: 1.0,
+}
+COV_TYPES = ("const", *_INFLATION)
+
+# Andrews and Monahan's cap, which keeps recolouring away from a unit root.
+_MOST_PERSISTENCE = 0.97
+_NEGLIGIBLE_VARIANCE = 1e-13
+
+
+class Covariance(NamedTuple):
+    """A choice of estimator."""
+
+    kind: str = "const"
+    lags: int | None = None
+
+    @property
+    def robust(self) -> bool:
+        return self.kind != "const"
+
+    def __str__(self) -> str:
+        if self.kind != "HAC":
+            return self.kind
+        return "HAC (Andrews)" if self.lags is None else f"HAC (Newey-West, {self.lags} lags)"
+
+
+def read_covariance(cov_type: Any, hac_lags: Any, kinds: tuple[str, ...] = COV_TYPES) -> Covariance:
+    """The estimator that the user's parameters choose."""
+    kind = _options.choice("cov_type", cov_type, kinds)
+    lags = _options.optional_count("hac_lags", hac_lags)
+    return Covariance(kind, lags if kind == "HAC" else None)
+
+
+def check_covariance(cov_type: Any, hac_lags: Any, kinds: tuple[str, ...] = COV_TYPES) -> None:
+    """Check the user's parameters, and warn of lags that nothing uses."""
+    if read_covariance(cov_type, hac_lags, kinds).kind != "HAC" and hac_lags is not None:
+        warn(f'hac_lags={hac_lags!r} is ignored: it has no effect unless cov_type="HAC".')
+
+
+def adjusted(residuals: np.ndarray, leverage: np.ndarray, covariance: Covariance) -> np.ndarray:
+    """Residuals with the estimator's correction for having been fitted."""
+    leverage = np.minimum(leverage, 1 - 1e-8)  # a row fitted exactly has no residual to inflate
+    free = 1 - leverage.mean(axis=-1, keepdims=True)
+    return residuals * np.sqrt(_INFLATION[covariance.kind](leverage, free))
+
+
+def sum_covariance(
+    scores: np.ndarray, covariance: Covariance, cuts: np.ndarray | None = None
+) -> np.ndarray:
+    """Covariance of the sum of the scores over the rows.
+
+    Under HAC, the rows between ``cuts`` share a time. They are summed first, as Driscoll and
+    Kraay do, so that lags count in time and the order within ties does not matter.
+    """
+    if covariance.kind != "HAC":
+        return _products(scores, scores)
+    if cuts is not None:
+        scores = np.add.reduceat(scores, np.r_[0, cuts], axis=-1)
+    if covariance.lags is None:
+        return _andrews(scores)
+    lags = np.arange(min(covariance.lags + 1, scores.shape[-1]))
+    return _kernel_sum(scores, 1 - lags / (covariance.lags + 1))
+
+
+def regression_covariance(
+    rows: np.ndarray,
+    residuals: np.ndarray,
+    leverage: np.ndarray,
+    covariance: Covariance,
+    cuts: np.ndarray | None = None,
+) -> np.ndarray:
+    """Covariance of the sum of (k, n) rows times their (..., n) least-squares residuals."""
+    if not covariance.robust:
+        variance = ratio(np.square(residuals).sum(axis=-1), len(leverage) - leverage.sum())
+        return variance[..., None, None] * _products(rows, rows)
+    scores = rows * adjusted(residuals, leverage, covariance)[..., None, :]
+    return sum_covariance(scores, covariance, cuts)
+
+
+def error_scale(
+    residuals: np.ndarray,
+    columns: np.ndarray,
+    covariance: Covariance,
+    cuts: np.ndarray | None = None,
+) -> np.ndarray:
+    """The errors' standard deviation, or its robust or long-run counterpart."""
+    n, leverage = len(columns), np.einsum("nk,nk->n", columns, columns)
+    total = regression_covariance(np.ones((1, n)), residuals, leverage, covariance, cuts)
+    return np.sqrt(np.maximum(total[..., 0, 0], 0) / n)
+
+
+def _products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return left @ right.swapaxes(-1, -2)
+
+
+def _kernel_sum(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The sum of the scores' products at all lags, weighted by (..., lags) kernel values."""
+    n, lags = scores.shape[-1], weights.shape[-1]
+    halved = np.concatenate([weights[..., :1] / 2, weights[..., 1:]], axis=-1)[..., None, :]
+    if lags <= 12:
+        smooth = halved[..., :1] * scores
+        for lag in range(1, lags):
+            smooth[..., lag:] += halved[..., lag : lag + 1] * scores[..., :-lag]
+    else:
+        size = fft.next_fast_len(n + lags, real=True)
+        smooth = fft.irfft(fft.rfft(scores, size) * fft.rfft(halved, size), size)[..., :n]
+    one_side = _products(scores, smooth)
+    return one_side + one_side.swapaxes(-1, -2)
+
+
+def _roots(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """R with R R' = matrix, and its pseudo-inverse."""
+    values, vectors = np.linalg.eigh(matrix)
+    present = values > _NEGLIGIBLE_VARIANCE * values[..., -1:]
+    root = np.sqrt(np.where(present, values, 0))[..., None, :]
+    inverse = np.divide(1, root, out=np.zeros(root.shape), where=root > 0)
+    return vectors * root, (vectors * inverse).swapaxes(-1, -2)
+
+
+def _quadratic_spectral(x: np.ndarray) -> np.ndarray:
+    angle = np.clip(6 * np.pi / 5 * x, 1e-3, 1e12)
+    return np.where(x == 0, 1.0, 3 / angle**2 * (np.sin(angle) / angle - np.cos(angle)))
+
+
+def andrews_bandwidth(scores: np.ndarray) -> np.ndarray:
+    """Bandwidth of the quadratic-spectral kernel, from AR(1) fits to the standardised scores."""
+    now, before = scores[..., 1:], scores[..., :-1]
+    rho = ratio((now * before).sum(axis=-1), (before * before).sum(axis=-1))
+    rho = np.clip(rho, -_MOST_PERSISTENCE, _MOST_PERSISTENCE)
+    innovation = np.square(now - rho[..., None] * before).sum(axis=-1)
+    weight = ratio(innovation, (scores * scores).sum(axis=-1)) ** 2 / (1 - rho) ** 4
+    a = ratio((4 * rho**2 / (1 - rho) ** 4 * weight).sum(axis=-1), weight.sum(axis=-1))
+    return 1.3221 * (a * scores.shape[-1]) ** 0.2
+
+
+def _andrews(scores: np.ndarray) -> np.ndarray:
+    """Quadratic-spectral kernel with an AR(1) bandwidth, after VAR(1) prewhitening.
+
+    The cap and the bandwidth depend on coordinates. They are taken in whitened ones, along the
+    axes of the first autocovariance, so that no change of the regressors' units, origin or order
+    matters.
+    """
+    k, n = scores.shape[-2:]
+    if n < 3:
+        return _products(scores, scores)
+    colour, inverse = _roots(_products(scores, scores))
+    white = inverse @ scores
+    if k > 1:
+        lagged = _products(white[..., 1:], white[..., :-1])
+        axes = np.linalg.eigh(lagged + lagged.swapaxes(-1, -2))[1]
+        colour, white = colour @ axes, axes.swapaxes(-1, -2) @ white
+    if n > 2 * k + 1:  # with fewer rows the VAR would leave next to no residuals
+        now, before = white[..., 1:], white[..., :-1]
+        inverse = _roots(_products(before, before))[1]
+        left, values, right = np.linalg.svd(_products(now, inverse @ before) @ inverse)
+        transition = (left * np.minimum(values, _MOST_PERSISTENCE)[..., None, :]) @ right
+        colour, white = colour @ np.linalg.inv(np.eye(k) - transition), now - transition @ before
+    lags = np.arange(white.shape[-1], dtype=float)
+    weights = _quadratic_spectral(ratio(lags, andrews_bandwidth(white)[..., None]))
+    return colour @ _kernel_sum(white, weights) @ colour.swapaxes(-1, -2)
+
+
+def wald(change: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """change' variance^-1 change, for (..., k) changes in a well-scaled basis."""
+    k = change.shape[-1]
+    stack = np.moveaxis(variance.reshape(-1, k, k), 0, 2)
+    # A change in a direction without variance is overwhelming evidence, not a division by zero.
+    floor = np.maximum(_NEGLIGIBLE_VARIANCE * np.trace(stack), 1e-250)
+    with np.errstate(over="ignore", invalid="ignore"):
+        standardised = times(cholesky(stack, floor)[1], change.reshape(-1, k).T)
+        statistic = np.square(standardised).sum(axis=0)
+    return np.where(np.isnan(statistic), np.inf, statistic).reshape(change.shape[:-1])

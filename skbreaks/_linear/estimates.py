@@ -1,0 +1,119 @@
+"""Estimates from part of the sample, standardised: what RE and ME processes are made of.
+
+Everything here is in an orthonormal basis of the reference sample's design, and the responses
+are that sample's residuals, so an estimate is already the distance from the reference's.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from skbreaks._linear.covariance import Covariance, error_scale, regression_covariance
+from skbreaks._linear.decorrelation import decorrelation
+from skbreaks._linear.least_squares import Basis
+from skbreaks._linear.stacks import cholesky, chunk_length, outer, polar, ratio, times, transposed
+
+# Running sums resolve no direction that has a smaller share of a Gram matrix.
+_UNIDENTIFIED = 1e-11
+
+
+class LocalFits(NamedTuple):
+    """Fits to ``sizes`` rows each. The Gram matrices are root' root, and explained = root coef."""
+
+    sizes: np.ndarray | int
+    root: np.ndarray  # (k, k, fits)
+    explained: np.ndarray  # (responses, k, fits)
+    coef: np.ndarray  # (responses, k, fits)
+    unidentified: int | None = None  # a coefficient that some of the fits cannot identify
+
+
+class Scaling(NamedTuple):
+    """What the reference sample of ``n`` rows says of the estimates' variability."""
+
+    n: int
+    triangle: np.ndarray
+    sigma: np.ndarray | None  # (responses,); None for a robust covariance
+    decorrelate: np.ndarray  # (responses, k, k), for sums of scores
+
+
+def estimate_scaling(basis: Basis, residuals: np.ndarray, covariance: Covariance) -> Scaling:
+    """The scaling that (responses, n) residuals give."""
+    columns = basis.columns
+    leverage = np.einsum("nk,nk->n", columns, columns)
+    scores = regression_covariance(columns.T, residuals, leverage, covariance)
+    sigma = None if covariance.robust else error_scale(residuals, columns, covariance)
+    return Scaling(
+        len(columns), basis.triangle, sigma, decorrelation(scores, basis.triangle).matrix
+    )
+
+
+def standardise(fits: LocalFits, scaling: Scaling, rescale: bool) -> np.ndarray:
+    """The fluctuation process; ``rescale`` weighs each fit by its own rows' moments."""
+    share = fits.sizes / scaling.n
+    if not rescale:
+        return scaling.decorrelate @ fits.coef * share
+    if scaling.sigma is None:
+        return scaling.decorrelate @ times(transposed(fits.root), fits.explained)
+    rotation = polar(np.einsum("ipn,pj->ijn", fits.root, scaling.triangle))
+    process = times(transposed(rotation), fits.explained) * np.sqrt(share)
+    return ratio(process, scaling.sigma[:, None, None])
+
+
+def fits_from_sums(sizes: np.ndarray | int, gram: np.ndarray, moments: np.ndarray) -> LocalFits:
+    """Fits from sums of z z' and z r. Where z says nothing, the reference's estimate stands."""
+    k = len(gram)
+    floor = np.maximum(_UNIDENTIFIED * np.trace(gram), 1e-100)
+    with np.errstate(over="ignore", invalid="ignore"):  # only in fits that are replaced below
+        lower, inverse = cholesky(gram, floor)
+        flat = ~(lower[np.arange(k), np.arange(k)] ** 2 > 2 * floor)
+    root, singular = transposed(lower), flat.any(axis=0)
+    if singular.any():
+        values, vectors = np.linalg.eigh(np.moveaxis(gram[:, :, singular], 2, 0))
+        scale = np.sqrt(np.where(2 * floor[singular] < values.T, values.T, 0))[:, None]
+        root[:, :, singular] = scale * vectors.T
+        inverse[:, :, singular] = ratio(np.sign(scale), scale) * vectors.T
+    explained = times(inverse, moments)
+    unidentified = int(flat[:, singular.argmax()].argmax()) if singular.any() else None
+    return LocalFits(sizes, root, explained, times(transposed(inverse), explained), unidentified)
+
+
+def moving_sums(values: np.ndarray, width: int) -> np.ndarray:
+    """Sums over each window of the last axis.
+
+    Each is the tail of one block plus the head of the next. Differences of running sums would
+    carry an outlier's rounding error into every later window.
+    """
+    *leading, n = values.shape
+    blocks = np.zeros((*leading, n // width + 1, width))
+    blocks.reshape(*leading, -1)[..., :n] = values
+    sums = np.cumsum(blocks[..., :-1, ::-1], axis=-1)[..., ::-1].copy()
+    sums[..., 1:] += np.cumsum(blocks[..., 1:, :-1], axis=-1)
+    return sums.reshape(*leading, -1)[..., : n - width + 1]
+
+
+def _window_products(
+    left: np.ndarray, right: np.ndarray, width: int, start: int, stop: int
+) -> np.ndarray:
+    """Sums of outer products over the windows that begin at rows ``start`` to ``stop`` - 1."""
+    count = stop - start
+    if count > width:
+        rows = slice(start, stop + width - 1)
+        return moving_sums(outer(left[:, rows], right[:, rows]), width)
+    # The rows common to all these windows are summed in one matrix product.
+    common = slice(stop - 1, start + width)
+    before, after = slice(start, common.start), slice(common.stop, stop + width - 1)
+    sums = np.repeat((left[:, common] @ right[:, common].T)[:, :, None], count, axis=2)
+    sums[..., :-1] += np.cumsum(outer(left[:, before], right[:, before])[..., ::-1], -1)[..., ::-1]
+    sums[..., 1:] += np.cumsum(outer(left[:, after], right[:, after]), axis=-1)
+    return sums
+
+
+def window_fits(rows: np.ndarray, responses: np.ndarray, width: int) -> Iterator[LocalFits]:
+    """Fits to each window of (k, n) rows, in chunks."""
+    k, n = rows.shape
+    step = chunk_length(k * (k + len(responses)))
+    for start in range(0, n - width + 1, step):
+        stop = min(start + step, n - width + 1)
+        gram = _window_products(rows, rows, width, start, stop)
+        yield fits_from_sums(width, gram, _window_products(responses, rows, width, start, stop))

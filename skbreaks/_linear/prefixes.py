@@ -1,0 +1,154 @@
+"""Least-squares fits to the first i rows, for every i, in linear time.
+
+Running sums of raw moments lose digits to trends and offsets. So the sums start afresh at
+*anchors*, prefixes that are factorised stably. From an anchor on, rows are whitened by it and the
+responses are its residuals, until their leverage or a gain in rank calls for the next one.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from skbreaks._linear.least_squares import Basis, least_squares, orthonormal_basis
+from skbreaks._linear.stacks import cholesky, chunk_length, outer, times, transposed
+
+# Bounds the condition number of the Gram matrices that one anchor serves.
+_LEVERAGE_PER_COLUMN = 64
+
+
+class Anchor(NamedTuple):
+    """A fit to the first ``size`` rows, which serves prefixes of up to ``end`` rows."""
+
+    size: int
+    end: int
+    basis: Basis
+    rows: np.ndarray  # (rank, rows): the design in the basis, from the first row to past ``end``
+    residuals: np.ndarray  # (responses, rows)
+    coef: np.ndarray  # (responses, rank), in the basis
+
+
+class Prefixes(NamedTuple):
+    """Fits to the prefixes of ``sizes`` rows, in the basis of their anchor."""
+
+    anchor: Anchor
+    sizes: np.ndarray
+    lower: np.ndarray  # (rank, rank, sizes): Cholesky factors of the Gram matrices
+    lower_inverse: np.ndarray
+    explained: np.ndarray  # (responses, rank, sizes): lower' @ shift
+    rss: np.ndarray  # (responses, sizes)
+
+    @property
+    def shift(self) -> np.ndarray:
+        """The coefficients less the anchor's."""
+        return times(transposed(self.lower_inverse), self.explained)
+
+    @property
+    def coef(self) -> np.ndarray:
+        return self.anchor.coef[:, :, None] + self.shift
+
+
+def full_rank_size(design: np.ndarray) -> int:
+    """The fewest opening rows that identify every coefficient of a design of full rank."""
+    n, k = design.shape
+    for anchor in _anchors(design, np.empty((0, n)), k, n, 0):
+        if len(anchor.basis.kept) == k:
+            return anchor.size
+    return n
+
+
+def change_of_basis(anchor: Anchor, columns: np.ndarray) -> np.ndarray:
+    """The matrix W with ``columns = anchor.rows.T @ W``, for other columns of the same span."""
+    return anchor.rows[:, : anchor.size] @ columns[: anchor.size]
+
+
+def _rows_served(design: np.ndarray, basis: Basis, size: int, last: int) -> int:
+    """The longest prefix, up to ``last``, that an anchor of ``size`` rows can serve."""
+    dropped = np.setdiff1d(np.arange(design.shape[1]), basis.kept)
+    relations = [least_squares(design[:size, basis.kept], design[:size, j]) for j in dropped]
+    budget, start = _LEVERAGE_PER_COLUMN * max(1, len(basis.kept)), size
+    while start < last:
+        rows = design[start : min(last, 8 * start + 256)]
+        leverage = np.square(basis.whiten(rows)).sum(axis=1)
+        refused = np.cumsum(leverage) > budget
+        for j, relation in zip(dropped, relations, strict=True):
+            remainder = rows[:, j] - rows[:, basis.kept] @ relation.coef
+            refused |= np.abs(remainder) > relation.rounding * (1 + np.sqrt(leverage))
+        if refused.any():
+            return start + int(refused.argmax())
+        budget, start = budget - leverage.sum(), start + len(rows)
+    return last
+
+
+def _anchors(
+    design: np.ndarray, responses: np.ndarray, first: int, last: int, lookahead: int
+) -> Iterator[Anchor]:
+    size = first
+    while size <= last:
+        basis = orthonormal_basis(design[:size])
+        end = _rows_served(design, basis, size, last)
+        rows = basis.whiten(design[: end + lookahead]).T
+        residuals, coef = responses[:, : end + lookahead], np.zeros((len(responses), len(rows)))
+        for _ in range(2):  # the second pass removes what rounding left of a large level
+            step = residuals[:, :size] @ rows[:, :size].T
+            residuals, coef = residuals - step @ rows, coef + step
+        yield Anchor(size, end, basis, rows, residuals, coef)
+        size = end + 1
+
+
+def _running(carried: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    return np.cumsum(np.concatenate([carried[..., None], terms], axis=-1), axis=-1)
+
+
+def prefix_fits(
+    design: np.ndarray,
+    responses: np.ndarray,
+    first: int,
+    last: int,
+    *,
+    lookahead: int = 0,
+    elements_per_row: int = 0,
+) -> Iterator[Prefixes]:
+    """Fits of each row of ``responses`` to the prefixes of ``first`` to ``last`` rows, in chunks.
+
+    Anchors hold ``lookahead`` rows beyond their end. ``elements_per_row`` is the size of what the
+    caller computes for each prefix, which the chunks leave room for.
+    """
+    k = design.shape[1]
+    step = chunk_length(max(k * (k + len(responses)), elements_per_row))
+    for anchor in _anchors(design, responses, first, last, lookahead):
+        rank = len(anchor.rows)
+        gram = anchor.rows[:, : anchor.size] @ anchor.rows[:, : anchor.size].T
+        moments = np.zeros((len(responses), rank))
+        squares = np.square(anchor.residuals[:, : anchor.size]).sum(axis=1)
+        for start in range(anchor.size, anchor.end + 1, step):
+            sizes = np.arange(start, min(start + step, anchor.end + 1))
+            added = slice(start, min(start + step, anchor.end))
+            z, r = anchor.rows[:, added], anchor.residuals[:, added]
+            sums = (
+                _running(gram, outer(z, z)),
+                _running(moments, outer(r, z)),
+                _running(squares, r * r),
+            )
+            gram, moments, squares = (running[..., -1] for running in sums)
+            grams, all_moments, all_squares = (running[..., : len(sizes)] for running in sums)
+            lower, inverse = cholesky(grams)
+            explained = times(inverse, all_moments)
+            rss = np.maximum(all_squares - np.square(explained).sum(axis=1), 0)
+            yield Prefixes(anchor, sizes, lower, inverse, explained, rss)
+
+
+def prefix_rss(design: np.ndarray, responses: np.ndarray, first: int, last: int) -> np.ndarray:
+    """Residual sums of squares of the prefixes of ``first`` to ``last`` rows."""
+    return np.hstack([fits.rss for fits in prefix_fits(design, responses, first, last)])
+
+
+def recursive_residuals(design: np.ndarray, responses: np.ndarray) -> np.ndarray:
+    """Standardised one-step forecast errors of the rows after the design reaches full rank."""
+    n, parts = len(design), [np.empty((len(responses), 0))]
+    for fits in prefix_fits(design, responses, full_rank_size(design), n - 1, lookahead=1):
+        following = slice(fits.sizes[0], fits.sizes[-1] + 1)
+        z = times(fits.lower_inverse, fits.anchor.rows[:, following])
+        error = fits.anchor.residuals[:, following] - (z * fits.explained).sum(axis=1)
+        parts.append(error / np.sqrt(1 + (z * z).sum(axis=0)))
+    return np.hstack(parts)

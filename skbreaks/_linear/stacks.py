@@ -1,0 +1,97 @@
+"""Linear algebra on stacks of small matrices, with the stack as the last axis.
+
+LAPACK pays a call for each matrix. Here the loops run over the few rows and columns, and each
+step is one operation on a long array.
+"""
+
+import numpy as np
+
+# Elements in a temporary array: few enough for the cache, many enough to hide NumPy's overhead.
+CHUNK_ELEMENTS = 2**19
+
+
+def chunk_length(elements_per_row: int) -> int:
+    """How many rows to work on at once."""
+    return max(1, CHUNK_ELEMENTS // max(1, elements_per_row))
+
+
+def ratio(numerator: np.ndarray, denominator: np.ndarray | float) -> np.ndarray:
+    """The quotient, where nothing over nothing is zero and something over nothing is infinite."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(numerator == 0, 0.0, numerator / denominator)
+
+
+def outer(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Outer products of stacked vectors: (..., i, n) and (..., j, n) give (..., i, j, n)."""
+    return left[..., :, None, :] * right[..., None, :, :]
+
+
+def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Stacked (i, j, n) matrices times stacked (..., j, n) vectors."""
+    return np.einsum("ijn,...jn->...in", matrices, vectors)
+
+
+def transposed(matrices: np.ndarray) -> np.ndarray:
+    """Each matrix of a stack, transposed."""
+    return matrices.swapaxes(0, 1)
+
+
+def cholesky(gram: np.ndarray, floor: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    """Lower Cholesky factors of (k, k, n) matrices, and their inverses.
+
+    A squared pivot below ``floor`` is raised to it.
+    """
+    k = len(gram)
+    lower, inverse = np.zeros(gram.shape), np.zeros(gram.shape)
+    for j in range(k):
+        column = gram[j:, j] - np.einsum("ipn,pn->in", lower[j:, :j], lower[j, :j])
+        pivot = np.sqrt(np.maximum(column[0], floor))
+        lower[j, j], lower[j + 1 :, j] = pivot, column[1:] / pivot
+        inverse[j, :j] = np.einsum("pn,pqn->qn", lower[j, :j], inverse[:j, :j]) / -pivot
+        inverse[j, j] = 1 / pivot
+    return lower, inverse
+
+
+def polar(matrices: np.ndarray) -> np.ndarray:
+    """The orthogonal P in M = P (M'M)^(1/2), for each (r, k, n) matrix with r >= k.
+
+    It comes from M itself, because the eigenvalues of M'M lose twice the digits.
+    """
+    k, n = matrices.shape[1:]
+    if k <= 4 and n >= 500:
+        rotation = _polar_by_rotations(matrices)
+        if np.isfinite(rotation).all():
+            return rotation
+    # LAPACK keeps the small singular values accurate when the large columns come first.
+    order = np.argsort(-np.abs(matrices).max(axis=(0, 2)), kind="stable")
+    left, _, right = np.linalg.svd(np.moveaxis(matrices[:, order], 2, 0), full_matrices=False)
+    return np.moveaxis(left @ right, 0, 2)[:, np.argsort(order)]
+
+
+def _polar_by_rotations(matrices: np.ndarray) -> np.ndarray:
+    """One-sided Jacobi SVD. Singular matrices give NaN."""
+    r, k, n = matrices.shape
+    identity = np.broadcast_to(np.eye(k)[:, :, None], (k, k, n))
+    columns = np.ascontiguousarray(np.concatenate([matrices, identity]).swapaxes(0, 1))
+
+    def inner(p: int, q: int) -> np.ndarray:
+        return np.einsum("in,in->n", columns[p, :r], columns[q, :r])
+
+    with np.errstate(all="ignore"):
+        for _ in range(30):
+            worst = 0.0
+            for p, q in zip(*np.triu_indices(k, 1), strict=True):
+                first, second, mixed = inner(p, p), inner(q, q), inner(p, q)
+                worst = max(worst, np.abs(mixed / np.sqrt(first) / np.sqrt(second)).max())
+                half = (second - first) / 2
+                tangent = ratio(mixed, half + np.copysign(np.sqrt(half**2 + mixed**2), half))
+                cosine = 1 / np.sqrt(1 + tangent**2)
+                sine = cosine * tangent
+                columns[p], columns[q] = (
+                    cosine * columns[p] - sine * columns[q],
+                    sine * columns[p] + cosine * columns[q],
+                )
+            if worst < 1e-8:  # convergence is quadratic, so this sweep has finished the job
+                left = columns[:, :r] / np.sqrt([inner(p, p) for p in range(k)])[:, None]
+                return np.einsum("pin,pjn->ijn", left, columns[:, r:])
+    return np.full(matrices.shape, np.nan)

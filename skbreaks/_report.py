@@ -1,0 +1,53 @@
+"""What the summaries of several estimators say of a sample."""
+
+import numpy as np
+
+from skbreaks._linear.diagnostics import autocorrelation, trending_regressors
+from skbreaks._options import listing
+from skbreaks._sample import Sample
+from skbreaks._summary import show_date
+from skbreaks._warn import warn
+
+
+def sample_facts(sample: Sample) -> dict[str, str]:
+    """The model and the rows that it was fitted to."""
+    first, last = map(show_date, sample.dates_before([1, sample.n]))
+    left_out = len(sample.target) - sample.n
+    return {
+        "Response": sample.target_name,
+        "Regressors": ", ".join(sample.names),
+        "Sample": f"{sample.n} rows, {first} to {last}"
+        + f" ({left_out} left out)" * (left_out > 0),
+    }
+
+
+def autocorrelation_note(residuals: np.ndarray, sample: Sample, advice: str) -> list[str]:
+    """A note if the residuals are autocorrelated."""
+    rho = autocorrelation(residuals, sample.cuts)
+    return (
+        [] if rho is None else [f"The residuals are autocorrelated ({rho:.2f} at lag 1). {advice}"]
+    )
+
+
+def trend_note(sample: Sample, advice: str) -> list[str]:
+    """A note if a regressor plainly trends."""
+    names = trending_regressors(sample.design, sample.names)
+    if not names:
+        return []
+    return [
+        f"The limit law assumes regressors without a trend, but {listing(names)} trend(s). {advice}"
+    ]
+
+
+def warn_of_time_as_regressor(sample: Sample) -> None:
+    """Warn that an asymptotic p-value does not hold for a regression on the time axis."""
+    if sample.regresses_on_time:
+        warn(
+            "The model has a trend, which the limit laws assume away, so the asymptotic p-value "
+            'may mislead. Use StructuralChangeTest with pvalue_method="bootstrap".'
+        )
+
+
+def verdict(reject: bool, alpha: float) -> str:
+    """A test's decision, in words."""
+    return f"stability is {'rejected' if reject else 'not rejected'} at the {100 * alpha:g}% level"

@@ -1,0 +1,123 @@
+"""From fractions and dates, as users give them, to numbers of rows."""
+
+import datetime
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skbreaks._options import is_number
+from skbreaks._sample.columns import as_list
+from skbreaks._sample.sample import Sample
+from skbreaks._sample.time_axis import describe_times
+
+# Dates that start with the year cannot confuse the day with the month.
+_YEAR_FIRST = re.compile(r"\d{4}(-?Q[1-4]|-\d\d?(-\d\d?([T ].+)?)?|\d{4}(T.+)?)?", re.IGNORECASE)
+
+
+def rows_in(fraction: float, n: int) -> int:
+    """A fraction of n rows; the margin keeps 0.29 of 100 from being 28."""
+    return int(n * fraction + 1e-9)
+
+
+def _calendar_span(label: Any, dates: pd.Index) -> tuple[Any, Any]:
+    if is_number(label):
+        label = f"{label:g}"
+    if isinstance(label, np.datetime64) or type(label) is datetime.date:
+        label = str(label)
+    if isinstance(label, str):
+        if not _YEAR_FIRST.fullmatch(label):
+            raise ValueError("write it as in ISO 8601, such as '1998-12-31'")
+        has_clock = re.search("[T ]", label)
+        label = pd.Timestamp(label) if has_clock else pd.Period(label)
+    if not isinstance(label, pd.Period | datetime.datetime):
+        raise ValueError("it is not a date")
+
+    if isinstance(dates, pd.PeriodIndex):
+        if isinstance(label, pd.Period):
+            return label.asfreq(dates.freq, "start"), label.asfreq(dates.freq, "end")
+        return (pd.Period(label.replace(tzinfo=None), freq=dates.freq),) * 2
+    if isinstance(label, pd.Period):
+        ends = label.start_time, label.end_time
+    else:
+        ends = pd.Timestamp(label), pd.Timestamp(label)
+    if ends[0].tz is None:
+        first, last = (
+            end.tz_localize(dates.tz, ambiguous=summer, nonexistent=shift)
+            for end, summer, shift in zip(
+                ends, (True, False), ("shift_forward", "shift_backward"), strict=True
+            )
+        )
+        return first, last
+    if dates.tz is None:
+        raise ValueError("it has a time zone")
+    return ends[0].tz_convert(dates.tz), ends[1].tz_convert(dates.tz)
+
+
+def _span(label: Any, dates: pd.Index, parameter: str) -> tuple[Any, Any]:
+    """The first and last moment that a label covers: "1898" is the whole of that year."""
+    try:
+        if isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
+            return _calendar_span(label, dates)
+        if isinstance(dates, pd.TimedeltaIndex):
+            value = pd.Timedelta(label)
+        elif isinstance(dates, pd.CategoricalIndex):
+            value = {str(category): category for category in dates.categories}[str(label)]
+        elif is_number(label) or isinstance(label, str):
+            value = pd.to_numeric(label)
+        else:
+            raise ValueError("it is not a number")
+    except (ValueError, TypeError, KeyError) as error:
+        raise ValueError(
+            f"{parameter} has {label!r}, which cannot be placed on a time axis of "
+            f"{describe_times(dates)} ({error}). Give a value like {str(dates.min())!r}."
+        ) from error
+    return value, value
+
+
+def rows_through(label: Any, dates: pd.Index, parameter: str, *, earliest: bool = False) -> int:
+    """The breakpoint for a break date: how many rows, in time order, are not after it.
+
+    With ``earliest``, the breakpoint of the first row that is not before it.
+    """
+    present = dates.dropna() if not isinstance(dates, pd.MultiIndex) else dates
+    timelike = isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
+    comparable = timelike or dates.dtype.kind in "iuf" or getattr(dates, "ordered", False)
+    if not (comparable and present.is_monotonic_increasing):
+        matches = np.flatnonzero([str(value) == str(label) for value in dates])
+        if not len(matches):
+            raise ValueError(
+                f"{parameter} has {label!r}, which labels no row. Give a label like "
+                f"{str(dates[0])!r}, or make the dates the time axis with order_by."
+            )
+        return int(matches[-1]) + 1
+    start, end = _span(label, dates, parameter)
+    if not (end >= present[0] and start <= present[-1]) and not isinstance(
+        dates, pd.CategoricalIndex
+    ):
+        raise ValueError(
+            f"{parameter} has {label!r}, which is outside the sample. Give a date from "
+            f"{present[0]} to {present[-1]}."
+        )
+    if earliest and (dates >= start).any():
+        end = dates[np.argmax(dates >= start)]
+    reached = np.flatnonzero(dates <= end)
+    return int(reached[-1]) + 1 if len(reached) else 0
+
+
+def known_breaks(break_dates: Any, sample: Sample) -> tuple[np.ndarray, pd.Index]:
+    """The breakpoints of dates that the user gives, and the last moment of each old regime."""
+    dates, labels = sample.dates, as_list(break_dates)
+    breakpoints = np.array([rows_through(date, dates, "break_dates") for date in labels], dtype=int)
+    order = np.argsort(breakpoints, kind="stable")
+    if (np.diff([0, *breakpoints[order], len(dates)]) <= 0).any():
+        raise ValueError(
+            f"break_dates={break_dates!r} leaves a regime without rows. Give distinct dates, each "
+            f"the last of an old regime, from {dates.dropna()[0]} to before {dates.dropna()[-1]}."
+        )
+    if sample.layout.time_source is None:
+        return breakpoints[order], dates.take(breakpoints[order] - 1)
+    # New rows may fall between a known date and the last training row before it.
+    ends = [_span(labels[i], dates, "break_dates")[1] for i in order]
+    return breakpoints[order], pd.Index(ends)

@@ -1,0 +1,213 @@
+"""Building a Sample from X and y."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skbreaks._sample.columns import unique_name
+from skbreaks._sample.layout import find_layout, is_row_count, read_time_axis, row_labels
+from skbreaks._sample.sample import Layout, Sample
+from skbreaks._sample.table import (
+    Table,
+    Vector,
+    check_paired,
+    check_values,
+    describe_vector,
+    read_table,
+    read_vector,
+)
+from skbreaks._sample.time_axis import elapsed, sort_keys, time_order
+from skbreaks._warn import warn
+
+# Within this range, products of the values neither overflow nor vanish.
+_SMALLEST, _LARGEST = 1e-70, 1e70
+
+
+def read_sample(
+    X: Any,
+    y: Any,
+    *,
+    fit_intercept: bool = True,
+    order_by: Any = "auto",
+    features: Any = None,
+    trend: bool = False,
+    drop_missing: bool = False,
+    lagged_target: bool = False,
+    labels_allowed: bool = False,
+    target_optional: bool = False,
+    companion: Vector | None = None,
+) -> Sample:
+    """The sample of a fit.
+
+    ``companion`` is a further value for each row, whose missing values count like y's.
+    """
+    table = None if X is None else read_table(X)
+    if y is None and target_optional and table is not None:
+        target = Vector(np.zeros(table.n_rows), None, "y")
+    else:
+        target = read_target(table, y, drop_missing)
+    if companion is not None:
+        labels = row_labels(table, target.index)
+        check_paired(len(target.values), labels, companion, f"y and {companion.name}")
+        check_values(companion.values, companion.name, drop_missing)
+        target.values[np.isnan(companion.values)] = np.nan
+    layout = find_layout(
+        table,
+        target.index,
+        fit_intercept=fit_intercept,
+        order_by=order_by,
+        features=features,
+        trend=trend,
+    )
+    if layout.time_source is None:
+        dates = _labels(table, target, 0)
+        if not dates.is_monotonic_increasing:
+            warn(
+                "There is no time axis, and the index is not increasing: the rows look shuffled, "
+                'and are taken in the order given. Sort them, or set order_by to a column or "index".'
+            )
+    else:
+        dates = read_time_axis(
+            layout, table, target.index, drop_missing=drop_missing, labels_allowed=labels_allowed
+        )
+    sample = _assemble(layout, table, target, dates, drop_missing)
+    if lagged_target:
+        sample = _with_lagged_target(sample)
+    if not sample.n:
+        raise ValueError(
+            "No complete row is left (n_samples=0). Fill in the missing values, or leave the "
+            "incomplete columns out with features=[...]."
+        )
+    _check_magnitudes(sample)
+    if table is None or layout.time_source in ("column", "index"):
+        return sample
+    return _with_recognition_data(sample, table)
+
+
+def read_batch(
+    history: Sample, table: Table | None, y: Any, *, drop_missing: bool, rows_seen: int
+) -> Sample:
+    """Further rows, read as those of the history were."""
+    layout, target = history.layout, read_target(table, y, drop_missing)
+    if layout.time_source is None:
+        dates = _labels(table, target, rows_seen)
+    else:
+        dates = read_time_axis(
+            layout, table, target.index, drop_missing=drop_missing, like=history.dates
+        )
+    batch = _assemble(layout, table, target, dates, drop_missing)
+    _check_magnitudes(batch, smallest=0.0)
+    return batch
+
+
+def read_target(table: Table | None, y: Any, drop_missing: bool) -> Vector:
+    """y, checked against the rows of X."""
+    target = read_vector(y)
+    if table is not None:
+        check_paired(table.n_rows, table.index, target, "X and y")
+    check_values(target.values, describe_vector("y", target.name), drop_missing)
+    return target
+
+
+def read_regressors(
+    layout: Layout, table: Table | None, n_rows: int, drop_missing: bool
+) -> np.ndarray:
+    """The design in the caller's row order, with its trend column yet to be filled."""
+    start = int(layout.intercept)
+    regressors = np.ones((n_rows, start + len(layout.features) + layout.trend), order="F")
+    if table is not None:
+        for slot, position in enumerate(layout.features, start):
+            regressors[:, slot] = table.numbers([position])[:, 0]
+            check_values(regressors[:, slot], table.describe(position), drop_missing)
+    return regressors
+
+
+def _labels(table: Table | None, target: Vector, first_row: int) -> pd.Index:
+    index = row_labels(table, target.index)
+    if index is None or is_row_count(index):
+        return pd.RangeIndex(first_row, first_row + len(target.values))
+    return index
+
+
+def design_names(layout: Layout, column_names: list[str] | None) -> list[str]:
+    """Names of the design's columns, given those of X."""
+    taken = column_names or [f"x{i}" for i in range(layout.n_columns)]
+    names = [taken[position] for position in layout.features]
+    intercept, trend = unique_name("intercept", taken), unique_name("trend", taken)
+    return [intercept] * layout.intercept + names + [trend] * layout.trend
+
+
+def _assemble(
+    layout: Layout, table: Table | None, target: Vector, dates: pd.Index, drop_missing: bool
+) -> Sample:
+    y, timed = target.values, layout.time_source is not None
+    regressors = read_regressors(layout, table, len(y), drop_missing)
+    if layout.trend:
+        regressors[:, -1] = elapsed(dates, dates) if timed else np.arange(len(y))
+    order = time_order(dates) if timed else None
+    if order is not None:
+        regressors, y, dates = np.asfortranarray(regressors[order]), y[order], dates.take(order)
+    elif not isinstance(dates, pd.RangeIndex):
+        dates = dates.copy(deep=True)  # it may be a view of the caller's column
+
+    used = cuts = None
+    if drop_missing:
+        complete = ~(np.isnan(y) | np.isnan(regressors).any(axis=1))
+        if timed:
+            complete &= dates.notna()
+        used = None if complete.all() else np.flatnonzero(complete)
+    if timed:
+        keys = sort_keys(dates) if used is None else sort_keys(dates)[used]
+        steps = keys[1:] != keys[:-1]
+        cuts = None if steps.all() else np.flatnonzero(steps) + 1
+    names = design_names(layout, layout.column_names)
+    return Sample(layout, names, target.name, regressors, y, dates, order, used, cuts, {}, False)
+
+
+def lag_column(sample: Sample) -> int:
+    """Where the lagged target stands in a design that has it: last but for the trend."""
+    return sample.layout.intercept + len(sample.layout.features)
+
+
+def _with_lagged_target(sample: Sample) -> Sample:
+    sample.refuse_ties("dynamic=True", ", or supply the lag as a column of X")
+    lag, slot = np.r_[np.nan, sample.target[:-1]], lag_column(sample)
+    rows = sample.places(np.arange(sample.n))
+    name = unique_name(f"{sample.target_name}_lag", sample.names)
+    return replace(
+        sample,
+        names=[*sample.names[:slot], name, *sample.names[slot:]],
+        regressors=np.insert(sample.regressors, slot, lag, axis=1),
+        used=rows[~np.isnan(lag[rows])],
+    )
+
+
+def _with_recognition_data(sample: Sample, table: Table) -> Sample:
+    others = {}
+    dtypes = table.dtypes()
+    for position, dtype in enumerate(dtypes):
+        if position not in sample.layout.features and dtype.kind in "biuf":
+            values = table.numbers([position])[:, 0]
+            if np.isfinite(values).all():
+                others[position] = values if sample.order is None else values[sample.order]
+    return replace(sample, other_columns=others, single_precision=is_single_precision(dtypes))
+
+
+def is_single_precision(dtypes: list[Any]) -> bool:
+    """Whether any column was rounded to fewer digits than float64 has."""
+    return any(dtype.kind == "f" and getattr(dtype, "itemsize", 8) < 8 for dtype in dtypes)
+
+
+def _check_magnitudes(sample: Sample, smallest: float = _SMALLEST) -> None:
+    if not sample.n:
+        return
+    columns = [*sample.design.T, sample.y]
+    for name, column in zip([*sample.names, sample.target_name], columns, strict=True):
+        size = max(column.max(), -column.min())
+        if size > _LARGEST or 0 < size < smallest:
+            raise ValueError(
+                f"The values of {name!r} are of order {size:.0e}, beyond what sums of squares can "
+                f"hold. Rescale them to between {_SMALLEST:.0e} and {_LARGEST:.0e}."
+            )

@@ -1,0 +1,72 @@
+"""Recognising training rows in a batch that has no time axis."""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from skbreaks._warn import warn
+
+UNKNOWN = -1
+
+# Differences that count as rounding, in standard deviations of a column: upstream steps such as
+# PCA round differently in fit_transform and in transform.
+_TOLERANCE = {np.float64: 2e-9, np.float32: 3e-5}
+# A chance match of every row at once is out of the question, so there it can be looser.
+_WHOLE_MATRIX_FACTOR = 100
+
+
+def _tolerance(training: np.ndarray, single_precision: bool) -> np.ndarray:
+    dtype = np.float32 if single_precision else np.float64
+    spread, size = training.std(axis=0), np.abs(training).max(axis=0)
+    stored = np.finfo(dtype).eps * (size + 16 * spread.max())
+    return np.maximum(_TOLERANCE[dtype] * spread + stored, 1e-150)
+
+
+def recognise(training: np.ndarray, batch: np.ndarray, single_precision: bool) -> np.ndarray:
+    """The training row that each row of the batch is, or ``UNKNOWN``."""
+    if batch.shape == training.shape and np.array_equal(batch, training, equal_nan=True):
+        return np.arange(len(batch))
+    found = np.full(len(batch), UNKNOWN)
+    if not training.shape[1]:
+        _warn_of_repeats()
+        return found
+
+    complete = np.flatnonzero(np.isfinite(training).all(axis=1))
+    tolerance = _tolerance(training[complete], single_precision)
+    if batch.shape == training.shape:
+        loose = np.minimum(_WHOLE_MATRIX_FACTOR * tolerance, 0.01 * training[complete].std(axis=0))
+        close = np.abs(batch - training) <= np.maximum(tolerance, loose)
+        if (close | (np.isnan(batch) & np.isnan(training))).all():
+            return np.arange(len(batch))
+
+    origin = training[complete[0]]
+    points = (training[complete] - origin) / tolerance
+    duplicate = pd.DataFrame(points).duplicated().to_numpy()
+    tree = KDTree(points[~duplicate], balanced_tree=False, compact_nodes=False)
+    asked = np.flatnonzero((np.abs(batch) < 1e150).all(axis=1))
+    distance, nearest = tree.query(
+        (batch[asked] - origin) / tolerance, p=np.inf, distance_upper_bound=1
+    )
+    matched = np.isfinite(distance)
+    if not matched.any():
+        return found
+    if duplicate.any() or _repeats_up_to_rounding(tree):
+        if matched.all():
+            _warn_of_repeats()
+        return found
+    found[asked[matched]] = complete[nearest[matched]]
+    return found
+
+
+def _repeats_up_to_rounding(tree: KDTree) -> bool:
+    probes = tree.data[:: max(1, tree.n // 1000)]
+    distance = tree.query(probes, k=[2], p=np.inf, distance_upper_bound=1)[0]
+    return bool(np.isfinite(distance).mean() > 0.5)
+
+
+def _warn_of_repeats() -> None:
+    warn(
+        "These rows all occur in the training data, but training rows repeat, so their regimes "
+        "cannot be told: all are taken to be the future, in the last regime. A time axis in X "
+        "(a date index or order_by) would settle it."
+    )

@@ -1,0 +1,66 @@
+"""Regimes as columns."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Term(NamedTuple):
+    """An output column: a function of the regime, times a column of the design if it has one."""
+
+    name: str
+    of_regime: Callable[[np.ndarray], np.ndarray]
+    column: int | None = None
+
+
+class Regimes(NamedTuple):
+    """What an encoding needs to know of a fit."""
+
+    n_breaks: int
+    first: int  # the first regime that is not dropped
+    names: list[str]  # of the design's columns
+    intercept: bool
+    fixed: list[int]
+
+
+def _equal_to(regime: int) -> Callable[[np.ndarray], np.ndarray]:
+    return lambda regimes: regimes == regime
+
+
+def _after(regime: int) -> Callable[[np.ndarray], np.ndarray]:
+    return lambda regimes: regimes > regime
+
+
+def _onehot(fit: Regimes) -> list[Term]:
+    return [Term(f"segment_{j}", _equal_to(j)) for j in range(fit.first, fit.n_breaks + 1)]
+
+
+def _ordinal(fit: Regimes) -> list[Term]:
+    return [Term("segment", np.asarray)]
+
+
+def _step(fit: Regimes) -> list[Term]:
+    return [Term(f"after_break_{j}", _after(j)) for j in range(fit.n_breaks)]
+
+
+def _interaction(fit: Regimes) -> list[Term]:
+    terms = []
+    for indicator in _onehot(fit):
+        for column, name in enumerate(fit.names):
+            if column in fit.fixed:
+                continue
+            if fit.intercept and column == 0:
+                terms.append(indicator)
+            else:
+                terms.append(Term(f"{indicator.name}:{name}", indicator.of_regime, column))
+    return terms + [Term(fit.names[column], np.ones_like, column) for column in fit.fixed]
+
+
+ENCODINGS: dict[str, Callable[[Regimes], list[Term]]] = {
+    "onehot": _onehot,
+    "ordinal": _ordinal,
+    "step": _step,
+    "interaction": _interaction,
+}
+NO_BREAK = Term("no_break", np.zeros_like)

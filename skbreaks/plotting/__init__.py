@@ -1,0 +1,6 @@
+"""What the estimators' ``plot`` methods return. matplotlib is imported when one is drawn."""
+
+from skbreaks.plotting._dating import PathDisplay, SegmentsDisplay
+from skbreaks.plotting._process import ProcessDisplay
+
+__all__ = ["PathDisplay", "ProcessDisplay", "SegmentsDisplay"]

@@ -1,0 +1,194 @@
+"""Plots of a segmented fit and of its path over the number of breaks."""
+
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from skbreaks._summary import show_date
+from skbreaks.plotting._axes import (
+    BLUE,
+    GREY,
+    VERMILION,
+    add_heading,
+    label_time_axis,
+    literal,
+    make_axes,
+    positions,
+)
+
+_MOST_LABELLED_BREAKS = 8
+
+
+class SegmentsDisplay:
+    """A series with its segmented fit, its breaks and their intervals.
+
+    Parameters
+    ----------
+    observed : pandas.Series
+        The response, indexed by date, in time order.
+    fitted : ndarray of shape (n_samples,)
+        The fitted values.
+    breakpoints : ndarray of shape (n_breaks,)
+        The number of rows before each break.
+    intervals : ndarray of shape (n_breaks, 2), default=None
+        The ends of the breaks' intervals, counted likewise.
+    level : float, default=0.95
+        The intervals' confidence level, for the legend.
+
+    Attributes
+    ----------
+    ax_ : matplotlib.axes.Axes
+        The axes drawn on.
+    figure_ : matplotlib.figure.Figure
+        Their figure.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skbreaks.plotting import SegmentsDisplay
+    >>> y = pd.Series([1.0, 3.0, 7.0, 9.0], name="sales")
+    >>> SegmentsDisplay(y, [2, 2, 8, 8], [2]).plot().ax_.get_ylabel()
+    'sales'
+    """
+
+    def __init__(
+        self,
+        observed: pd.Series,
+        fitted: np.ndarray,
+        breakpoints: np.ndarray,
+        *,
+        intervals: np.ndarray | None = None,
+        level: float = 0.95,
+    ) -> None:
+        self.observed = observed
+        self.fitted = fitted
+        self.breakpoints = breakpoints
+        self.intervals = intervals
+        self.level = level
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the plot.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, default=None
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        SegmentsDisplay
+            This display.
+        """
+        (ax,) = make_axes(ax)
+        dates = self.observed.index
+        x, count = positions(dates), len(self.breakpoints)
+        style = {"lw": 0.9} if dates.is_unique else {"ls": "", "marker": ".", "ms": 3}
+        handles = ax.plot(x, self.observed.to_numpy(), color=GREY, label="Observed", **style)
+        for start, stop in pairwise([0, *self.breakpoints, len(x)]):
+            fit = ax.plot(x[start:stop], self.fitted[start:stop], color=BLUE, lw=1.6, label="Fit")
+        handles += fit
+        rules = [
+            ax.axvline(x[cut - 1], color=VERMILION, ls="--", lw=1.2, label="Break")
+            for cut in self.breakpoints
+        ]
+        band = {"color": VERMILION, "alpha": 0.15, "lw": 0}
+        bands = [
+            ax.axvspan(x[lower - 1], x[upper - 1], label=f"{100 * self.level:g}% interval", **band)
+            for lower, upper in ([] if self.intervals is None else self.intervals)
+        ]
+        if 0 < count <= _MOST_LABELLED_BREAKS:
+            self._label_breaks(ax, x)
+        label_time_axis(ax, dates)
+        ax.set_ylabel(literal("y" if self.observed.name is None else self.observed.name))
+        title = {0: "No break", 1: "1 break"}.get(count, f"{count} breaks")
+        add_heading(ax, title, handles + rules[:1] + bands[:1])
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+    def _label_breaks(self, ax: Any, x: np.ndarray) -> None:
+        labels = [show_date(self.observed.index[cut - 1]) for cut in self.breakpoints]
+        gaps = np.diff(np.r_[x[np.asarray(self.breakpoints) - 1], x[-1]]) / (x[-1] - x[0])
+        crowded = any(gap < 0.014 * len(label) for gap, label in zip(gaps, labels, strict=True))
+        ax.margins(y=0.1)
+        for cut, label in zip(self.breakpoints, labels, strict=True):
+            ax.annotate(
+                literal(label),
+                (x[cut - 1], 1),
+                xycoords=("data", "axes fraction"),
+                xytext=(3, -3),
+                textcoords="offset points",
+                va="top",
+                rotation=90 if crowded else 0,
+                fontsize="small",
+                color=VERMILION,
+            )
+
+
+class PathDisplay:
+    """An information criterion and the residual sum of squares, by the number of breaks.
+
+    Parameters
+    ----------
+    path : pandas.DataFrame
+        Indexed by the number of breaks, with the columns ``"rss"`` and ``criterion``.
+    criterion : str, default="bic"
+        The column to draw.
+    selected : int, default=None
+        A number of breaks to mark.
+
+    Attributes
+    ----------
+    ax_ : matplotlib.axes.Axes
+        The axes of the criterion.
+    rss_ax_ : matplotlib.axes.Axes
+        Their twin, with the residual sum of squares.
+    figure_ : matplotlib.figure.Figure
+        Their figure.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skbreaks.plotting import PathDisplay
+    >>> path = pd.DataFrame({"rss": [9.0, 4.0, 3.9], "bic": [50.0, 41.0, 45.0]})
+    >>> PathDisplay(path, selected=1).plot().ax_.get_ylabel()
+    'BIC'
+    """
+
+    def __init__(
+        self, path: pd.DataFrame, *, criterion: str = "bic", selected: int | None = None
+    ) -> None:
+        self.path = path
+        self.criterion = criterion
+        self.selected = selected
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the plot.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, default=None
+            Where to draw. None makes a new figure.
+
+        Returns
+        -------
+        PathDisplay
+            This display.
+        """
+        from matplotlib.ticker import MaxNLocator
+
+        (ax,) = make_axes(ax)
+        twin, name = ax.twinx(), literal(self.criterion.upper())
+        counts, values = self.path.index.to_numpy(), self.path[self.criterion].to_numpy()
+        handles = ax.plot(counts, values, "o-", color=BLUE, label=name)
+        handles += twin.plot(counts, self.path["rss"].to_numpy(), "s--", color=GREY, label="RSS")
+        if self.selected is not None:
+            handles.append(ax.axvline(self.selected, color=VERMILION, ls=":", label="Selected"))
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        ax.set(xlabel="Number of breaks", ylabel=name)
+        twin.set_ylabel("Residual sum of squares")
+        twin.spines["top"].set_visible(ax.spines["top"].get_visible())
+        add_heading(ax, f"{self.criterion.upper()} and RSS by number of breaks", handles)
+        self.ax_, self.rss_ax_, self.figure_ = ax, twin, ax.figure
+        return self

@@ -1,0 +1,133 @@
+"""The plot of a fluctuation process against its boundary."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from skbreaks.plotting._axes import (
+    BLACK,
+    BLUE,
+    GREY,
+    VERMILION,
+    add_heading,
+    label_time_axis,
+    literal,
+    make_axes,
+    positions,
+)
+
+
+class ProcessDisplay:
+    """A process over time with its boundary, in one panel for each component.
+
+    Parameters
+    ----------
+    process : pandas.DataFrame
+        Indexed by date, with a column for each panel.
+    boundary : float or ndarray of shape (n_rows,)
+        The boundary; NaN or infinity where there is none.
+    two_sided : bool, default=False
+        Whether the negative of the boundary is one too.
+    statistics : list of float, default=None
+        For each panel, a value to mark against the boundary.
+    marks : dict of str to int, default=None
+        Labels of vertical lines, with the row that each stands at.
+    title : str, default=""
+        The title.
+    boundary_label : str, default="Boundary"
+        The boundary's name in the legend.
+    log_scale : bool, default=False
+        Whether the vertical axis is logarithmic.
+
+    Attributes
+    ----------
+    ax_ : matplotlib.axes.Axes or ndarray of Axes
+        The axes drawn on; an array if there are several panels.
+    figure_ : matplotlib.figure.Figure
+        Their figure.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skbreaks.plotting import ProcessDisplay
+    >>> process = pd.DataFrame({"CUSUM": [0.2, 0.9, 1.5, 0.4]})
+    >>> ProcessDisplay(process, 1.36, two_sided=True).plot().ax_.get_ylabel()
+    'CUSUM'
+    """
+
+    def __init__(
+        self,
+        process: pd.DataFrame,
+        boundary: float | np.ndarray,
+        *,
+        two_sided: bool = False,
+        statistics: list[float] | None = None,
+        marks: Mapping[str, int] | None = None,
+        title: str = "",
+        boundary_label: str = "Boundary",
+        log_scale: bool = False,
+    ) -> None:
+        self.process = process
+        self.boundary = boundary
+        self.two_sided = two_sided
+        self.statistics = statistics
+        self.marks = marks
+        self.title = title
+        self.boundary_label = boundary_label
+        self.log_scale = log_scale
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the plot.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or list of Axes, default=None
+            Where to draw, one for each panel. None makes a new figure.
+
+        Returns
+        -------
+        ProcessDisplay
+            This display.
+        """
+        panels, x = make_axes(ax, self.process.shape[1]), positions(self.process.index)
+        handles = [self._draw_panel(panel, x, j) for j, panel in enumerate(panels)]
+        label_time_axis(panels[-1], self.process.index)
+        if len(x) == 1:
+            panels[-1].set_xticks(x, [literal(self.process.index[0])])
+        add_heading(panels[0], self.title, handles[0])
+        self.ax_ = panels[0] if len(panels) == 1 else np.array(panels, dtype=object)
+        self.figure_ = panels[0].figure
+        if ax is None:
+            self.figure_.align_ylabels()
+        return self
+
+    def _draw_panel(self, ax: Any, x: np.ndarray, column: int) -> list[Any]:
+        values = self.process.iloc[:, column].to_numpy()
+        boundary = np.broadcast_to(self.boundary, len(x)).astype(float)
+        marker = "o" if len(x) <= 25 else ""
+        handles = ax.plot(x, values, color=BLACK, lw=1.1, marker=marker, ms=4, label="Process")
+        style: dict[str, Any] = {"color": VERMILION, "lw": 1.5}
+        if np.isfinite(boundary).sum() == 1:  # a line through one point would not show
+            style |= {"marker": "_", "ms": 40, "mew": 1.5}
+        handles += ax.plot(x, boundary, label=literal(self.boundary_label), **style)
+        if self.two_sided:
+            ax.plot(x, -boundary, **style)
+        if self.log_scale:
+            ax.set_yscale("log")
+        else:
+            ax.axhline(0, color=GREY, lw=0.5, zorder=0)
+        if self.statistics is not None:
+            level = self.statistics[column]
+            handles.append(ax.axhline(level, color=BLUE, ls="--", lw=1.5, label="Statistic"))
+        if np.isinf(values).any():
+            # An exact fit makes the evidence infinite, which a line would silently skip.
+            edge = (values[np.isinf(values)] > 0).astype(float)
+            place = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+            handles += ax.plot(x[np.isinf(values)], edge, "^", c=BLACK, label="Infinite", **place)
+        for order, (label, row) in enumerate((self.marks or {}).items()):
+            colour, dashes = (GREY, ":") if order == 0 else (BLUE, "--")
+            handles.append(ax.axvline(x[row], color=colour, ls=dashes, label=literal(label)))
+        ax.set_ylabel(literal(self.process.columns[column]))
+        return handles
