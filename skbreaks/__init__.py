@@ -4,7 +4,23 @@ from skbreaks import datasets, plotting
 from skbreaks.dating._bai_perron import BaiPerronTest
 from skbreaks.dating._regressor import BreakpointRegressor
 from skbreaks.dating._transformer import BreakFactorTransformer
+from skbreaks.monitoring._monitor import StructuralChangeMonitor
+from skbreaks.screening import screen
+from skbreaks.stability._m_fluctuation import MFluctuationTest
+from skbreaks.stability._recursive import recursive_residuals
+from skbreaks.stability._test import StructuralChangeTest
 
 __version__ = "0.1.0"
 
-__all__ = ["BaiPerronTest", "BreakFactorTransformer", "BreakpointRegressor", "datasets", "plotting"]
+__all__ = [
+    "BaiPerronTest",
+    "BreakFactorTransformer",
+    "BreakpointRegressor",
+    "MFluctuationTest",
+    "StructuralChangeMonitor",
+    "StructuralChangeTest",
+    "datasets",
+    "plotting",
+    "recursive_residuals",
+    "screen",
+]

@@ -3,8 +3,7 @@
 import inspect
 import re
 from collections.abc import Iterable
-from functools import cache
-from typing import Any, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
@@ -19,6 +18,8 @@ from skbreaks._warn import warn
 
 Class = TypeVar("Class", bound=type)
 
+_DEFAULTS: dict[type, dict[str, Any]] = {}
+
 
 def public(cls: Class) -> Class:
     """Make a class pickle as ``skbreaks.<Name>``, and fill in its shared documentation."""
@@ -29,11 +30,12 @@ def public(cls: Class) -> Class:
     return cls
 
 
-@cache
 def defaults(cls: type) -> dict[str, Any]:
     """The constructor's parameters that have a default."""
-    parameters = inspect.signature(cls).parameters.values()
-    return {p.name: p.default for p in parameters if p.default is not p.empty}
+    if cls not in _DEFAULTS:  # reading a signature costs as much as a small fit
+        parameters = inspect.signature(cls).parameters.values()
+        _DEFAULTS[cls] = {p.name: p.default for p in parameters if p.default is not p.empty}
+    return _DEFAULTS[cls]
 
 
 def _is_default(value: Any, default: Any) -> bool:
@@ -47,6 +49,8 @@ class Estimator(BaseEstimator):
 
     A fit stores nothing until it has succeeded, so a failed one leaves the estimator as it was.
     """
+
+    _SCREENED: ClassVar[tuple[str, ...]]  # the results that ``screen`` reports
 
     fit_intercept: bool
     order_by: Any
@@ -64,16 +68,14 @@ class Estimator(BaseEstimator):
         self._drops_missing()
 
     def _read(self, X: Any, y: Any, **options: Any) -> Sample:
-        return read_sample(
-            X,
-            y,
-            fit_intercept=bool(self.fit_intercept),
-            order_by=self.order_by,
-            features=self.features,
-            trend=bool(getattr(self, "trend", False)),
-            drop_missing=self._drops_missing(),
-            **options,
-        )
+        parameters = {
+            "fit_intercept": bool(self.fit_intercept),
+            "order_by": self.order_by,
+            "features": self.features,
+            "trend": bool(getattr(self, "trend", False)),
+            "drop_missing": self._drops_missing(),
+        }
+        return read_sample(X, y, **(parameters | options))
 
     def _keep(self, sample: Sample) -> None:
         """Store the sample, and what scikit-learn expects to know of its columns."""
@@ -106,9 +108,9 @@ class Estimator(BaseEstimator):
             if name in known and not _is_default(getattr(self, name), known[name]):
                 warn(f"{name}={getattr(self, name)!r} is ignored: it has no effect {reason}.")
 
-    def _screening_row(self) -> dict[str, Any]:
-        """The main results, as ``screen`` reports them."""
-        raise NotImplementedError
+    def _for_screening(self) -> Self:
+        """The estimator to clone for each of many series."""
+        return self
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -126,6 +128,8 @@ class Estimator(BaseEstimator):
 
 class SignificanceTest(Estimator):
     """A test of stability, scored by its p-value."""
+
+    _SCREENED: ClassVar[tuple[str, ...]] = ("statistic", "pvalue", "critical_value", "reject")
 
     alpha: float
 
@@ -160,7 +164,3 @@ class SignificanceTest(Estimator):
             The p-value, so that higher means more stable.
         """
         return self._pvalue_of(X, y)
-
-    def _screening_row(self) -> dict[str, Any]:
-        names = "statistic", "pvalue", "critical_value", "reject"
-        return {name: getattr(self, f"{name}_") for name in names}

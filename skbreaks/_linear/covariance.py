@@ -78,8 +78,7 @@ def sum_covariance(
         scores = np.add.reduceat(scores, np.r_[0, cuts], axis=-1)
     if covariance.lags is None:
         return _andrews(scores)
-    lags = np.arange(min(covariance.lags + 1, scores.shape[-1]))
-    return _kernel_sum(scores, 1 - lags / (covariance.lags + 1))
+    return _kernel_sum(scores, newey_west_weights(covariance.lags, scores.shape[-1]))
 
 
 def regression_covariance(
@@ -113,18 +112,26 @@ def _products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return left @ right.swapaxes(-1, -2)
 
 
-def _kernel_sum(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The sum of the scores' products at all lags, weighted by (..., lags) kernel values."""
+def newey_west_weights(lags: int, n: int) -> np.ndarray:
+    """Bartlett's kernel at the lags that n rows have, from lag 0."""
+    return 1 - np.arange(min(lags + 1, n)) / (lags + 1)
+
+
+def weighted_past(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Half of each score plus the earlier ones, weighted by (..., lags) kernel values."""
     n, lags = scores.shape[-1], weights.shape[-1]
     halved = np.concatenate([weights[..., :1] / 2, weights[..., 1:]], axis=-1)[..., None, :]
-    if lags <= 12:
-        smooth = halved[..., :1] * scores
-        for lag in range(1, lags):
-            smooth[..., lag:] += halved[..., lag : lag + 1] * scores[..., :-lag]
-    else:
+    if lags > 12:
         size = fft.next_fast_len(n + lags, real=True)
-        smooth = fft.irfft(fft.rfft(scores, size) * fft.rfft(halved, size), size)[..., :n]
-    one_side = _products(scores, smooth)
+        return fft.irfft(fft.rfft(scores, size) * fft.rfft(halved, size), size)[..., :n]
+    past = halved[..., :1] * scores
+    for lag in range(1, lags):
+        past[..., lag:] += halved[..., lag : lag + 1] * scores[..., :-lag]
+    return past
+
+
+def _kernel_sum(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    one_side = _products(scores, weighted_past(scores, weights))
     return one_side + one_side.swapaxes(-1, -2)
 
 

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from skbreaks._linear.least_squares import least_squares
+
 
 def trending_regressors(design: np.ndarray, names: Sequence[str]) -> list[str]:
     """The columns whose ranks follow time closely, and beyond what chance would give."""
@@ -30,3 +32,9 @@ def autocorrelation(residuals: np.ndarray, cuts: np.ndarray | None = None) -> fl
         return None
     rho = float(residuals[1:] @ residuals[:-1] / total)
     return rho if abs(rho) > max(0.1, 2.576 / np.sqrt(len(residuals))) else None
+
+
+def has_constant(design: np.ndarray) -> bool:
+    """Whether the columns span a constant, without which residuals do not sum to zero."""
+    ones = np.ones(len(design))
+    return bool((design[:, 0] == 1).all() or least_squares(design, ones).rss < 1e-6 * len(ones))

@@ -117,3 +117,12 @@ def window_fits(rows: np.ndarray, responses: np.ndarray, width: int) -> Iterator
         stop = min(start + step, n - width + 1)
         gram = _window_products(rows, rows, width, start, stop)
         yield fits_from_sums(width, gram, _window_products(responses, rows, width, start, stop))
+
+
+def unidentified_caution(name: str) -> str:
+    """What to tell the user if some windows cannot identify a coefficient."""
+    return (
+        f"The coefficient of {name!r} is not identified in some windows, "
+        "where it counts as unchanged, so the level may be off. Widen the bandwidth, or leave "
+        "that regressor out."
+    )

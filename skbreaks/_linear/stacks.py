@@ -4,6 +4,8 @@ LAPACK pays a call for each matrix. Here the loops run over the few rows and col
 step is one operation on a long array.
 """
 
+from itertools import combinations
+
 import numpy as np
 
 # Elements in a temporary array: few enough for the cache, many enough to hide NumPy's overhead.
@@ -80,7 +82,7 @@ def _polar_by_rotations(matrices: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
         for _ in range(30):
             worst = 0.0
-            for p, q in zip(*np.triu_indices(k, 1), strict=True):
+            for p, q in combinations(range(k), 2):
                 first, second, mixed = inner(p, p), inner(q, q), inner(p, q)
                 worst = max(worst, np.abs(mixed / np.sqrt(first) / np.sqrt(second)).max())
                 half = (second - first) / 2

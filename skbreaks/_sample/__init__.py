@@ -1,19 +1,24 @@
 """From users' input to ordered arrays and a time axis. Nothing else knows about input forms."""
 
-from skbreaks._sample.columns import unique_name
+from skbreaks._sample.columns import as_list, column_position, unique_name
+from skbreaks._sample.layout import is_row_count
 from skbreaks._sample.positions import known_breaks, rows_in, rows_through
 from skbreaks._sample.reading import design_names, lag_column, read_batch, read_sample, read_target
 from skbreaks._sample.regimes import Rows, locate_rows, rows_of_target, training_frame
 from skbreaks._sample.sample import Sample
-from skbreaks._sample.table import Table, check_values, read_table, read_vector
+from skbreaks._sample.table import Table, Vector, check_values, read_table, read_vector
 from skbreaks._sample.wide import read_wide, split_history
 
 __all__ = [
     "Rows",
     "Sample",
     "Table",
+    "Vector",
+    "as_list",
     "check_values",
+    "column_position",
     "design_names",
+    "is_row_count",
     "known_breaks",
     "lag_column",
     "locate_rows",

@@ -12,10 +12,10 @@ from skbreaks._sample.time_axis import describe_times, holds_calendar_days, hold
 from skbreaks._warn import warn
 
 
-def is_row_count(index: pd.Index | None) -> bool:
+def is_row_count(index: pd.Index | None, first_row: int = 0) -> bool:
     """Whether there is no index, or only the one that pandas makes up."""
     return index is None or (
-        isinstance(index, pd.RangeIndex) and index.start == 0 and index.step == 1
+        isinstance(index, pd.RangeIndex) and index.start == first_row and index.step == 1
     )
 
 

@@ -66,7 +66,7 @@ def read_sample(
         if not dates.is_monotonic_increasing:
             warn(
                 "There is no time axis, and the index is not increasing: the rows look shuffled, "
-                'and are taken in the order given. Sort them, or set order_by to a column or "index".'
+                "and are taken in the order given. Sort them, or name the time axis in order_by."
             )
     else:
         dates = read_time_axis(

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -55,7 +55,8 @@ class Table:
         return f"Column {self.names[position]!r}" if self.names else f"Column {position} of X"
 
 
-class Vector(NamedTuple):
+@dataclass(frozen=True)
+class Vector:
     """One number a row, such as y."""
 
     values: np.ndarray

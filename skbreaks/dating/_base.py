@@ -1,7 +1,7 @@
 """The search for breaks, as the regressor and the transformer both run it."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -52,6 +52,8 @@ def check_feasible(n_breaks: int, n: int, rules: Rules) -> None:
 
 class DatingEstimator(Estimator):
     """An estimator whose fit begins with a search for breaks."""
+
+    _SCREENED: ClassVar[tuple[str, ...]] = ("n_breaks", "breakpoints", "break_dates")
 
     n_breaks: int | None
     criterion: str
@@ -104,7 +106,7 @@ class DatingEstimator(Estimator):
         every_count = np.arange(most + 1)
         parameters = model.n_coefficients(every_count) + every_count + 1
         penalty = PENALTIES.get(criterion or "", PENALTIES["bic"])(n, parameters)
-        how = {"n_jobs": self.n_jobs, "verbose": self.verbose}
+        how: dict[str, Any] = {"n_jobs": self.n_jobs, "verbose": self.verbose}
         found = search_path(
             model.changing,
             model.y,
@@ -135,10 +137,3 @@ class DatingEstimator(Estimator):
         self.breakpoints_ = breakpoints
         self.break_dates_ = dates
         self.n_breaks_ = len(breakpoints)
-
-    def _screening_row(self) -> dict[str, Any]:
-        return {
-            "n_breaks": self.n_breaks_,
-            "breakpoints": self.breakpoints_.tolist(),
-            "break_dates": list(self.break_dates_),
-        }

@@ -75,6 +75,8 @@ class BreakpointRegressor(RegressorMixin, DatingEstimator):
     array([1097.75,  849.97])
     """
 
+    _SCREENED = (*DatingEstimator._SCREENED, "rss")
+
     def __init__(
         self,
         n_breaks: int | None = None,
@@ -403,6 +405,3 @@ class BreakpointRegressor(RegressorMixin, DatingEstimator):
         path, criterion = self.path_, str(self._search.criterion)
         shown = criterion if criterion in PENALTIES else "bic"
         return PathDisplay(path, criterion=shown, selected=self.n_breaks_).plot(ax)
-
-    def _screening_row(self) -> dict[str, Any]:
-        return super()._screening_row() | {"rss": self.rss_}

@@ -95,7 +95,7 @@ class Segmentation:
         )
 
     def interval_table(self, intervals: Intervals) -> pd.DataFrame:
-        cuts = intervals.lower, self.cuts, intervals.upper
+        cuts = intervals.lower, np.array(self.cuts), intervals.upper
         positions = zip(("lower", "breakpoint", "upper"), cuts, strict=True)
         dates = zip(("lower_date", "break_date", "upper_date"), cuts, strict=True)
         return pd.DataFrame(

@@ -26,12 +26,12 @@ class ProcessDisplay:
     ----------
     process : pandas.DataFrame
         Indexed by date, with a column for each panel.
-    boundary : float or ndarray of shape (n_rows,)
+    boundary : float or ndarray of shape (n_rows,) or (n_panels, n_rows)
         The boundary; NaN or infinity where there is none.
     two_sided : bool, default=False
         Whether the negative of the boundary is one too.
-    statistics : list of float, default=None
-        For each panel, a value to mark against the boundary.
+    statistic : float, default=None
+        A value to mark against the boundary in the first panel.
     marks : dict of str to int, default=None
         Labels of vertical lines, with the row that each stands at.
     title : str, default=""
@@ -63,7 +63,7 @@ class ProcessDisplay:
         boundary: float | np.ndarray,
         *,
         two_sided: bool = False,
-        statistics: list[float] | None = None,
+        statistic: float | None = None,
         marks: Mapping[str, int] | None = None,
         title: str = "",
         boundary_label: str = "Boundary",
@@ -72,7 +72,7 @@ class ProcessDisplay:
         self.process = process
         self.boundary = boundary
         self.two_sided = two_sided
-        self.statistics = statistics
+        self.statistic = statistic
         self.marks = marks
         self.title = title
         self.boundary_label = boundary_label
@@ -105,7 +105,7 @@ class ProcessDisplay:
 
     def _draw_panel(self, ax: Any, x: np.ndarray, column: int) -> list[Any]:
         values = self.process.iloc[:, column].to_numpy()
-        boundary = np.broadcast_to(self.boundary, len(x)).astype(float)
+        boundary = np.broadcast_to(self.boundary, self.process.shape[::-1])[column].astype(float)
         marker = "o" if len(x) <= 25 else ""
         handles = ax.plot(x, values, color=BLACK, lw=1.1, marker=marker, ms=4, label="Process")
         style: dict[str, Any] = {"color": VERMILION, "lw": 1.5}
@@ -118,8 +118,8 @@ class ProcessDisplay:
             ax.set_yscale("log")
         else:
             ax.axhline(0, color=GREY, lw=0.5, zorder=0)
-        if self.statistics is not None:
-            level = self.statistics[column]
+        if self.statistic is not None and column == 0:
+            level = ax.get_ylim()[1] if np.isinf(self.statistic) else self.statistic
             handles.append(ax.axhline(level, color=BLUE, ls="--", lw=1.5, label="Statistic"))
         if np.isinf(values).any():
             # An exact fit makes the evidence infinite, which a line would silently skip.

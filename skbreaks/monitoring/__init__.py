@@ -1,0 +1,1 @@
+"""Is it changing now? The monitor is importable from ``skbreaks``."""

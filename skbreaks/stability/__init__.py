@@ -1,0 +1,1 @@
+"""Did it change? The estimators are importable from ``skbreaks``."""

@@ -1,0 +1,113 @@
+"""A model's estimating functions, and their standardisation."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skbreaks._linear.covariance import Covariance, sum_covariance
+from skbreaks._linear.rank import require_spare_rows
+from skbreaks._linear.stacks import ratio
+from skbreaks._options import is_number, listing
+from skbreaks._sample import Sample, Vector, as_list, column_position, read_vector, unique_name
+from skbreaks.stability._custom import custom_scores
+from skbreaks.stability._families import fit_family
+from skbreaks.stability._regression import Regression
+from skbreaks.stability._scores import Scores, decorrelated, regression_scores
+
+
+class Estimation(NamedTuple):
+    """A fitted model's scores, and which of them are to be tested."""
+
+    sample: Sample
+    scores: Scores
+    names: list[str]
+    tested: list[int]
+    n_coefficients: int
+    implied: np.ndarray | None  # the covariance of the scores' sum, if the model implies one
+
+
+def read_trials(n_trials: Any, y: Any) -> Vector | None:
+    """The trials of each row as given, if there are any."""
+    if n_trials is None:
+        return None
+    if is_number(n_trials):
+        n_trials = np.full(len(read_vector(y).values), n_trials)
+    trials = read_vector(n_trials, "n_trials")
+    known = trials.values[np.isfinite(trials.values)]
+    if (known < 0).any() or (known != np.rint(known)).any():
+        raise ValueError("n_trials must count trials: give whole numbers of at least 0.")
+    return replace(trials, name="n_trials")
+
+
+def _among_kept(selected: list[int] | None, kept: list[int], names: list[str]) -> list[int]:
+    if selected is None:
+        return list(range(len(kept)))
+    if not selected:
+        raise ValueError("parameters is empty. Name at least one, or use None for all.")
+    redundant = [names[j] for j in selected if j not in kept]
+    if redundant:
+        raise ValueError(
+            f"parameters selects {listing(redundant)}, which the other columns determine, so it is "
+            "not identified. Take it out."
+        )
+    return [kept.index(j) for j in selected]
+
+
+def estimate_family(
+    name: str, sample: Sample, trials: Vector | None, variance: bool, parameters: Any
+) -> Estimation:
+    """Fit one of the built-in models."""
+    model, width = Regression.of(sample), len(sample.names)
+    fit = fit_family(
+        name, model, np.ones(sample.n) if trials is None else sample.gather(trials.values)
+    )
+    scores, implied = regression_scores(model.basis, fit.residuals, variance), None
+    if fit.variances is not None:
+        z, mean_square = model.basis.columns.T, np.mean(np.square(fit.residuals))
+        implied = 2.0 * model.n * np.eye(model.k + variance)  # the variance's score, if any
+        implied[: model.k, : model.k] = model.n * (z * fit.variances) @ z.T / (mean_square or 1.0)
+    selected = None
+    if parameters is not None:
+        keyword = {"variance": width} if variance else {}
+        selected = sample.layout.select(parameters, "parameters", **keyword)
+    tested = _among_kept(selected, [*model.basis.kept.tolist(), *[width] * variance], sample.names)
+    names = model.names + [unique_name("variance", model.names)] * variance
+    return Estimation(sample, scores, names, tested, model.k, implied)
+
+
+def estimate_custom(model: Any, sample: Sample, parameters: Any) -> Estimation:
+    """Call the user's model."""
+    scores, names, kept = custom_scores(model, sample, sample.layout.column_names is not None)
+    require_spare_rows(sample.n, len(kept), 2, "A test")
+    selected = None
+    if parameters is not None:
+        keys = as_list(parameters)
+        selected = sorted({column_position(key, names, len(names), "parameters") for key in keys})
+    tested = _among_kept(selected, kept.tolist(), names)
+    return Estimation(sample, scores, [names[j] for j in kept], tested, len(kept), None)
+
+
+def standardised_terms(
+    estimation: Estimation, covariance: Covariance, decorrelate: bool
+) -> np.ndarray:
+    """The tested (components, n) scores, scaled so that their sums have unit variance."""
+    scores, tested = estimation.scores, estimation.tested
+    if covariance.kind != "model":
+        total = sum_covariance(scores.values, covariance, estimation.sample.cuts)
+    elif estimation.implied is not None:
+        total = estimation.implied
+    else:
+        raise ValueError(
+            'cov_type="model" needs a likelihood, which a Huber or callable model lacks. Use "opg" '
+            'or "HAC".'
+        )
+    if decorrelate:
+        return decorrelated(scores, total)[0][tested]
+    if len(tested) != 1:
+        raise ValueError(
+            f"decorrelate=False needs exactly one parameter, since the law takes the components to "
+            f"be independent; got {len(tested)}. Name one in parameters, or set decorrelate=True."
+        )
+    weights = scores.triangle[:, tested[0]]
+    return ratio(weights @ scores.values, np.sqrt(max(weights @ total @ weights, 0)))[None]

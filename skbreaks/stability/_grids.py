@@ -1,0 +1,177 @@
+"""From the user's trimming, bandwidth and change point to the rows where a process is read."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from skbreaks import _options
+from skbreaks._sample import Sample, rows_in, rows_through
+from skbreaks._summary import show_date
+from skbreaks.stability._functionals import Grid
+
+
+def check_position(name: str, value: Any) -> None:
+    """Check a place in the sample, given as a fraction, a breakpoint or a date."""
+    if value is None or isinstance(value, bool | list | tuple | np.ndarray):
+        raise ValueError(f"{name} must be a fraction, a breakpoint or a date; got {value!r}.")
+    if _options.is_number(value) and not (_options.is_count(value) or 0 < value < 1):
+        raise ValueError(
+            f"{name} has {value!r}, but a fraction must lie between 0 and 1, and a breakpoint must "
+            f"be an int. Write a value of the time axis as text: '{value:g}'."
+        )
+
+
+def _is_pair(trim: Any) -> bool:
+    return isinstance(trim, tuple | list | np.ndarray)
+
+
+def check_trim(trim: Any) -> None:
+    """Check a trimming of both ends, or the first and last candidate break."""
+    if not _is_pair(trim):
+        _options.check_trimming("trim, unless it is a pair (first, last),", trim)
+        return
+    if len(trim) != 2:
+        raise ValueError(f"As a pair, trim is (first, last); got {trim!r}.")
+    for end in trim:
+        check_position("trim", end)
+
+
+def _valid_range(sample: Sample, k: int) -> str:
+    ends = [k + 1, sample.n - k - 1]
+    (first, last), dates = sample.breakpoints(ends), map(show_date, sample.dates_before(ends))
+    return (
+        f"With n_samples={sample.n} and {k} coefficient(s), a break can be tested at breakpoints "
+        f"{first} to {last}, the dates {' to '.join(dates)}. Write a date as text."
+    )
+
+
+def _require_room(sample: Sample, k: int) -> None:
+    if sample.n < 2 * (k + 1):
+        raise ValueError(
+            f"n_samples={sample.n} leaves no candidate break: with {k} coefficient(s), each side "
+            f"needs {k + 1} rows. Use more rows or fewer features."
+        )
+
+
+def _cut(name: str, value: Any, sample: Sample, k: int, *, earliest: bool = False) -> int:
+    if _options.is_count(value):
+        cut = sample.cut_at(value)
+    elif _options.is_number(value):
+        cut = rows_in(value, sample.n)
+    else:
+        cut = sample.cut_at(rows_through(value, sample.dates, name, earliest=earliest))
+    if not k < cut < sample.n - k:
+        raise ValueError(f"{name} has {value!r}, which is out of range. {_valid_range(sample, k)}")
+    return cut
+
+
+def candidate_cuts(trim: Any, sample: Sample, k: int) -> np.ndarray:
+    """The cuts that the trimming leaves, for a model of k coefficients."""
+    _require_room(sample, k)
+    n = sample.n
+
+    def end(value: Any, earliest: bool) -> int:
+        if _options.is_number(value) and not _options.is_count(value):
+            return min(max(rows_in(value, n), k + 1), n - k - 1)
+        return _cut("trim", value, sample, k, earliest=earliest)
+
+    if _is_pair(trim):
+        first, last = end(trim[0], True), end(trim[1], False)
+    elif not _options.is_count(trim):
+        first, last = end(trim, True), n - end(trim, True)
+    elif k < trim <= n // 2:
+        first, last = trim, n - trim
+    else:
+        raise ValueError(
+            f"trim={trim} is out of range: with n_samples={n} and {k} coefficient(s), a count "
+            f"must lie from {k + 1} to {n // 2}."
+        )
+    cuts = np.arange(first, last + 1)
+    if sample.cuts is not None:
+        cuts = np.intersect1d(cuts, sample.cuts)
+    if not len(cuts):
+        ties = "" if sample.cuts is None else " Breaks fall only between distinct times."
+        raise ValueError(
+            f"trim={trim!r} leaves no candidate break.{ties} {_valid_range(sample, k)}"
+        )
+    return cuts
+
+
+def chow_cut(point: Any, sample: Sample, k: int) -> int:
+    """The cut of a known change point."""
+    _require_room(sample, k)
+    cut = _cut("point", point, sample, k)
+    if sample.cuts is None or cut in sample.cuts:
+        return cut
+    between = sample.cuts[(sample.cuts > k) & (sample.cuts < sample.n - k)]
+    if _options.is_count(point) or not len(between):
+        raise ValueError(
+            f"point={point!r} would separate rows that share a time. Give the last date of the "
+            f"old regime, as text. {_valid_range(sample, k)}"
+        )
+    return int(between[np.abs(between - cut).argmin()])
+
+
+def _group_sizes(sample: Sample, cuts: np.ndarray) -> np.ndarray | None:
+    """How many tied rows end at each cut."""
+    if sample.cuts is None:
+        return None
+    starts = np.r_[0, sample.cuts]
+    return (cuts - starts[np.searchsorted(starts, cuts) - 1]).astype(float)
+
+
+def f_grid(sample: Sample, cuts: np.ndarray, k: int) -> Grid:
+    """F statistics at some cuts."""
+    weights = _group_sizes(sample, cuts)
+    return Grid("F", cuts, cuts / sample.n, k, weights, residual_df=sample.n - 2 * k)
+
+
+def cumulative_grid(sample: Sample, dimension: int) -> Grid:
+    """Cumulative sums, read at the end of each group of tied rows."""
+    rows = np.arange(1, sample.n + 1) if sample.cuts is None else np.r_[sample.cuts, sample.n]
+    if len(rows) < 2:
+        raise ValueError(
+            f"All rows (n_samples={sample.n}) share one time, so there is no order to test along. "
+            "Choose another order_by."
+        )
+    return Grid("bridge", rows, rows / sample.n, dimension, _group_sizes(sample, rows))
+
+
+def window_width(bandwidth: float, n: int, k: int) -> tuple[int, float]:
+    """The rows in a moving window over n rows, and the fraction that its law takes."""
+    width = rows_in(bandwidth, n)
+    if width <= k:
+        width, bandwidth = k + 1, (k + 1) / max(n, 1)
+    if width >= n:
+        raise ValueError(
+            f"A moving window of {width} rows, for {k} coefficient(s), cannot move in the {n} rows "
+            "that n_samples leaves it. Use more rows, fewer features or a smaller bandwidth."
+        )
+    return width, float(bandwidth)
+
+
+def window_grid(bandwidth: float, n: int, k: int, dimension: int) -> Grid:
+    """Moving windows over n rows, dated at their centres."""
+    width, bandwidth = window_width(bandwidth, n, k)
+    centres = np.arange(n - width + 1) + (width + 1) // 2
+    return Grid("bridge window", centres, centres / n, dimension, bandwidth=bandwidth)
+
+
+def restricted_to(grid: Grid, cuts: np.ndarray) -> Grid:
+    """The grid, tested only from the first of these cuts to the last."""
+    first, last = np.searchsorted(grid.rows, [cuts[0], cuts[-1]])
+    return replace(grid, tested=(int(first), int(last)))
+
+
+def without_edges(grid: Grid) -> Grid:
+    """The grid less the outer 0.1%, where the alternative boundary closes in on zero."""
+    size = len(grid.rows) if grid.weights is None else int(grid.rows[-1])
+    steps, edge = np.rint(grid.times * size), max(1, round(size / 1000))
+    inner = steps >= edge if grid.limit == "motion" else (steps > edge) & (steps <= size - edge)
+    if not inner.any():
+        raise ValueError(
+            f"n_samples={grid.rows[-1]} leaves no point for the alternative boundary. Use more "
+            "rows, or alt_boundary=False."
+        )
+    return restricted_to(grid, grid.rows[inner])

@@ -1,0 +1,342 @@
+"""MFluctuationTest."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skbreaks import _options
+from skbreaks._base import public
+from skbreaks._linear.covariance import check_covariance, read_covariance
+from skbreaks._report import autocorrelation_note, trend_note, warn_of_time_as_regressor
+from skbreaks._sample import Sample
+from skbreaks._summary import Summary, make_summary
+from skbreaks.plotting import ProcessDisplay
+from skbreaks.stability import _grids
+from skbreaks.stability._base import Outcome, ProcessTest, fit_notes, peak
+from skbreaks.stability._custom import custom_functional
+from skbreaks.stability._estimating import (
+    Estimation,
+    estimate_custom,
+    estimate_family,
+    read_trials,
+    standardised_terms,
+)
+from skbreaks.stability._families import FAMILIES
+from skbreaks.stability._functionals import FUNCTIONALS, Functional
+from skbreaks.stability._scores import Process, cumulative_process, moving_process
+
+_COV_TYPES = ("opg", "model", "HAC")
+_FUNCTIONALS = ("max", "range", "maxL2", "meanL2", "supLM", "MOSUM", "categorical", "ordinal")
+
+
+@public
+class MFluctuationTest(ProcessTest):
+    """Test any model for stability, from the cumulative sums of its scores.
+
+    Parameters
+    ----------
+    model : str or callable, default="gaussian"
+        ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"quasipoisson"``, ``"gamma"`` (log
+        link) or ``"huber"``; or ``model(X, y)``, which returns the (n_samples, k) scores at its
+        estimate. That X holds the features of the complete rows in time order, with the trend
+        but no intercept, as a data frame if X had column names.
+    functional : str or callable, default="max"
+        ``"max"``, ``"range"``, ``"maxL2"``, ``"meanL2"``, ``"supLM"`` or ``"MOSUM"``;
+        ``"categorical"`` or ``"ordinal"`` for an ``order_by`` with few distinct values; or a
+        function of the (n, k) process that returns a float, whose law is simulated.
+    parameters : list of str or int, default=None
+        The parameters to test: columns of X, ``"intercept"``, ``"trend"`` or ``"variance"``; for
+        a callable model, columns of its scores. None tests all.
+    decorrelate : bool, default=True
+        Whether to decorrelate the scores. False needs exactly one parameter to test.
+    variance : bool, default=False
+        Whether a Gaussian model's variance is a parameter too.
+    bandwidth : float, default=0.15
+        Width of the window of ``"MOSUM"``, as a fraction of the sample.
+    trim : float, int or tuple, default=0.15
+        Where ``"supLM"`` tries breaks, as in :class:`StructuralChangeTest`.
+    alt_boundary : bool, default=False
+        Whether ``"max"`` has a boundary proportional to the process's standard deviation.
+    cov_type : {"opg", "model", "HAC"}, default="opg"
+        The scores' covariance: their outer product, the one that the model implies, or one that
+        allows for autocorrelation.
+    {hac_lags}
+    alpha : float, default=0.05
+        Level of the test.
+    random_state : int, Generator or RandomState, default=None
+        Seed of the simulation for a callable functional.
+    {input}
+    {trend}
+
+    Attributes
+    ----------
+    {test_results}
+    {peak}
+    {columns_seen}
+
+    See Also
+    --------
+    StructuralChangeTest : F tests and the bootstrap, for linear regression.
+
+    Examples
+    --------
+    >>> from skbreaks import MFluctuationTest
+    >>> from skbreaks.datasets import load_boston_homicide
+    >>> test = MFluctuationTest("poisson").fit(None, load_boston_homicide().target)
+    >>> test.reject_, test.break_date_
+    (True, Period('1996-06', 'M'))
+    """
+
+    def __init__(
+        self,
+        model: Any = "gaussian",
+        *,
+        functional: Any = "max",
+        parameters: Any = None,
+        decorrelate: bool = True,
+        variance: bool = False,
+        bandwidth: float = 0.15,
+        trim: Any = 0.15,
+        alt_boundary: bool = False,
+        cov_type: str = "opg",
+        hac_lags: int | None = None,
+        alpha: float = 0.05,
+        random_state: Any = None,
+        fit_intercept: bool = True,
+        order_by: str | int | None = "auto",
+        features: Any = None,
+        trend: bool = False,
+        missing: str = "raise",
+    ) -> None:
+        self.model = model
+        self.functional = functional
+        self.parameters = parameters
+        self.decorrelate = decorrelate
+        self.variance = variance
+        self.bandwidth = bandwidth
+        self.trim = trim
+        self.alt_boundary = alt_boundary
+        self.cov_type = cov_type
+        self.hac_lags = hac_lags
+        self.alpha = alpha
+        self.random_state = random_state
+        self.fit_intercept = fit_intercept
+        self.order_by = order_by
+        self.features = features
+        self.trend = trend
+        self.missing = missing
+
+    def _choices(self) -> tuple[str, str]:
+        """The names of the model and of the functional; a callable is "custom"."""
+        model, functional = (
+            "custom"
+            if callable(value)
+            else _options.choice(f"{name}, unless a callable,", value, valid)
+            for name, value, valid in (
+                ("model", self.model, FAMILIES),
+                ("functional", self.functional, _FUNCTIONALS),
+            )
+        )
+        return model, functional
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        model, functional = self._choices()
+        for switch in ("decorrelate", "variance", "alt_boundary"):
+            _options.flag(switch, getattr(self, switch))
+        _options.fraction("bandwidth", self.bandwidth)
+        _grids.check_trim(self.trim)
+        check_covariance(self.cov_type, self.hac_lags, _COV_TYPES)
+        users = {
+            "bandwidth": "MOSUM",
+            "trim": "supLM",
+            "alt_boundary": "max",
+            "random_state": "custom",
+        }
+        unused = [option for option, user in users.items() if user != functional]
+        self._warn_unused(unused, f"with the {functional} functional")
+        unused = ["variance"] * (model != "gaussian") + ["fit_intercept"] * (model == "custom")
+        self._warn_unused(unused, f"with a {model} model")
+
+    def _estimate(self, X: Any, y: Any, n_trials: Any) -> Estimation:
+        model, functional = self._choices()
+        if n_trials is not None and model != "binomial":
+            raise ValueError(f'n_trials belongs to model="binomial", not to a {model} model.')
+        trials = read_trials(n_trials, y)
+        options = {"labels_allowed": functional == "categorical", "companion": trials}
+        if model == "custom":
+            sample = self._read(X, y, fit_intercept=False, **options)
+            return estimate_custom(self.model, sample, self.parameters)
+        sample, variance = self._read(X, y, **options), self.variance and model == "gaussian"
+        return estimate_family(model, sample, trials, variance, self.parameters)
+
+    def _process(self, terms: np.ndarray, names: list[str], sample: Sample, k: int) -> Process:
+        functional, rank = self._choices()[1], int(terms.any(axis=1).sum())
+        if functional == "MOSUM":
+            sample.refuse_ties('functional="MOSUM"', ', or use "max" or "ordinal"')
+            return moving_process(terms[None], self.bandwidth, k, names, rank)
+        process = cumulative_process(terms[None], sample, names, rank)
+        grid = process.grid
+        if functional == "supLM":
+            grid = _grids.restricted_to(grid, _grids.candidate_cuts(self.trim, sample, k))
+        elif functional in ("categorical", "ordinal"):
+            if sample.cuts is None:
+                raise ValueError(
+                    f"functional={functional!r} needs groups of rows that share a value of "
+                    'order_by, but every row has its own. Bin that column, or use "supLM".'
+                )
+            grid = _grids.restricted_to(grid, sample.cuts)
+        elif functional == "max" and self.alt_boundary:
+            grid = _grids.without_edges(grid)
+        elif functional == "custom":
+            grid = replace(grid, dimension=len(names))
+        return process._replace(grid=grid)
+
+    def fit(self, X: Any, y: Any, n_trials: Any = None) -> Self:
+        """Fit the model and run the test.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or None
+            The regressors, and perhaps the ordering variable. None fits an intercept alone.
+        y : array-like of shape (n_samples,)
+            The response; for a binomial model, the number of successes.
+        n_trials : int or array-like of shape (n_samples,), default=None
+            Trials of a binomial model. None means one in each row.
+
+        Returns
+        -------
+        MFluctuationTest
+            This estimator, fitted.
+        """
+        self._check_parameters()
+        (model, functional), estimation = self._choices(), self._estimate(X, y, n_trials)
+        sample, covariance = (
+            estimation.sample,
+            read_covariance(self.cov_type, self.hac_lags, _COV_TYPES),
+        )
+        if functional == "categorical" and covariance.kind == "HAC":
+            raise ValueError('Categories have no order for cov_type="HAC" to follow. Use "opg".')
+        terms = standardised_terms(estimation, covariance, self.decorrelate)
+        names = [estimation.names[j] for j in estimation.tested]
+        process = self._process(terms, names, sample, estimation.n_coefficients)
+        notes = fit_notes(process)
+        if functional != "categorical":
+            warn_of_time_as_regressor(sample)
+            notes += trend_note(sample, "The p-value may mislead.")
+            if covariance.kind != "HAC":
+                advice = (
+                    'A break can cause that. If the errors are autocorrelated, use cov_type="HAC".'
+                )
+                notes += autocorrelation_note(estimation.scores.values[0], sample, advice)
+        key = "max" if functional == "MOSUM" else functional
+        seed = _options.seed_from(self.random_state) if functional == "custom" else None
+        outcome = Outcome(
+            title=f"M-fluctuation test, {model} model, {functional}",
+            alternative=f"a change in {', '.join(names) if len(names) < 7 else 'any of them'}",
+            process=process.values[0],
+            names=names,
+            grid=process.grid,
+            functional="weighted" if functional == "max" and self.alt_boundary else key,
+            covariance=str(covariance),
+            alpha=float(self.alpha),
+            notes=notes,
+            custom=None if seed is None else (self.functional, seed),
+        )
+        self._conclude(sample, outcome)
+        return self
+
+    def _functional_of(self, outcome: Outcome) -> Functional:
+        if outcome.custom is not None:
+            return custom_functional(*outcome.custom)
+        return super()._functional_of(outcome)
+
+    def score(self, X: Any, y: Any, n_trials: Any = None) -> float:
+        """Run the same test on other rows, without changing this one.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or None
+            The regressors, and perhaps the ordering variable.
+        y : array-like of shape (n_samples,)
+            The response.
+        n_trials : int or array-like of shape (n_samples,), default=None
+            Trials of a binomial model.
+
+        Returns
+        -------
+        float
+            The p-value, so that higher means more stable.
+        """
+        return self._pvalue_of(X, y, n_trials=n_trials)
+
+    @property
+    def table_(self) -> pd.DataFrame:
+        """The test of each parameter alone: statistic, pvalue, breakpoint and break_date.
+
+        The p-values are not adjusted for their number. With a callable functional, they are
+        those of ``"max"``.
+        """
+        check_is_fitted(self)
+        outcome, sample = self._outcome, self._sample
+        grid = replace(outcome.grid, dimension=1)
+        functional = FUNCTIONALS[grid.limit, "max" if outcome.custom else outcome.functional]
+        statistics = functional.statistic(outcome.process[:, None], grid)
+        cuts = [peak(functional, component[None], grid) for component in outcome.process]
+        columns = {
+            "statistic": statistics,
+            "pvalue": [functional.law(grid).sf(float(value)) for value in statistics],
+            "breakpoint": sample.breakpoints(cuts),
+            "break_date": sample.dates_before(cuts).to_flat_index(),
+        }
+        return pd.DataFrame(columns, index=pd.Index(outcome.names, name="parameter"))
+
+    def summary(self) -> Summary:
+        """Report the hypotheses, the result, and which parameter changed when, with notes.
+
+        Returns
+        -------
+        str
+            The report, which a notebook shows as HTML.
+        """
+        facts, tables = self._facts(), {"Each parameter alone": self.table_.reset_index()}
+        return make_summary(self._outcome.title, facts, tables, self._outcome.notes)
+
+    def plot(self, ax: Any = None, *, components: bool = True) -> ProcessDisplay:
+        """Plot the process against its boundary, which it crosses just when the test rejects.
+
+        Where the statistic is not a maximum, the plot marks it against its critical value.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or list of Axes, default=None
+            Where to draw: one for each panel, or a single one for the aggregate of the
+            parameters. None makes a new figure.
+        components : bool, default=True
+            Whether to draw a panel for each parameter. If the boundary applies to their
+            aggregate, that comes first in a panel of its own.
+
+        Returns
+        -------
+        skbreaks.plotting.ProcessDisplay
+            The display, with ``ax_`` and ``figure_``.
+        """
+        one_panel = ax is not None and np.size(ax) == 1
+        return self._display(components and not one_panel).plot(ax)
+
+    def _for_screening(self) -> Self:
+        if not callable(self.functional):
+            return self
+        # With one seed, the series share one simulated law.
+        return clone(self).set_params(random_state=_options.seed_from(self.random_state))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        family = FAMILIES.get(str(self.model).lower())
+        tags.target_tags.positive_only = family is not None and bool(family.rules)
+        return tags

@@ -1,0 +1,66 @@
+"""Recursive residuals."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skbreaks import _options
+from skbreaks._linear import prefixes
+from skbreaks._linear.least_squares import least_squares
+from skbreaks._linear.rank import identified_columns, require_spare_rows
+from skbreaks._sample import read_sample
+
+
+def recursive_residuals(
+    X: Any,
+    y: Any,
+    *,
+    fit_intercept: bool = True,
+    order_by: str | int | None = "auto",
+    features: Any = None,
+    trend: bool = False,
+    missing: str = "raise",
+) -> pd.Series:
+    """Give each row's standardised forecast error from the regression on the rows before it.
+
+    If the regression is stable and its errors independent, so are these, with the same variance.
+
+    Parameters
+    ----------
+    X : array-like of shape (n_samples, n_features) or None
+        The regressors, and perhaps the time axis. None fits a mean.
+    y : array-like of shape (n_samples,)
+        The response.
+    fit_intercept, order_by, features, trend, missing
+        As in :class:`StructuralChangeTest`.
+
+    Returns
+    -------
+    pandas.Series
+        In time order and indexed by date. It starts after the opening rows that it takes to
+        identify every coefficient.
+
+    Examples
+    --------
+    >>> from skbreaks import recursive_residuals
+    >>> recursive_residuals(None, [1.0, 3.0, 2.0]).round(3).abs().tolist()
+    [1.414, 0.0]
+    """
+    sample = read_sample(
+        X,
+        y,
+        fit_intercept=_options.flag("fit_intercept", fit_intercept),
+        order_by=order_by,
+        features=features,
+        trend=_options.flag("trend", trend),
+        drop_missing=_options.choice("missing", missing, ("raise", "drop")) == "drop",
+    )
+    sample.refuse_ties("A recursive residual")
+    design = sample.design[:, identified_columns(sample.design)]
+    require_spare_rows(sample.n, design.shape[1], 1, "A recursive residual")
+    values = prefixes.recursive_residuals(design, least_squares(design, sample.y).residuals[None])[
+        0
+    ]
+    dates = sample.dates_before(np.arange(sample.n - len(values), sample.n) + 1)
+    return pd.Series(values, index=dates, name="recursive_residual")

@@ -1,0 +1,180 @@
+"""Wald statistics for a break, with a robust covariance from the regression on both sides.
+
+A row's *influence* on the difference between the two sides' estimates is its score times its
+side's inverse Gram matrix, with the side's sign. The difference's covariance is that of their sum.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from skbreaks._linear.covariance import (
+    Covariance,
+    adjusted,
+    newey_west_weights,
+    sum_covariance,
+    wald,
+    weighted_past,
+)
+from skbreaks._linear.prefixes import Anchor, Prefixes, change_of_basis, prefix_fits
+from skbreaks._linear.stacks import chunk_length, outer, transposed
+from skbreaks.stability._regression import Regression
+
+# Candidates times rows times coefficients: several minutes of work.
+_MOST_WORK = 5e9
+
+
+class Side(NamedTuple):
+    """The fits on one side of each cut, in the whole sample's orthonormal basis."""
+
+    coef: np.ndarray  # (responses, k, cuts)
+    inverse_gram: np.ndarray  # (k, k, cuts)
+    variance: np.ndarray  # (k, k, cuts) from this side's rows alone; empty unless asked for
+
+
+def _multiply(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return np.einsum("ipn,pjn->ijn", left, right)
+
+
+def _fourth_moments(anchor: Anchor, start: int, stop: int, weights: np.ndarray) -> list[np.ndarray]:
+    """Terms whose products give the scores' covariance under any coefficients, for some rows."""
+    rows = slice(max(0, start - len(weights) + 1), stop)
+    z = anchor.rows[:, rows]
+    terms = outer(z, np.vstack([anchor.residuals[:, rows], z])).reshape(len(z) * (len(z) + 1), -1)
+    return [part[:, start - rows.start :] for part in (terms, weighted_past(terms, weights))]
+
+
+def _score_covariances(
+    chunks: Iterator[Prefixes], weights: np.ndarray
+) -> Iterator[tuple[Prefixes, np.ndarray]]:
+    """Each chunk of fits with the covariances of their own scores, from running sums."""
+    for fits in chunks:
+        anchor, k = fits.anchor, len(fits.lower)
+        if fits.sizes[0] == anchor.size:
+            total, step = np.zeros((k * (k + 1),) * 2), chunk_length(k * (k + 1))
+            for start in range(0, anchor.size, step):
+                terms, past = _fourth_moments(
+                    anchor, start, min(start + step, anchor.size), weights
+                )
+                total += terms @ past.T
+        terms, past = _fourth_moments(anchor, fits.sizes[0], fits.sizes[-1] + 1, weights)
+        running = np.cumsum(np.dstack([total, outer(terms, past)]), axis=-1)
+        total, count = running[..., -1], len(fits.sizes)
+        to_residual = np.vstack([np.ones(count), -fits.shift[0]])
+        moments = running[..., :count].reshape(k, k + 1, k, k + 1, count)
+        half = np.einsum(
+            "ijan,an->ijn", np.einsum("iajbn,bn->ijan", moments, to_residual), to_residual
+        )
+        yield fits, half + transposed(half)
+
+
+def _side(
+    design: np.ndarray,
+    columns: np.ndarray,
+    residuals: np.ndarray,
+    sizes: np.ndarray,
+    weights: np.ndarray | None,
+) -> Side:
+    k = design.shape[1]
+    room = 0 if weights is None else (k * (k + 1)) ** 2
+    chunks = prefix_fits(design, residuals, sizes.min(), sizes.max(), elements_per_row=room)
+    pairs = ((f, None) for f in chunks) if weights is None else _score_covariances(chunks, weights)
+    parts = []
+    for fits, scores in pairs:
+        if fits.sizes[0] == fits.anchor.size:
+            back = np.linalg.inv(change_of_basis(fits.anchor, columns))
+        inverse = _multiply(transposed(fits.lower_inverse), fits.lower_inverse)
+        bread = np.einsum("ip,pjn->ijn", back, inverse)
+        variance = (
+            bread[:0] if scores is None else _multiply(_multiply(bread, scores), transposed(bread))
+        )
+        parts.append((back @ fits.coef, np.einsum("ipn,jp->ijn", bread, back), variance))
+    wanted = sizes - sizes.min()
+    return Side(*(np.concatenate(part, axis=-1)[..., wanted] for part in zip(*parts, strict=True)))
+
+
+def _sides(
+    model: Regression, residuals: np.ndarray, cuts: np.ndarray, weights: np.ndarray | None = None
+) -> tuple[Side, Side]:
+    design, columns = model.design, model.basis.columns
+    return (
+        _side(design, columns, residuals, cuts, weights),
+        _side(design[::-1], columns[::-1], residuals[:, ::-1], model.n - cuts, weights),
+    )
+
+
+def _by_summing_rows(
+    model: Regression, residuals: np.ndarray, cuts: np.ndarray, covariance: Covariance
+) -> np.ndarray:
+    """Any covariance, at the cost of a pass over the rows for each cut."""
+    n, k, z = model.n, model.k, model.basis.columns.T
+    if len(cuts) * n * k > _MOST_WORK:
+        raise ValueError(
+            f"With the covariance {covariance}, each of the {len(cuts):,} candidates costs a "
+            f"pass over the {n:,} rows, and the limit is {_MOST_WORK:.0e} candidates x rows x "
+            'coefficients. Use "HC0", "HC1" or, with distinct times, "HAC" with hac_lags, which '
+            "take linear time; or narrow trim."
+        )
+    before, after = _sides(model, residuals, cuts)
+    statistics, step = [], chunk_length(n * k * len(residuals))
+    for start in range(0, len(cuts), step):
+        part = slice(start, start + step)
+        is_before = (np.arange(n) < cuts[part, None])[:, None]
+        coefs = [side.coef[..., part].swapaxes(1, 2) for side in (before, after)]
+        levers = [side.inverse_gram[..., part].T @ z for side in (before, after)]
+        errors = residuals[:, None] - np.where(is_before[:, 0], coefs[0] @ z, coefs[1] @ z)
+        lever = np.where(is_before, levers[0], -levers[1])
+        errors = adjusted(errors, np.abs((lever * z).sum(axis=1)), covariance)
+        variance = sum_covariance(lever * errors[:, :, None], covariance, model.sample.cuts)
+        statistics.append(wald(coefs[0] - coefs[1], variance))
+    return np.hstack(statistics)
+
+
+def _across_the_cut(
+    model: Regression, residuals: np.ndarray, cuts: np.ndarray, sides: tuple[Side, Side], lags: int
+) -> np.ndarray:
+    """The Newey-West terms that pair a row before each cut with a row after it."""
+    parts, step = [], chunk_length(lags * model.k)
+    for start in range(0, len(cuts), step):
+        part, sums = slice(start, start + step), []
+        for side, offsets in zip(sides, (-1 - np.arange(lags), np.arange(lags)), strict=True):
+            rows = cuts[part] + offsets[:, None]
+            z = model.basis.columns.T.take(rows, axis=1, mode="clip") * (
+                (rows >= 0) & (rows < model.n)
+            )
+            errors = residuals.take(rows, mode="clip") - (z * side.coef[0][:, None, part]).sum(
+                axis=0
+            )
+            sums.append(np.cumsum(z * errors, axis=1))
+        # A pair's Bartlett weight counts the windows of lags + 1 rows that hold both.
+        parts.append(np.einsum("iln,jln->ijn", sums[0], sums[1][:, ::-1]) / (lags + 1))
+    cross = _multiply(_multiply(sides[0].inverse_gram, np.dstack(parts)), sides[1].inverse_gram)
+    return cross + transposed(cross)
+
+
+def _by_running_sums(
+    model: Regression, residuals: np.ndarray, cuts: np.ndarray, covariance: Covariance
+) -> np.ndarray:
+    """HC0, HC1 or Newey-West for one response, in linear time."""
+    lags = covariance.lags or 0
+    scaled = residuals / (np.abs(residuals).max() or 1.0)
+    before, after = sides = _sides(model, scaled[None], cuts, newey_west_weights(lags, model.n))
+    variance = before.variance + after.variance
+    if lags:
+        variance -= _across_the_cut(model, scaled, cuts, sides, lags)
+    if covariance.kind == "HC1":
+        variance *= model.n / (model.n - 2 * model.k)
+    return wald((before.coef[0] - after.coef[0]).T, np.moveaxis(variance, 2, 0))
+
+
+def robust_f(
+    model: Regression, residuals: np.ndarray, cuts: np.ndarray, covariance: Covariance
+) -> np.ndarray:
+    """The statistics for (responses, n) residuals at cuts that identify both sides."""
+    n, k = model.n, model.k
+    few_lags = covariance.lags is not None and covariance.lags < n and model.sample.cuts is None
+    has_running_sums = covariance.kind in ("HC0", "HC1") or few_lags
+    if has_running_sums and len(cuts) > max(k * (k + 1) ** 2, 2e5 / n):
+        return np.array([_by_running_sums(model, row, cuts, covariance) for row in residuals])
+    return _by_summing_rows(model, residuals, cuts, covariance)

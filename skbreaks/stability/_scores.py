@@ -1,0 +1,72 @@
+"""Processes of cumulative and moving sums of scores."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from skbreaks._linear.decorrelation import decorrelation
+from skbreaks._linear.estimates import moving_sums
+from skbreaks._linear.least_squares import Basis
+from skbreaks._sample import Sample
+from skbreaks.stability._functionals import Grid
+from skbreaks.stability._grids import cumulative_grid, window_grid
+
+
+class Process(NamedTuple):
+    """Values of the shape (resamples, components, points), with the components' names."""
+
+    values: np.ndarray
+    grid: Grid
+    names: list[str]
+    caution: str | None = None
+
+
+class Scores(NamedTuple):
+    """Well-scaled (..., k, n) scores; ``triangle.T`` times them is in the user's units."""
+
+    values: np.ndarray
+    triangle: np.ndarray
+
+
+def regression_scores(basis: Basis, residuals: np.ndarray, variance: bool = False) -> Scores:
+    """Regressors times (..., n) residuals, and optionally the Gaussian variance's score."""
+    n, k = basis.columns.shape
+    sigma = np.sqrt(np.mean(np.square(residuals), axis=-1, keepdims=True))
+    standardised = residuals / np.where(sigma > 0, sigma, 1)
+    values = np.empty((*residuals.shape[:-1], k + variance, n))
+    np.multiply(basis.columns.T, np.sqrt(n) * standardised[..., None, :], out=values[..., :k, :])
+    triangle = np.zeros((*residuals.shape[:-1], k + variance, k + variance))
+    triangle[..., :k, :k] = basis.triangle / np.sqrt(n)
+    if variance:
+        values[..., k, :] = np.square(standardised) - (sigma > 0)
+        triangle[..., k, k] = np.where(sigma > 0, sigma, 1)[..., 0]
+    return Scores(values, triangle)
+
+
+def decorrelated(scores: Scores, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Scores whose sum has unit covariance, and which of them the others do not determine."""
+    matrix, kept = decorrelation(covariance, scores.triangle)
+    return matrix @ scores.values, kept
+
+
+def cumulative_process(terms: np.ndarray, sample: Sample, names: list[str], rank: int) -> Process:
+    """The cumulative sums of (resamples, components, n) terms."""
+    grid, sums = cumulative_grid(sample, max(rank, 1)), np.cumsum(terms, axis=-1)
+    return Process(sums if sample.cuts is None else sums[..., grid.rows - 1], grid, names)
+
+
+def moving_process(
+    terms: np.ndarray, bandwidth: float, k: int, names: list[str], rank: int
+) -> Process:
+    """The moving sums of (resamples, components, n) terms, for a model of k coefficients."""
+    n = terms.shape[-1]
+    grid = window_grid(bandwidth, n, k, max(rank, 1))
+    return Process(moving_sums(terms, n - len(grid.rows) + 1), grid, names)
+
+
+def as_motion(process: Process, skipped: int) -> Process:
+    """A process of recursive residuals, which start after ``skipped`` rows."""
+    grid = process.grid
+    limit = grid.limit.replace("bridge", "motion")
+    return process._replace(grid=replace(grid, limit=limit, rows=grid.rows + skipped))

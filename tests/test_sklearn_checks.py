@@ -1,0 +1,73 @@
+import pytest
+from sklearn.utils import estimator_checks as checks
+
+from skbreaks import (
+    BaiPerronTest,
+    BreakFactorTransformer,
+    BreakpointRegressor,
+    MFluctuationTest,
+    StructuralChangeMonitor,
+    StructuralChangeTest,
+)
+
+# The checks' samples are tiny, and some are sorted by class.
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:The sample is too short for any break"),
+    pytest.mark.filterwarnings("ignore:The monitor has passed period"),
+    pytest.mark.filterwarnings("ignore:.*trend.s. in the history"),
+    pytest.mark.filterwarnings("ignore:.*is not identified in some windows"),
+]
+
+DEFAULTS = [
+    BreakpointRegressor(),
+    BreakFactorTransformer(),
+    BaiPerronTest(),
+    StructuralChangeTest(),
+    MFluctuationTest(),
+    StructuralChangeMonitor(),
+]
+VARIANTS = [
+    BreakpointRegressor(n_breaks=1),
+    BreakpointRegressor(order_by=0),
+    BreakFactorTransformer(n_breaks=1),
+    BreakFactorTransformer(order_by=0),
+    BreakFactorTransformer(encode="interaction", passthrough=True),
+    StructuralChangeTest("Rec-MOSUM"),
+    StructuralChangeTest("RE"),
+    StructuralChangeTest("Score-CUSUM", cov_type="HAC"),
+    StructuralChangeTest(pvalue_method="bootstrap", n_resamples=39),
+    MFluctuationTest("poisson"),
+    StructuralChangeMonitor("ME"),
+]
+
+
+@pytest.mark.parametrize("estimator", DEFAULTS + VARIANTS, ids=repr)
+def test_check_estimator(estimator):
+    results = checks.check_estimator(estimator, on_fail=None, on_skip=None)
+    # The array API check needs an environment variable that changes SciPy.
+    results = [r for r in results if r["check_name"] != "check_array_api_input"]
+    assert len(results) > 30
+    assert [(r["check_name"], r["exception"]) for r in results if r["status"] != "passed"] == []
+
+
+@pytest.mark.parametrize("estimator", DEFAULTS, ids=repr)
+def test_column_names_are_checked(estimator):
+    checks.check_dataframe_column_names_consistency(type(estimator).__name__, estimator)
+
+
+@pytest.mark.filterwarnings("ignore:X (does not have valid|has) feature names")
+@pytest.mark.parametrize(
+    "check",
+    [
+        checks.check_transformer_get_feature_names_out,
+        checks.check_transformer_get_feature_names_out_pandas,
+        checks.check_get_feature_names_out_error,
+        checks.check_set_output_transform,
+        checks.check_set_output_transform_pandas,
+        checks.check_global_output_transform_pandas,
+        checks.check_set_output_transform_polars,
+    ],
+)
+@pytest.mark.filterwarnings("ignore:There is no time axis")
+def test_transformer_output(check):
+    check("BreakFactorTransformer", BreakFactorTransformer(n_breaks=1, passthrough=True))
