@@ -18,8 +18,12 @@ from typing import NamedTuple
 import numpy as np
 
 from skbreaks._search.cells import Graph
-from skbreaks._search.factors import Fits, Segments, chunks
+from skbreaks._search.effort import scan_steps, stable_steps
+from skbreaks._search.factors import CHUNK, Fits, chunks
 from skbreaks._search.problem import Problem
+
+# The edges that one thread fits at a time.
+_BATCH = 1 << 16
 
 
 class Bounds(NamedTuple):
@@ -50,35 +54,12 @@ class _Side(NamedTuple):
 
 def edge_bounds(problem: Problem, graph: Graph) -> Bounds:
     """Bound every edge of the graph."""
-    segments = problem.segments
-    n_cells, width = len(graph.first), segments.width
+    n_cells, width = len(graph.first), problem.segments.width
     # W comes from a cell's shortest core, which lies within all its others. g comes from its
     # middling core, to be near most of their fits.
-    outgoing = np.array(graph.outgoing)
-    by_target = np.argsort(graph.target, kind="stable")
-    incoming = graph.target[by_target].searchsorted(np.arange(n_cells + 1))
-    shortest = np.append(outgoing[:-1], by_target[incoming[1:] - 1])
-    middling = np.append(
-        (outgoing[:-1] + outgoing[1:] - 1) // 2,
-        by_target.take((incoming[:-1] + incoming[1:]) // 2, mode="clip"),
-    )
-    shortest, middling = (np.clip(edges, 0, len(by_target) - 1) for edges in (shortest, middling))
-
-    core = np.empty(len(graph.source))
-    fit, origin = np.empty((2, width, len(core)))
-    shapes = [(width,), (width, width), (width, width), (width,), (width,)]
-    windows = Fits(*(np.empty((*shape, 2 * n_cells)) for shape in shapes))
-    for part, fits in segments.fits(graph.high[graph.source], graph.low[graph.target]):
-        core[part], fit[:, part], origin[:, part] = (
-            fits.squares[-1],
-            fits.transform[:, -1],
-            fits.origin,
-        )
-        here = np.flatnonzero((shortest >= part.start) & (shortest < part.stop))
-        for kept, values in zip(windows, fits, strict=True):
-            kept[..., here] = values.take(shortest[here] - part.start, axis=-1)
+    shortest, middling = graph.notable_edges()
+    core, fit, origin, windows = _fit_cores(problem, graph, shortest)
     references = _moved(fit[:, middling], origin[:, middling], windows.origin)
-
     sides = [
         _Side(
             Fits(*(values[..., half] for values in windows)),
@@ -88,7 +69,7 @@ def edge_bounds(problem: Problem, graph: Graph) -> Bounds:
         )
         for half in (slice(n_cells), slice(n_cells, None))
     ]
-    least, spread, offset = _scan_cells(segments, graph, sides)
+    least, spread, offset = _scan_cells(problem, graph, sides)
     # What is left of an exact fit counts as zero, as it does for a whole segment.
     least[least <= (windows.noise[-1].reshape(2, -1) ** 2).sum(axis=0)] = 0.0
     favourite = graph.points[graph.points.searchsorted(graph.low + offset)]
@@ -105,6 +86,32 @@ def edge_bounds(problem: Problem, graph: Graph) -> Bounds:
     tight = np.flatnonzero(graph.low[graph.target] - graph.high[graph.source] < graph.min_size)
     slack[:, tight] += spread[np.stack([graph.source[tight], graph.target[tight]])] / 2
     return Bounds(core, lower, estimate, favourite, slack)
+
+
+def _fit_cores(
+    problem: Problem, graph: Graph, wanted: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, Fits]:
+    """Each core's RSS, residual-making vector and origin, and the whole fits of the wanted ones."""
+    segments, width = problem.segments, problem.segments.width
+    starts, ends = graph.high[graph.source], graph.low[graph.target]
+    core = np.empty(len(starts))
+    fit, origin = np.empty((2, width, len(core)))
+    shapes = [(width,), (width, width), (width, width), (width,), (width,)]
+    whole = Fits(*(np.empty((*shape, len(wanted))) for shape in shapes))
+
+    def fit_batch(first: int) -> None:
+        batch = slice(first, first + _BATCH)
+        for run, fits in segments.fits(starts[batch], ends[batch]):
+            part = slice(first + run.start, first + run.stop)
+            core[part], fit[:, part] = fits.squares[-1], fits.transform[:, -1]
+            origin[:, part] = fits.origin
+            here = np.flatnonzero((wanted >= part.start) & (wanted < part.stop))
+            for kept, values in zip(whole, fits, strict=True):
+                kept[..., here] = values.take(wanted[here] - part.start, axis=-1)
+
+    steps = (len(core) + 20 * len(graph.first)) * stable_steps(width)
+    problem.effort.map(fit_batch, range(0, len(core), _BATCH), steps)
+    return core, fit, origin, whole
 
 
 def _moved(fit: np.ndarray, origin: np.ndarray, new_origin: np.ndarray) -> np.ndarray:
@@ -132,26 +139,31 @@ def _slack(side: _Side, cells: np.ndarray, fit: np.ndarray, origin: np.ndarray) 
 
 
 def _scan_cells(
-    segments: Segments, graph: Graph, sides: list[_Side]
+    problem: Problem, graph: Graph, sides: list[_Side]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Fill in both sides; return each cell's least sum of r^2, its range, and the least's offset."""
-    lengths = graph.high - graph.low
+    """Fill in both sides; return each cell's least sum of r^2, its range and the least's offset."""
+    segments, lengths = problem.segments, graph.high - graph.low
     least, most = np.zeros((2, len(lengths)))
     offset = np.zeros(len(lengths), dtype=np.int64)
+
+    def scan(cells: np.ndarray) -> None:
+        steps = np.arange(lengths[cells].max())
+        present = steps < lengths[cells, None]
+        rows = segments.columns.take(graph.low[cells, None] + steps, axis=1, mode="clip")
+        sums = np.zeros((len(cells), len(steps) + 1))
+        sums[:, -2::-1] = _scan_side(sides[0], cells, rows[:, :, ::-1], present[:, ::-1])
+        sums[:, 1:] += _scan_side(sides[1], cells, rows, present)
+        least[cells], most[cells] = sums.min(axis=1), sums.max(axis=1)
+        offset[cells] = sums.argmin(axis=1)
+
     # Cells of similar length are padded to the same, and scanned together.
     classes = np.where(lengths > 0, np.frexp(np.maximum(lengths, 15))[1], 0)
-    for size_class in np.unique(classes[classes > 0]):
+    groups = []
+    for size_class in np.unique(classes[classes > 0]).tolist():
         members = np.flatnonzero(classes == size_class)
-        steps = np.arange(lengths[members].max())
-        for part in chunks(len(members), 4 * len(steps) * segments.width):
-            cells = members[part]
-            present = steps < lengths[cells, None]
-            rows = segments.columns.take(graph.low[cells, None] + steps, axis=1, mode="clip")
-            sums = np.zeros((len(cells), len(steps) + 1))
-            sums[:, -2::-1] = _scan_side(sides[0], cells, rows[:, :, ::-1], present[:, ::-1])
-            sums[:, 1:] += _scan_side(sides[1], cells, rows, present)
-            least[cells], offset[cells] = sums.min(axis=1), sums.argmin(axis=1)
-            most[cells] = sums.max(axis=1)
+        size = max(CHUNK // (segments.width * (segments.width + (1 << size_class))), 1)
+        groups += [members[first : first + size] for first in range(0, len(members), size)]
+    problem.effort.map(scan, groups, lengths.sum() * scan_steps(segments.width))
     return least, most - least, offset
 
 

@@ -74,6 +74,8 @@ def _search(
 ) -> dict[int, Breaks]:
     found: dict[int, Breaks] = {}
     while True:
+        if not len(graph.source):
+            return found | {m: breaks for m, (_, breaks) in incumbents.items()}
         bounds = _bound(problem, graph)
         onward = graph.least_onward(bounds.lower, max(incumbents))
         lightest = {

@@ -48,6 +48,21 @@ class Graph:
         """Every position at which some path has a break."""
         return self.points[np.repeat(self.first, self.sizes) + ranks(self.sizes)][1:-1]
 
+    def notable_edges(self) -> tuple[np.ndarray, np.ndarray]:
+        """The shortest and the middling edge out of each cell, then those into each cell.
+
+        A cell without such edges, which no path can use, is given arbitrary ones.
+        """
+        outgoing = np.array(self.outgoing)
+        by_target = np.argsort(self.target, kind="stable")
+        incoming = self.target[by_target].searchsorted(np.arange(len(self.first) + 1))
+        shortest = np.append(outgoing[:-1], by_target.take(incoming[1:] - 1, mode="clip"))
+        middling = np.append(
+            np.maximum(outgoing[:-1] + outgoing[1:] - 1, 0) // 2,
+            by_target.take((incoming[:-1] + incoming[1:]) // 2, mode="clip"),
+        )
+        return np.minimum(shortest, len(by_target) - 1), np.minimum(middling, len(by_target) - 1)
+
     def keep(self, edges: np.ndarray) -> tuple["Graph", np.ndarray]:
         """The graph of the masked edges alone, and a mask of the cells that remain."""
         source, target = self.source[edges], self.target[edges]

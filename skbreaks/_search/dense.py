@@ -6,7 +6,7 @@ import numpy as np
 
 from skbreaks._search.effort import quick_steps
 from skbreaks._search.factors import CHUNK
-from skbreaks._search.prices import PRECISION, quick_prices, stable_prices
+from skbreaks._search.prices import PRECISION, quick_prices, stable_prices, unbuffered
 from skbreaks._search.problem import TIE, Breaks, Problem
 
 Pricer = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -29,6 +29,7 @@ def dense_steps(problem: Problem, most: int) -> float:
     return steps + blocks + pairs * (quick_steps(width) + layers)
 
 
+@unbuffered()
 def dense_search(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
     """The optimal breaks for each positive count.
 
@@ -37,7 +38,6 @@ def dense_search(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
     """
     found: dict[int, Breaks] = {}
     problem.effort.report(f"dense search of {len(problem.positions):,} positions")
-    problem.effort.spend(dense_steps(problem, max(counts)))
     pricer = _pricer(problem, quick_prices, max(counts))
     values = _least_rss(problem, max(counts), pricer)
     successor, close = _near_optimal_steps(problem, counts, values, pricer)
@@ -105,6 +105,22 @@ def _blocks(problem: Problem) -> Iterator[tuple[slice, int]]:
         first = last
 
 
+def _priced_backwards(problem: Problem, pricer: Pricer) -> Iterator[tuple[slice, int, np.ndarray]]:
+    """Yield the blocks from last to first with their prices, which threads work out in batches."""
+    positions, effort = problem.positions, problem.effort
+    blocks = list(_blocks(problem))[::-1]
+    size = 1 if effort.n_threads == 1 else max(32, 2 * effort.n_threads)
+    for first in range(0, len(blocks), size):
+        batch = [(positions[block], positions[end:]) for block, end in blocks[first : first + size]]
+        steps = sum(len(starts) * len(ends) for starts, ends in batch) * quick_steps(
+            problem.segments.width
+        )
+        tables = effort.map(lambda pair: pricer(*pair), batch, steps)
+        for (block, first_end), prices in zip(blocks[first : first + size], tables, strict=True):
+            yield block, first_end, prices
+        effort.report(f"{(first / len(blocks)) ** 2:.0%} of the dense search", routine=True)
+
+
 def _least_rss(problem: Problem, most: int, pricer: Pricer) -> np.ndarray:
     """The least RSS from each position to the end of the sample, by number of further breaks.
 
@@ -115,8 +131,7 @@ def _least_rss(problem: Problem, most: int, pricer: Pricer) -> np.ndarray:
     values[0, :-1] = pricer(positions, np.array([segments.n]))[:, 0]
     # Ends beyond these leave no room for that many further breaks.
     reach = positions.searchsorted(segments.n - min_size * np.arange(1, most + 1), side="right")
-    for block, first_end in reversed(list(_blocks(problem)) if most > 1 else []):
-        prices = pricer(positions[block], positions[first_end:])
+    for block, first_end, prices in _priced_backwards(problem, pricer) if most > 1 else ():
         layers = min(most - 1, np.count_nonzero(reach > first_end))
         step = max(CHUNK // 4 // prices.size, 1)
         for layer in range(0, layers, step):

@@ -36,6 +36,11 @@ def stable_steps(width: int) -> float:
     return 150 + 15 * width**2 + 1.2 * width**3
 
 
+def scan_steps(width: int) -> float:
+    """The steps to bound what one row of that many columns adds to the segments beside it."""
+    return 10 + 25 * width + 0.2 * width**2
+
+
 class Effort:
     """The work done so far on one call, and how to run and report the rest."""
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from skbreaks._search.effort import quick_steps
 from skbreaks._search.factors import CHUNK
-from skbreaks._search.prices import quick_prices
+from skbreaks._search.prices import quick_prices, unbuffered
 from skbreaks._search.problem import Problem
 
 # A run of starts is divided into this many, down to a length that is priced as one table.
 _BRANCHES = 8
-_LEAF = 192
+_LEAF = 256
 # So few ends are cheaper to price than to prune.
 _FEW_ENDS = 24
 
@@ -41,6 +41,7 @@ def sweep_steps(problem: Problem, n_penalties: int) -> float:
     return n_positions * (ends * per_price + 15_000 / per_block + 600 * problem.segments.width)
 
 
+@unbuffered()
 def sweep(problem: Problem, penalties: np.ndarray) -> Sweep:
     """Solve the penalised problem for each penalty, from the last position to the first."""
     state = _State(problem, penalties)

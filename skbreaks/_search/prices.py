@@ -4,10 +4,14 @@ Sums of moments are several times faster than orthogonal factors, but can be bad
 price carries an error bound, and one that misses `PRECISION` is taken from the factors instead.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from skbreaks._linear.least_squares import _STORED
-from skbreaks._search.factors import CHUNK, Segments, ranks
+from skbreaks._search.factors import CHUNK, Segments
+from skbreaks._search.moments import packing, running_moments
 
 # The relative error that a price from moments may have.
 PRECISION = 1e-8
@@ -16,6 +20,16 @@ _CLEAR_PIVOT = 1e3
 # Running sums restart after this many positions, to stay accurate and in cache.
 _RUN = 4096
 _EPS = np.finfo(float).eps
+
+
+@contextmanager
+def unbuffered() -> Iterator[None]:
+    """Stop NumPy copying short rows into its buffers, which halves the speed of work on tables."""
+    previous = np.setbufsize(64)
+    try:
+        yield
+    finally:
+        np.setbufsize(previous)
 
 
 def stable_prices(
@@ -55,137 +69,111 @@ def _fill(
     ends: np.ndarray,
     min_size: int,
 ) -> None:
-    """Price a block from moments, and mark the prices that are in doubt."""
-    width = segments.width
-    # Sums that run outwards from a row of every segment include no foreign row. Where there is no
-    # such row they are subtracted instead, and the error bound sees what that cancels.
-    shared = starts[-1] < ends[0]
-    anchor = int(starts[-1] if shared else starts[0])
-    before, n_before = _moments(segments, anchor, starts[::-1] if shared else starts)
-    after, n_after = _moments(segments, anchor, ends)
-    if shared:
-        before = before[:, :, ::-1].copy()
-    span = int(ends[-1] - starts[0])
-    # The worst that the running sums, the move of a factor's origin and the elimination can do.
-    error = _EPS * (max(n_before, n_after) / 2 + span**0.5 + 2 * width + 8)
-    # A column that varies only in its last digits must look doubtful too.
-    stored = np.abs(segments.origin(anchor)) * (
-        2 * _STORED * (span / (error * _CLEAR_PIVOT)) ** 0.5
-    )
-    norms = [np.sqrt(moments[:, 0]) for moments in (before, after)]
-    for norm in norms:
-        norm += stored[:, None] * (norm > 0)
-    if not shared:
-        np.negative(before, out=before)
-    if segments.has_intercept:
-        error *= 4  # Taking out the mean at most doubles the terms that cancel.
-
-    size = min(max(TILE // (width * (width + 6)), MINT), 16 * CHUNK // width**2 + 1)
-    size = min(size, prices.size)
-    work = np.empty((width + 4) * width * size)
+    """Price a block from moments, a tile at a time, and mark the prices that are in doubt."""
+    left, right, error = _outer_factors(segments, starts, ends, min_size)
+    width = segments.width - segments.has_intercept
+    depth = len(left) + 2 * width
+    size = min(max(CHUNK // depth, 2048), 16 * CHUNK // depth + 1, prices.size)
+    work = np.empty(depth * size)
     first_ends = ends.searchsorted(starts + min_size).tolist()
     i = 0
     while i < len(starts) and first_ends[i] < len(ends):
-        n_ends = len(ends) - first_ends[i]
-        rows = slice(i, min(i + max(size // n_ends, 1), len(starts)))
+        rows = slice(i, min(i + max(size // (len(ends) - first_ends[i]), 1), len(starts)))
         for j in range(first_ends[i], len(ends), size):
             columns = slice(j, j + size)
-            rss, doubt = _eliminate(
-                (before[:, :, rows, None], after[:, :, None, columns]),
-                (norms[0][:, rows, None], norms[1][:, None, columns]),
-                work,
-                error,
-                segments.has_intercept,
-            )
+            rss, doubt = prices[rows, columns], doubtful[rows, columns]
+            tile = work[: depth * rss.size].reshape(depth, *rss.shape)
+            np.matmul(left[:, rows], right[:, :, columns], out=tile[: len(left)])
+            _eliminate(tile, width, error, rss, doubt)
             if (near := first_ends[rows.stop - 1] - j) > 0:
                 short = ends[columns][:near] < starts[rows, None] + min_size
                 np.copyto(rss[:, :near], np.inf, where=short)
                 doubt[:, :near] &= ~short
-            prices[rows, columns], doubtful[rows, columns] = rss, doubt
         i = rows.stop
 
 
-TILE = 1 << 17
-MINT = 2048
+def _outer_factors(
+    segments: Segments, starts: np.ndarray, ends: np.ndarray, min_size: int
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Two stacks of matrices whose products, by start and end, are the input of `_eliminate`.
 
-
-def _moments(segments: Segments, anchor: int, points: np.ndarray) -> tuple[np.ndarray, int]:
-    """Cross products of the rows between an anchor and points ever further from it on one side.
-
-    Entry (i, j) is for columns i and i + j. Also returns the number of terms in the longest sum.
+    A segment's moments are a start's plus an end's. So its centred moments, times its length, are
+    bilinear in the two, and a matrix product is the fastest way to form them. Also returns the
+    rounding error of a moment, relative to the product of its columns' norms.
     """
-    width, origin = segments.width, segments.origin(anchor)
-    distances = np.abs(points - anchor)
-    forwards = points[-1] > anchor
-    if distances[-1] > 2 * len(points) + 16_000 // width:
-        rows, distances = _condensed_rows(segments, anchor, points)
-    else:
-        rows = segments.columns[:, min(anchor, points[-1]) : max(anchor, points[-1])]
-        rows = (rows if forwards else rows[:, ::-1]) - origin[:, None]
-    moments = np.empty((width, width, len(points)))
-    sums = np.zeros((width, rows.shape[1] + 1))
-    for i in range(width):
-        (rows[i] * rows[i:]).cumsum(axis=1, out=sums[i:, 1:])
-        sums[i:].take(distances, axis=1, out=moments[i, : width - i], mode="clip")
-    return moments, rows.shape[1]
+    # Sums that run outwards from a row of every segment include no foreign row. Where there is no
+    # such row they are subtracted instead, and the error bound sees what that cancels.
+    shared = starts[-1] < ends[0]
+    anchor = int(starts[-1] if shared else starts[0])
+    before, n_before = running_moments(segments, anchor, starts[::-1] if shared else starts)
+    after, n_after = running_moments(segments, anchor, ends)
+    span, width = int(ends[-1] - starts[0]), segments.width
+    # The worst that the running sums, the move of a factor's origin and the elimination can do.
+    error = _EPS * (max(n_before, n_after) / 2 + span**0.5 + 2 * width + 8)
+    centred = int(segments.has_intercept)
+    if centred:
+        # Centring adds the error of the means, which grows with the rows summed per row kept.
+        summed = 1 + 2 * int(starts[-1] - anchor) / min_size
+        error = error * (1 + 2 * summed**0.5) + 8 * _EPS * summed
+    # A column that varies only in its last digits must look doubtful too.
+    stored = np.abs(segments.origin(anchor)[centred:, None])
+    stored *= 2 * _STORED * (span / (error * _CLEAR_PIVOT)) ** 0.5
 
-
-def _condensed_rows(
-    segments: Segments, anchor: int, points: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The rows out to the last point, with each long gap replaced by its factor's few rows.
-
-    Also returns how many of them lie between the anchor and each point.
-    """
-    width, origin = segments.width, segments.origin(anchor)[:, None]
-    previous = np.append(anchor, points[:-1])
-    starts, ends = np.minimum(previous, points), np.maximum(previous, points)
-    long = ends - starts > 8 * width + 32
-    counts = np.where(long, 2 * width, ends - starts)
-    totals = counts.cumsum()
-    rows = segments.columns.take(np.repeat(starts, counts) + ranks(counts), axis=1) - origin
-    places = totals[long] - np.arange(2 * width, 0, -1)[:, None]
-    for part, stack, _, own_origin in segments.stacks(starts[long], ends[long]):
-        stack += stack[:, :1] * (own_origin - origin)
-        rows[:, places[:, part]] = stack.transpose(1, 0, 2)
-    return rows, totals
+    i, j, _ = packing(width - centred)
+    diagonal = packing(width)[2][centred:-1]
+    # Both sides list the same terms; the starts' side swaps each pair, to meet its partner.
+    sides = [
+        (before[:, ::-1] if shared else -before, (1, 0, 3, 2, 5, 4)),
+        (after, (0, 1, 2, 3, 4, 5)),
+    ]
+    factors = []
+    for moments, slot in sides:
+        factor = np.zeros((len(i) + len(diagonal) + 1, 2 + 4 * centred, moments.shape[1]))
+        factor[:, slot[1]] = 1.0
+        products, norms = factor[: len(i)], factor[len(i) : -1, slot[0]]
+        np.sqrt(np.abs(moments[diagonal]), out=norms)
+        norms += stored * (norms > 0)
+        if centred:
+            count, sum_i, sum_j, raw = moments[0], moments[1 + i], moments[1 + j], moments[width:]
+            for place, term in zip(slot[2:], (count, raw, sum_i, sum_j), strict=True):
+                products[:, place] = term
+            products[:, slot[0]], factor[-1, slot[0]] = count * raw - sum_i * sum_j, count
+        else:
+            products[:, slot[0]], factor[-1, slot[0]] = moments, 0.5
+        factors.append(factor)
+    factors[0][:, 4:] *= -1
+    return factors[0].transpose(0, 2, 1), factors[1], error
 
 
 def _eliminate(
-    moments: tuple[np.ndarray, np.ndarray],
-    norms: tuple[np.ndarray, np.ndarray],
-    work: np.ndarray,
-    error: float,
-    has_intercept: bool,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Eliminate the regressors from sums of two moments; return the RSS and where it is in doubt.
+    tile: np.ndarray, width: int, error: float, rss: np.ndarray, doubt: np.ndarray
+) -> None:
+    """Eliminate the regressors from a tile's moments; store the RSS, and whether it is in doubt.
 
-    ``sizes`` bounds the norms of the terms that cancel in each column's remainder, so that the
-    remainder's sum of squares is known to within ``error * sizes**2``.
+    The tile holds the packed moments times a scale, the columns' norms, the scale, and spare room.
+    A column's ``size`` grows to bound the norms of the terms that cancel in its remainder, whose
+    sum of squares is then known to within ``error * size**2``.
     """
-    width, n_starts, n_ends = len(norms[0]), norms[0].shape[1], norms[1].shape[2]
-    work = work[: (width + 4) * width * n_starts * n_ends].reshape(
-        width + 4, width, n_starts, n_ends
-    )
-    upper, (inverse, shares, sizes, scratch) = work[:width], work[width:]
-    first = int(has_intercept)
-    np.add(norms[0][first:], norms[1][first:], out=sizes[first:])
-    for j in range(width):
-        row = np.add(moments[0][j, : width - j], moments[1][j, : width - j], out=upper[j, j:])
-        if j:
-            np.multiply(upper[:j, j], inverse[:j], out=shares[:j])
-            row -= np.einsum("pse,pcse->cse", shares[:j], upper[:j, j:], out=scratch[j:])
-        if j > first:
-            growth = np.abs(shares[first:j], out=shares[first:j])
-            sizes[j] += np.einsum("pse,pse->se", growth, sizes[first:j], out=scratch[0])
-        if j < first:
-            np.divide(1.0, row[0], out=inverse[j])
-        elif j < width - 1:
-            # A column that is constant in the segment is exactly zero, and drops out.
-            np.divide(1.0, np.add(row[0], 1e-300, out=inverse[j]), out=inverse[j])
+    begins = packing(width)[2]
+    flat = tile.reshape(len(tile), -1)
+    sizes, scale = flat[begins[-1] :][:width], flat[begins[-1] + width]
+    shares, scratch = flat[-2 * width : -width], flat[-width:]
+    for j in range(width - 1):
+        pivot, row = flat[begins[j]], flat[begins[j] + 1 : begins[j + 1]]
+        # A column that is constant in the segment is exactly zero, and drops out.
+        share = np.divide(row, np.add(pivot, 1e-300, out=scratch[0]), out=shares[: len(row)])
+        for i in range(len(row)):
+            below = flat[begins[j + 1 + i] : begins[j + 2 + i]]
+            below -= np.multiply(row[i:], share[i], out=scratch[: len(below)])
+        np.abs(share, out=share)
+        share *= sizes[j]
+        sizes[j + 1 :] += share
 
-    floors = np.square(sizes[first:], out=sizes[first:])
-    floors[:-1] *= error * _CLEAR_PIVOT
-    floors[-1] *= error / PRECISION
-    pivots = upper.reshape(width * width, n_starts, n_ends)[:: width + 1]
-    return pivots[-1], ~(pivots[first:] >= floors).all(axis=0)
+    floors = np.square(sizes, out=sizes)
+    floors *= np.multiply(scale, error / PRECISION, out=scratch[0])
+    floors[:-1] *= _CLEAR_PIVOT * PRECISION
+    trusted = flat[begins[-2]] >= floors[-1]
+    for j in range(width - 1):
+        trusted &= flat[begins[j]] >= floors[j]
+    np.logical_not(trusted.reshape(rss.shape), out=doubt)
+    np.divide(tile[begins[-2]], scale.reshape(rss.shape), out=rss)
