@@ -200,18 +200,18 @@ def test_small_shift_after_a_huge_one(name, rng):
     assert_allclose(run(name, None, y).breakpoints_, [50, 100], atol=1)
 
 
-@pytest.mark.parametrize("where", ["a", "y", "day"])
+@pytest.mark.parametrize("where", ["a", "sales", "day"])
 @pytest.mark.parametrize("nullable", [False, True])
 def test_missing_values(name, data, where, nullable):
-    frame = data[0].assign(y=data[1]).reset_index()
+    frame = data[0].assign(sales=data[1]).reset_index()
     frame = frame.convert_dtypes() if nullable else frame
     holes = [0, 20, 55]
     complete = frame.drop(index=holes)
     frame.loc[holes, where] = pd.NA if nullable and where != "day" else None
     with pytest.raises(ValueError, match=f"'{where}'.*NaN.*missing=\"drop\""):
-        run(name, frame.drop(columns="y"), frame["y"])
-    dropped = run(name, frame.drop(columns="y"), frame["y"], missing="drop")
-    expected = run(name, complete.drop(columns="y"), complete["y"], HISTORY - 2)
+        run(name, frame.drop(columns="sales"), frame["sales"])
+    dropped = run(name, frame.drop(columns="sales"), frame["sales"], missing="drop")
+    expected = run(name, complete.drop(columns="sales"), complete["sales"], HISTORY - 2)
     assert dates(dropped) == dates(expected)
     assert places(dropped) == [complete.index[place - 1] + 1 for place in places(expected)]
     assert_allclose(numbers(dropped), numbers(expected))

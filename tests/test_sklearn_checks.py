@@ -10,8 +10,9 @@ from skbreaks import (
     StructuralChangeTest,
 )
 
-# The checks' samples are tiny, and some are sorted by class.
+# The checks set alpha and random_state wherever they exist, on tiny or sorted samples.
 pytestmark = [
+    pytest.mark.filterwarnings("ignore:(alpha=0.01|random_state=\\d) is ignored"),
     pytest.mark.filterwarnings("ignore:The sample is too short for any break"),
     pytest.mark.filterwarnings("ignore:The monitor has passed period"),
     pytest.mark.filterwarnings("ignore:.*trend.s. in the history"),

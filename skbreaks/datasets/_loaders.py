@@ -39,7 +39,7 @@ def _documented(loader: Loader) -> Loader:
 def _load(loader: Callable[..., Any], target: str, regressors: list[str], return_X_y: bool) -> Any:
     name = loader.__name__.removeprefix("load_")
     with resources.files("skbreaks.datasets").joinpath("data", f"{name}.csv").open() as file:
-        frame = pd.read_csv(file, dtype={"date": str}, float_precision="round_trip")
+        frame = pd.read_csv(file, dtype={"date": str})
     dates = frame.pop("date")
     frame.index = pd.PeriodIndex(dates, freq=pd.Period(dates[0]).freq, name="date")
     X, y = frame[regressors].copy(), frame[target].copy()

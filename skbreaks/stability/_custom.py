@@ -1,7 +1,7 @@
 """Scores and functionals that the user supplies."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,13 @@ def custom_scores(
     return Scores(basis.columns.T, basis.triangle), names, basis.kept
 
 
+def _evaluate(function: Callable[[np.ndarray], float], process: np.ndarray) -> float:
+    value = np.asarray(function(process))
+    if value.size != 1 or value.dtype.kind not in "iuf" or not np.isfinite(value):
+        raise ValueError(f"functional must return one finite number; got {value!r:.80}.")
+    return float(value.item())
+
+
 class _ByIdentity:
     """A cache key for a callable that may not be hashable."""
 
@@ -71,17 +78,15 @@ class _ByIdentity:
 @lru_cache(maxsize=4)
 def _simulated_law(key: _ByIdentity, dimension: int, times: bytes, seed: int) -> _laws.Law:
     rng = np.random.default_rng(seed)
-    return _laws.simulated_functional(key.function, dimension, np.frombuffer(times), rng)
+    statistic = partial(_evaluate, key.function)
+    return _laws.simulated_functional(statistic, dimension, np.frombuffer(times), rng)
 
 
 def custom_functional(function: Callable[[np.ndarray], float], seed: int) -> Functional:
     """The user's statistic of an (n, k) process, with its law simulated from the seed."""
 
     def summarise(process: np.ndarray, grid: Grid) -> np.ndarray:
-        value = np.asarray(function(process.T.copy()))
-        if value.size != 1 or value.dtype.kind not in "iuf" or not np.isfinite(value):
-            raise ValueError(f"functional must return one finite number; got {value!r:.80}.")
-        return value.reshape(())
+        return np.array(_evaluate(function, process.T.copy()))
 
     def law(grid: Grid) -> _laws.Law:
         return _simulated_law(_ByIdentity(function), grid.dimension, grid.times.tobytes(), seed)

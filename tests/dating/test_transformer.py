@@ -1,0 +1,104 @@
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import GridSearchCV, KFold, TimeSeriesSplit
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from skbreaks import BreakFactorTransformer, BreakpointRegressor
+from skbreaks.datasets import load_nile, make_breaks
+
+FRAME = pd.DataFrame({"day": pd.date_range("2020-01-30", periods=4), "x": [5.0, 6, 7, 8]})
+
+
+def encode(X=FRAME, break_dates=("2020-02-01", "2020-01"), **parameters):
+    transformer = BreakFactorTransformer(break_dates=break_dates, **parameters)
+    return transformer.set_output(transform="pandas").fit_transform(X).to_dict("list")
+
+
+def test_encodings():
+    first, second, third = [1, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]
+    assert encode() == {"segment_0": first, "segment_1": second, "segment_2": third}
+    assert encode(drop="first") == {"segment_1": second, "segment_2": third}
+    assert encode(encode="Ordinal") == {"segment": [0, 0, 1, 2]}
+    assert encode(encode="step") == {"after_break_0": [0, 0, 1, 1], "after_break_1": third}
+    assert list(encode(encode="interaction", drop="first", passthrough=True).items()) == [
+        ("x", [5, 6, 7, 8]),
+        ("segment_1", second),
+        ("segment_1:x", [0, 0, 7, 0]),
+        ("segment_2", third),
+        ("segment_2:x", [0, 0, 0, 8]),
+    ]
+
+
+@pytest.mark.parametrize("parameters", [{"encode": "step"}, {"drop": "first"}])
+def test_no_break_gives_a_column_of_zeros(parameters):
+    assert encode(break_dates=[], **parameters) == {"no_break": [0] * 4}
+
+
+def test_generated_name_never_repeats_a_column():
+    X = FRAME.rename(columns={"x": "segment"})
+    assert list(encode(X, encode="ordinal", passthrough=True)) == ["segment", "segment_1"]
+
+
+def test_known_date_between_training_rows_decides_for_new_rows():
+    transformer = BreakFactorTransformer(encode="ordinal", break_dates=["2020-02-01"])
+    assert transformer.fit(FRAME.iloc[[0, 3]]).transform(FRAME).ravel().tolist() == [0, 0, 0, 1]
+
+
+@pytest.mark.parametrize("date", [1898, "1898", pd.Period("1898"), pd.Timestamp("1898-06-30")])
+def test_spellings_of_a_known_date(date):
+    assert BreakFactorTransformer(break_dates=[date]).fit(load_nile().data).breakpoints_ == [28]
+
+
+def test_output_without_x_keeps_the_dates():
+    y = load_nile().target[::-1]
+    regimes = BreakFactorTransformer().set_output(transform="pandas").fit_transform(None, y)
+    assert regimes.index.equals(y.index)
+    assert regimes["segment_0"].tolist() == [0] * 72 + [1] * 28
+
+
+@pytest.mark.parametrize(
+    "parameters", [{"encode": "step", "drop": "first"}, {"n_breaks": 2}, {"cov_type": "HC0"}]
+)
+def test_unused_option_warns(parameters):
+    with pytest.warns(UserWarning, match="is ignored"):
+        encode(**parameters)
+
+
+@pytest.mark.parametrize(
+    "parameters", [{}, {"fixed": [1]}, {"trend": True}, {"criterion": "sequential"}]
+)
+def test_pipeline_reproduces_the_segmented_fit(parameters):
+    X, y, _ = make_breaks(random_state=1)
+    regimes = BreakFactorTransformer(encode="interaction", **parameters)
+    pipeline = make_pipeline(StandardScaler(), regimes, LinearRegression()).fit(X, y)
+    expected = BreakpointRegressor(**parameters).fit(X, y)
+    assert expected.n_breaks_ > 0
+    assert_allclose(pipeline.predict(X), expected.fitted_values_, atol=1e-8)
+
+
+def test_grid_search_finds_the_number_of_breaks_under_shuffling():
+    X, y, _ = make_breaks(300, shift=3, random_state=2)
+    X = pd.DataFrame(X, columns=["a", "b"]).assign(day=pd.date_range("2020", periods=300))
+    grid, folds = {"n_breaks": range(5)}, KFold(shuffle=True, random_state=0)
+    assert GridSearchCV(BreakpointRegressor(), grid, cv=folds).fit(X, y).best_params_ == {
+        "n_breaks": 2
+    }
+
+
+def test_grid_search_forecasts_plain_arrays():
+    X, y, _ = make_breaks(400, n_breaks=1, shift=4, random_state=3)
+    folds = TimeSeriesSplit(3, test_size=40)
+    search = GridSearchCV(
+        BreakpointRegressor(), {"n_breaks": [0, 1]}, cv=folds, error_score="raise"
+    )
+    assert search.fit(X, y).best_params_ == {"n_breaks": 1}
+
+
+def test_names_reach_the_next_step():
+    pipeline = make_pipeline(BreakFactorTransformer(drop="first"), LinearRegression())
+    model = pipeline.set_output(transform="pandas").fit(*load_nile(return_X_y=True))[-1]
+    assert model.feature_names_in_.tolist() == ["segment_1"]
+    assert model.coef_[0] == pytest.approx(849.9722 - 1097.75)
