@@ -70,15 +70,15 @@ def edge_bounds(problem: Problem, graph: Graph) -> Bounds:
         for half in (slice(n_cells), slice(n_cells, None))
     ]
     least, spread, offset = _scan_cells(problem, graph, sides)
+    # Where a reference extrapolates so wildly that sums overflow, the cell's rows are left out.
+    wild = ~((sides[0].total < 1e200) & (sides[1].total < 1e200))
+    least[wild] = spread[wild] = sides[0].total[wild] = sides[1].total[wild] = 0.0
     # What is left of an exact fit counts as zero, as it does for a whole segment.
     least[least <= (windows.noise[-1].reshape(2, -1) ** 2).sum(axis=0)] = 0.0
-    favourite = graph.points[graph.points.searchsorted(graph.low + offset)]
-    slack = np.stack(
-        [
-            _slack(side, cells, fit, origin)
-            for side, cells in zip(sides, (graph.source, graph.target), strict=True)
-        ]
-    )
+    favourite = graph.points[graph.points.searchsorted(np.minimum(graph.low + offset, graph.high))]
+    with np.errstate(over="ignore", invalid="ignore"):
+        opening = _slack(sides[0], graph.source, fit, origin)
+        slack = np.stack([opening, _slack(sides[1], graph.target, fit, origin)])
     estimate = core + least[graph.target]
     lower = estimate - slack[0] - slack[1]
     estimate[favourite[graph.target] - favourite[graph.source] < graph.min_size] = np.inf
@@ -135,7 +135,7 @@ def _slack(side: _Side, cells: np.ndarray, fit: np.ndarray, origin: np.ndarray) 
         slack[part] += np.einsum("ie,ie->e", np.abs(shift), side.radius.take(cell, axis=1))
     slack += side.curvature[cells]
     # Rows cannot cost less than nothing.
-    return np.minimum(slack * (1 + 1e-9), side.total[cells])
+    return np.fmin(slack * (1 + 1e-9), side.total[cells])
 
 
 def _scan_cells(
@@ -143,7 +143,7 @@ def _scan_cells(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Fill in both sides; return each cell's least sum of r^2, its range and the least's offset."""
     segments, lengths = problem.segments, graph.high - graph.low
-    least, most = np.zeros((2, len(lengths)))
+    least, spread = np.zeros((2, len(lengths)))
     offset = np.zeros(len(lengths), dtype=np.int64)
 
     def scan(cells: np.ndarray) -> None:
@@ -151,9 +151,10 @@ def _scan_cells(
         present = steps < lengths[cells, None]
         rows = segments.columns.take(graph.low[cells, None] + steps, axis=1, mode="clip")
         sums = np.zeros((len(cells), len(steps) + 1))
-        sums[:, -2::-1] = _scan_side(sides[0], cells, rows[:, :, ::-1], present[:, ::-1])
-        sums[:, 1:] += _scan_side(sides[1], cells, rows, present)
-        least[cells], most[cells] = sums.min(axis=1), sums.max(axis=1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            sums[:, -2::-1] = _scan_side(sides[0], cells, rows[:, :, ::-1], present[:, ::-1])
+            sums[:, 1:] += _scan_side(sides[1], cells, rows, present)
+            least[cells], spread[cells] = sums.min(axis=1), np.ptp(sums, axis=1)
         offset[cells] = sums.argmin(axis=1)
 
     # Cells of similar length are padded to the same, and scanned together.
@@ -164,7 +165,7 @@ def _scan_cells(
         size = max(CHUNK // (segments.width * (segments.width + (1 << size_class))), 1)
         groups += [members[first : first + size] for first in range(0, len(members), size)]
     problem.effort.map(scan, groups, lengths.sum() * scan_steps(segments.width))
-    return least, most - least, offset
+    return least, spread, offset
 
 
 def _scan_side(side: _Side, cells: np.ndarray, rows: np.ndarray, present: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from skbreaks._search.bounds import Bounds, edge_bounds
 from skbreaks._search.cells import Graph, coarse_graph
 from skbreaks._search.dense import stable_search
-from skbreaks._search.effort import stable_steps
+from skbreaks._search.effort import scan_steps, stable_steps
 from skbreaks._search.problem import TIE, Breaks, Problem, earliest_breaks
 
 # So few positions are cheaper to search outright than to bound again.
@@ -37,9 +37,9 @@ def branch_steps(problem: Problem, counts: Sequence[int]) -> float:
     if room > _MOST_ROOM or problem.min_size < 16:
         return np.inf
     # Each layer adds slack, and the counts that share a graph differ in the edges they need.
-    edges = 40 * room**2 + 1.5 * room**1.5 * min(most, 10) ** 4 * (1 + len(counts) / 4)
-    per_edge = stable_steps(segments.width) + 20 * most
-    return 1.5e7 + edges * per_edge + segments.n * 40 * segments.width**2
+    edges = 40 * room**2 + 0.3 * room**2.2 * min(most, 10) ** 4 * (1 + len(counts) / 4)
+    per_edge = stable_steps(segments.width) * (1 + segments.width / 15) + 20 * most
+    return 1.5e7 + edges * per_edge + segments.n * 8 * scan_steps(segments.width)
 
 
 def branch_and_bound(

@@ -15,8 +15,8 @@ from skbreaks._search.hull import Hull, forced_steps, selection_steps
 from skbreaks._search.problem import Breaks, Problem
 
 # Every number of breaks is reported when that is expected to take no more steps than this.
-WHOLE_PATH = 5e9
-# With up to this many, it is reported whenever it can be.
+_WHOLE_PATH = 4e9
+# With up to this many, the whole path may take half the limit.
 FEW_BREAKS = 9
 
 
@@ -31,7 +31,7 @@ class PureSearch:
         positions: np.ndarray,
         effort: Effort,
     ) -> None:
-        problem = Problem(Segments(design, y), min_size, positions, effort)
+        problem = Problem(Segments(design, y, effort), min_size, positions)
         self.solve, self.solve_path = partial(solve, problem), partial(solve_path, problem)
         self._n = len(y)
         self._rss = cache(lambda start, end: least_squares(design[start:end], y[start:end]).rss)
@@ -50,7 +50,7 @@ def _options(problem: Problem, counts: Sequence[int]) -> dict[str, float]:
     return {
         "dense": dense_steps(problem, max(counts)),
         "branch": branch_steps(problem, counts),
-        "hull": forced_steps(problem, len(counts)),
+        "hull": forced_steps(problem, counts),
     }
 
 
@@ -83,7 +83,9 @@ def solve_path(
     counts = range(max_breaks + 1)
     if max_breaks == 0 or (penalty is None and n_breaks is None):
         return solve(problem, counts)
-    if solve_steps(problem, counts[1:]) <= (LIMIT / 2 if max_breaks <= FEW_BREAKS else WHOLE_PATH):
+    options = _options(problem, counts[1:])
+    affordable = LIMIT / 2 if max_breaks <= FEW_BREAKS else _WHOLE_PATH
+    if min(options["dense"], options["branch"]) <= affordable:
         try:
             return solve(problem, counts)
         except TooLargeError:
@@ -101,7 +103,7 @@ def solve_path(
     problem.effort.expect(min(dense, selection))
     if selection < dense:
         try:
-            return {0: ()} | Hull(problem).select(penalty)
+            return solve(problem, [0, 1]) | Hull(problem).select(penalty)
         except TooLargeError:
             if dense > LIMIT:
                 raise

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from skbreaks._search.effort import quick_steps
-from skbreaks._search.factors import CHUNK
+from skbreaks._search.factors import CHUNK, chunks
 from skbreaks._search.prices import PRECISION, quick_prices, stable_prices, unbuffered
 from skbreaks._search.problem import TIE, Breaks, Problem
 
@@ -13,6 +13,8 @@ Pricer = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 # Up to this many positions, all prices are one block.
 _ONE_BLOCK = 1024
+# Quick prices cannot rank partitions whose RSS is within this fraction.
+_MARGIN = 4 * PRECISION
 
 
 def dense_steps(problem: Problem, most: int) -> float:
@@ -25,8 +27,8 @@ def dense_steps(problem: Problem, most: int) -> float:
     pairs = (n_positions * max(1 - share, 0)) ** 2 / 2
     layers = min(most - 1, 1 / share / 3)
     n_blocks = max(1 / share, n_positions**2 / (4 * CHUNK))
-    blocks = min(n_blocks, n_positions) * (n_positions * 4 * width**2 + 1e4 * most)
-    return steps + blocks + pairs * (quick_steps(width) + layers)
+    blocks = min(n_blocks, n_positions) * (n_positions * 4 * width**2 + 5e5 + 2e3 * most)
+    return steps + blocks + pairs * (problem.price_steps + layers)
 
 
 @unbuffered()
@@ -36,12 +38,17 @@ def dense_search(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
     Quick prices settle every count that has one clear winner. The others are searched again with
     stable prices, among the positions that came close.
     """
-    found: dict[int, Breaks] = {}
     problem.effort.report(f"dense search of {len(problem.positions):,} positions")
     pricer = _pricer(problem, quick_prices, max(counts))
     values = _least_rss(problem, max(counts), pricer)
+    if len(problem.positions) <= _ONE_BLOCK and 1 < max(counts) <= 20:
+        # With every price at hand, it is quickest to follow the optima and look for rivals.
+        found, contested = _walk(problem, counts, values, pricer, _MARGIN)
+        if not contested:
+            return found
+
     successor, close = _near_optimal_steps(problem, counts, values, pricer)
-    undecided = []
+    found, undecided = {}, []
     for m in counts:
         path = [-1]
         for left in range(m, 0, -1):
@@ -59,28 +66,35 @@ def dense_search(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
 
 def stable_search(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
     """The optimal breaks for each positive count, from stable prices alone; it decides all ties."""
-    positions, pricer = problem.positions, _pricer(problem, stable_prices, max(counts))
-    values = _least_rss(problem, max(counts), pricer)
-    left = np.array(sorted(counts, reverse=True))
-    allowance = values[left, -1] * (1 + TIE)
+    pricer = _pricer(problem, stable_prices, max(counts))
+    return _walk(problem, counts, _least_rss(problem, max(counts), pricer), pricer, TIE)[0]
+
+
+def _walk(
+    problem: Problem, counts: Sequence[int], values: np.ndarray, pricer: Pricer, tolerance: float
+) -> tuple[dict[int, Breaks], bool]:
+    """Each count's earliest breaks within a tolerance of the least RSS, and if any has a rival."""
+    positions, left = problem.positions, np.array(sorted(counts, reverse=True))
+    allowance, contested = values[left, -1] * (1 + tolerance), False
     paths = np.zeros((len(left), left[0] + 1), dtype=np.int64)
     for step in range(left[0]):
         n_open = np.count_nonzero(left > step)
-        starts, which = np.unique(paths[:n_open, step], return_inverse=True)
-        prices = pricer(starts, positions)[which]
-        totals = prices + values[left[:n_open] - step - 1, :-1]
+        prices = pricer(paths[:n_open, step], positions)
+        totals = prices + values[left[:n_open] - (step + 1), :-1]
         # Rounding in the running allowance must not shut out the best continuation.
-        limit = np.maximum(allowance[:n_open], totals.min(axis=1))
-        chosen = (totals <= limit[:, None]).argmax(axis=1)
+        enough = totals <= np.maximum(allowance[:n_open], totals.min(axis=1))[:, None]
+        contested |= np.count_nonzero(enough) > n_open
+        chosen = enough.argmax(axis=1)
         allowance[:n_open] -= prices[np.arange(n_open), chosen]
         paths[:n_open, step + 1] = positions[chosen]
-    return {int(m): tuple(path[1 : m + 1].tolist()) for m, path in zip(left, paths, strict=True)}
+    rows = zip(left.tolist(), paths.tolist(), strict=True)
+    return {m: tuple(path[1 : m + 1]) for m, path in rows}, contested
 
 
 def _pricer(problem: Problem, prices: Callable[..., np.ndarray], most: int) -> Pricer:
     """A function of starts and consecutive ends that gives their table of prices."""
     segments, positions, min_size = problem.segments, problem.positions, problem.min_size
-    if len(positions) > _ONE_BLOCK or most == 1:
+    if len(positions) > _ONE_BLOCK * (1 if prices is quick_prices else 2) or most == 1:
         return lambda starts, ends: prices(segments, starts, ends, min_size)
     all_starts, all_ends = np.append(0, positions), np.append(positions, segments.n)
     table = prices(segments, all_starts, all_ends, min_size)
@@ -154,7 +168,7 @@ def _near_optimal_steps(
     """
     positions = problem.positions
     allowance = np.full(values.shape, -1.0)
-    allowance[counts, -1] = values[counts, -1] * (1 + 4 * PRECISION)
+    allowance[counts, -1] = values[counts, -1] * (1 + _MARGIN)
     successor, close = np.zeros((2, *values.shape), dtype=np.int32)
     starts = np.append(positions, 0)
     for block, first_end in [
@@ -167,14 +181,14 @@ def _near_optimal_steps(
         states += block.start
         unique, which = np.unique(states, return_inverse=True)
         prices = pricer(starts[unique], positions[first_end:])
-        firsts = np.flatnonzero(np.diff(layers, prepend=-1)).tolist()
-        for first, stop in zip(firsts, [*firsts[1:], len(layers)], strict=True):
-            layer, state = layers[first], states[first:stop]
-            rest = allowance[layer + 1, state, None] - prices[which[first:stop]]
-            enough = rest >= values[layer, first_end:-1]
-            successor[layer + 1, state] = enough.argmax(axis=1) + first_end
-            close[layer + 1, state] = enough.sum(axis=1)
-            onward = allowance[layer, first_end:-1]
-            np.maximum(onward, rest.max(axis=0), out=onward)
+        for part in chunks(len(layers), 4 * prices.shape[1]):
+            layer, state = layers[part], states[part]
+            rest = allowance[layer + 1, state, None] - prices[which[part]]
+            pair, end = np.nonzero(rest >= values[layer, first_end:-1])
+            np.maximum.at(allowance, (layer[pair], end + first_end), rest[pair, end])
+            # Rounding may leave a state at the very margin without a step.
+            pair, first, count = np.unique(pair, return_index=True, return_counts=True)
+            successor[layer[pair] + 1, state[pair]] = end[first] + first_end
+            close[layer[pair] + 1, state[pair]] = count
     close[0] = allowance[0] >= values[0]
     return successor, close

@@ -11,9 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from skbreaks._linear.least_squares import _FACTORISED, _STORED
+from skbreaks._search.effort import Effort, stable_steps
 
 # Temporary arrays hold about this many numbers, so that they stay in cache.
 CHUNK = 1 << 17
+# Values this far below their column's largest count as zero, as their squares could underflow.
+NEGLIGIBLE = 1e-140
 
 
 def chunks(count: int, numbers_each: int) -> Iterator[slice]:
@@ -80,12 +83,16 @@ class Segments:
     A binary tree holds the triangular factor of every aligned block. A segment is cut at its most
     aligned row, the anchor, into two pieces that many segments share. With an intercept, values
     are measured from the anchor's, so that rounding depends on no row outside the segment.
+    ``shift=False`` turns that off, for an intercept that is not the segment's own.
     """
 
-    def __init__(self, design: np.ndarray, y: np.ndarray) -> None:
+    def __init__(
+        self, design: np.ndarray, y: np.ndarray, effort: Effort, *, shift: bool = True
+    ) -> None:
+        self.effort = effort
         self.n, self.k = design.shape
         self.width = self.k + 1
-        self.has_intercept = bool(self.k and (design[:, 0] == 1).all())
+        self.has_intercept = bool(shift and self.k and (design[:, 0] == 1).all())
         self.columns = np.empty((self.width, self.n))
         self.columns[:-1], self.columns[-1] = design.T, y
         # Powers of two change no digit, and keep squares far from overflow and underflow.
@@ -177,6 +184,7 @@ class Segments:
                 stack[1::2] = pieces.take(after[part], axis=2)
                 noise = np.sqrt(squares.take(before[part], 1) + squares.take(after[part], 1))
                 noise *= _FACTORISED + _STORED
+                noise += NEGLIGIBLE
                 if self.has_intercept:
                     noise += np.abs(origin) * (_STORED * np.sqrt(end[part] - start[part]))
                     noise[0] = 0.0
@@ -190,6 +198,7 @@ class Segments:
 
     def rss(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """The residual sum of squares of each segment, in the units of ``columns``."""
+        self.effort.spend(len(starts) * stable_steps(self.width))
         rss = np.empty(len(starts))
         for part, fits in self.fits(starts, ends):
             rss[part] = fits.squares[-1]

@@ -34,9 +34,10 @@ def selection_steps(problem: Problem) -> float:
     return 2 * sweep_steps(problem, _AT_ONCE) + sweep_steps(problem, 1)
 
 
-def forced_steps(problem: Problem, n_counts: int) -> float:
-    """The expected work of `Hull.solve` for that many counts."""
-    return (6 + 3 * n_counts) * sweep_steps(problem, _AT_ONCE)
+def forced_steps(problem: Problem, counts: Sequence[int]) -> float:
+    """The expected work of `Hull.solve`: the more breaks, the finer the penalty must be tuned."""
+    n_sweeps = 1 + np.sum(1 + np.log2(np.add(counts, 1)) / 1.5)
+    return float(n_sweeps) * sweep_steps(problem, _AT_ONCE)
 
 
 class Hull:
@@ -55,7 +56,9 @@ class Hull:
         segments = self.problem.segments
         size = min(4 * segments.width, segments.n)
         starts = np.arange(0, segments.n - size + 1, max(size, segments.n // 10_000))
-        variance = segments.rss(starts, starts + size).mean() / max(size - segments.k, 1)
+        rss = segments.rss(starts, starts + size)
+        # Blocks that straddle a large break would swamp the others.
+        variance = rss[rss <= 100 * np.quantile(rss, 0.9)].mean() / max(size - segments.k, 1)
         return max(float(variance), 1e-30 * self.rss_unbroken / segments.n)
 
     @cached_property
@@ -193,7 +196,7 @@ class Hull:
                 widest = (
                     max((c + penalty * m for m, c in pending.items()), default=0) - vertex.total
                 )
-                wider = max(2 * gap, 0.1 * self._variance, 1e-3 * abs(penalty))
+                wider = max(2 * gap, 0.05 * self._variance)
                 gap = min(wider, widest + vertex.margin)
         return found
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from skbreaks._search.effort import quick_steps
+from skbreaks._search.effort import LIMIT, quick_steps
 from skbreaks._search.prices import quick_prices
 from skbreaks._search.problem import TIE, Breaks, Problem
 
@@ -65,7 +65,7 @@ def _segments(
     """The pairs of points whose segment, with the best way onwards, is within the allowance."""
     segments, min_size, effort = problem.segments, problem.min_size, problem.effort
     allowance = allowance - own
-    pairs, n_pairs = [], 0
+    pairs, n_pairs, spent = [], 0, effort.spent
     for first in range(0, len(points) - 1, _BLOCK):
         starts = np.arange(first, min(first + _BLOCK, len(points) - 1))
         horizon = np.full(len(starts), segments.n + 1)
@@ -84,7 +84,8 @@ def _segments(
             np.minimum(horizon, passed, out=horizon, where=hopeless.any(axis=1))
             begin, size = begin + size, min(2 * size, 8192)
         # Judge the whole by the part, so that a hopeless search stops early.
-        if n_pairs > _MOST_SEGMENTS * min(0.1 + 10 * starts[-1] / len(points), 1):
+        share = min(0.02 + 3 * starts[-1] / len(points), 1)
+        if n_pairs > share * _MOST_SEGMENTS or effort.spent - spent > share * LIMIT:
             raise effort.crowded()
     source, target = np.concatenate(pairs, axis=1)
     return source, target

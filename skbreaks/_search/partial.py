@@ -38,8 +38,8 @@ class PartialSearch:
         positions: np.ndarray,
         effort: Effort,
     ) -> None:
-        self.model, self.design = JointModel(design, fixed, y), design
-        self.problem = Problem(Segments(design, self.model.y), min_size, positions, effort)
+        self.model, self.design = JointModel(design, fixed, y, effort), design
+        self.problem = Problem(Segments(design, self.model.y, effort), min_size, positions)
         self._tried: dict[Breaks, tuple[float, np.ndarray]] = {}
         self._fit(())
 
@@ -130,7 +130,8 @@ class PartialSearch:
         """The problem of pure change that is left when the common coefficients are known."""
         self.problem.effort.spend(2e6)
         return replace(
-            self.problem, segments=Segments(self.design, self.model.adjusted(fixed_coef))
+            self.problem,
+            segments=Segments(self.design, self.model.adjusted(fixed_coef), self.problem.effort),
         )
 
     def _fit(self, breaks: Breaks) -> tuple[float, np.ndarray]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skbreaks._linear.least_squares import _STORED, least_squares
+from skbreaks._search.effort import Effort
 from skbreaks._search.factors import Fits, Segments, chunks, orthogonalise, triangles
 
 
@@ -26,7 +27,9 @@ class JointModel:
     remains of all segments is one small regression (Frisch, Waugh and Lovell).
     """
 
-    def __init__(self, design: np.ndarray, fixed: np.ndarray, y: np.ndarray) -> None:
+    def __init__(
+        self, design: np.ndarray, fixed: np.ndarray, y: np.ndarray, effort: Effort
+    ) -> None:
         self.k = design.shape[1]
         self.fixed_centre, self.y_centre = np.zeros(fixed.shape[1]), 0.0
         self.fixed_intercept = bool(fixed.shape[1] and (fixed[:, 0] == 1).all())
@@ -34,7 +37,9 @@ class JointModel:
             self.fixed_centre, self.y_centre = fixed.mean(axis=0), float(y.mean())
             self.fixed_centre[: self.fixed_intercept] = 0.0
         self.fixed, self.y = fixed - self.fixed_centre, y - self.y_centre
-        self.segments = Segments(np.column_stack([design, self.fixed]), self.y)
+        self.segments = Segments(
+            np.column_stack([design, self.fixed]), self.y, effort, shift=self.k > 0
+        )
         # Centring hides the rounding in the values as they were stored.
         centre = np.append(self.fixed_centre, self.y_centre)
         self._exponents = self.segments.exponents[self.k :]
@@ -100,4 +105,4 @@ def fit_partial(
 
     A coefficient that the breaks leave unidentified is zero.
     """
-    return JointModel(design, fixed, y).full_fit(design, breakpoints)
+    return JointModel(design, fixed, y, Effort()).full_fit(design, breakpoints)

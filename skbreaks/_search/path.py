@@ -7,7 +7,7 @@ import numpy as np
 from skbreaks._search.choice import PureSearch
 from skbreaks._search.effort import Effort
 from skbreaks._search.partial import PartialSearch
-from skbreaks._search.problem import Partition, break_positions, earliest_breaks
+from skbreaks._search.problem import Partition, break_positions, earliest_breaks, most_breaks
 
 
 def optimal_partitions(
@@ -27,9 +27,7 @@ def optimal_partitions(
     given. The regressors in ``fixed`` have the same coefficients in every segment. Ties go to
     earlier breaks. A search that is too large to finish raises ValueError.
     """
-    effort = Effort(
-        n_jobs, verbose, _ways_out(min_size, "ask for fewer breaks (max_breaks)", fixed)
-    )
+    effort = Effort(n_jobs, verbose, _ways_out(min_size, None, fixed))
     return _partitions(design, y, fixed, min_size, allowed, effort, counts, None, None)
 
 
@@ -51,20 +49,18 @@ def search_path(
     Where all of them would take too long, the result holds a subset: no break, and ``n_breaks`` if
     that is given, or else the m that minimises ``n * log(rss) + penalty[m]``.
     """
-    fewer = "lower max_breaks"
-    if n_breaks is not None:
-        fewer = f"lower n_breaks from {n_breaks:,}, or let a criterion choose (n_breaks=None)"
-    effort = Effort(n_jobs, verbose, _ways_out(min_size, fewer, fixed))
+    effort = Effort(n_jobs, verbose, _ways_out(min_size, n_breaks, fixed))
     counts = range(max_breaks + 1)
     return _partitions(design, y, fixed, min_size, allowed, effort, counts, penalty, n_breaks)
 
 
-def _ways_out(min_size: int, fewer: str, fixed: np.ndarray | None) -> str:
-    regressors = "use fewer regressors" if fixed is None else "do without fixed"
-    return (
-        f"Raise min_size from {min_size:,} rows (a twentieth of the sample or more is fastest), "
-        f"{fewer}, {regressors}, or aggregate the rows."
-    )
+def _ways_out(min_size: int, n_breaks: int | None, fixed: np.ndarray | None) -> str:
+    count = "max_breaks" if n_breaks is None else "n_breaks"
+    ways = [f"raise min_size (now {min_size:,} rows; 0.05 or more is fastest) and lower {count}"]
+    if n_breaks is not None:
+        ways.append("let the criterion choose (n_breaks=None)")
+    ways.append("use fewer regressors" if fixed is None else "do without fixed")
+    return f"You can {'; '.join(ways)}; or aggregate the rows."
 
 
 def _partitions(
@@ -79,6 +75,8 @@ def _partitions(
     n_breaks: int | None,
 ) -> dict[int, Partition]:
     """Search for all counts; given a penalty or ``n_breaks``, for a path up to the last of them."""
+    if max(counts, default=0) > (most := most_breaks(len(y), min_size, allowed)):
+        raise ValueError(f"At most {most} breaks leave {min_size} rows in every segment.")
     positions = break_positions(len(y), min_size, allowed)
     is_path = penalty is not None or n_breaks is not None
     search: PureSearch | PartialSearch

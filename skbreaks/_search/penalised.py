@@ -37,8 +37,10 @@ def sweep_steps(problem: Problem, n_penalties: int) -> float:
     n_positions, n = len(problem.positions), problem.segments.n
     per_block = max(problem.min_size * n_positions / n, 1)
     ends = 120 + max(_LEAF - per_block, 0) / 2
-    per_price = quick_steps(problem.segments.width) + 1.5 * n_penalties
-    return n_positions * (ends * per_price + 15_000 / per_block + 600 * problem.segments.width)
+    per_price = problem.price_steps + 1.5 * n_penalties
+    return n_positions * (
+        ends * per_price + 15_000 / per_block + 5000 + 600 * problem.segments.width
+    )
 
 
 @unbuffered()
@@ -92,8 +94,9 @@ class _State:
         pivot = self.points[ends[:1]]
         # A segment with no more rows than coefficients is taken to cost nothing.
         shortest = min(self.problem.segments.width, min_size)
-        from_pivot = np.nan_to_num(self._prices(pivot, ends, shortest), posinf=0.0)
-        floors = from_pivot + self.onward[:, ends]
+        from_pivot = self._prices(pivot, ends, shortest)
+        from_pivot[from_pivot == np.inf] = 0.0
+        floors = from_pivot + self.onward.take(ends, axis=1)
         reachable = self.points[ends].searchsorted(starts[-1] + min_size)
         best = reachable + floors[:, reachable:].argmin(axis=1)
         probes, which = np.unique(np.append(0, best), return_inverse=True)
@@ -113,7 +116,7 @@ class _State:
         """Price each start with each end, and solve them in blocks shorter than a segment."""
         min_size, starts = self.problem.min_size, self.points[first:stop]
         ends = np.append(np.arange(first, stop), ends)
-        prices, onward = self._prices(starts, ends, min_size), self.onward[:, ends]
+        prices, onward = self._prices(starts, ends, min_size), self.onward.take(ends, axis=1)
         reachable = self.points[ends].searchsorted(starts + min_size)
         siblings = starts.searchsorted(starts - min_size, side="right").tolist()
         most_rows = max(CHUNK // onward.size, 1)

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from skbreaks._linear.least_squares import _STORED
-from skbreaks._search.factors import CHUNK, Segments
+from skbreaks._search.factors import CHUNK, NEGLIGIBLE, Segments
 from skbreaks._search.moments import packing, running_moments
 
 # The relative error that a price from moments may have.
@@ -46,6 +46,28 @@ def quick_prices(
     segments: Segments, starts: np.ndarray, ends: np.ndarray, min_size: int
 ) -> np.ndarray:
     """Like `stable_prices` within `PRECISION`, for sorted starts and sorted ends."""
+    prices, doubtful = _from_moments(segments, starts, ends, min_size)
+    if doubtful.any():
+        at_start, at_end = np.nonzero(doubtful)
+        prices[at_start, at_end] = segments.rss(starts[at_start], ends[at_end])
+    return prices
+
+
+def doubtful_share(segments: Segments, positions: np.ndarray, min_size: int) -> float:
+    """About what share of segments the moments cannot price, judged from a few."""
+    shares = []
+    for start in positions[len(positions) // 8 :: len(positions) // 4 + 1, None]:
+        ends = np.append(
+            positions[positions.searchsorted(start[0] + min_size) :][:1024:8], segments.n
+        )
+        shares.append(_from_moments(segments, start, ends, min_size)[1].mean())
+    return float(np.mean(shares))
+
+
+def _from_moments(
+    segments: Segments, starts: np.ndarray, ends: np.ndarray, min_size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The table of prices from moments, and a mask of those that are in doubt."""
     prices = np.full((len(starts), len(ends)), np.inf)
     doubtful = np.zeros(prices.shape, dtype=bool)
     run = _RUN * (4 if min(prices.shape) == 1 and segments.width < 8 else 1)
@@ -55,10 +77,7 @@ def quick_prices(
                 rows, columns = slice(i, i + run), slice(j, j + run)
                 block = prices[rows, columns], doubtful[rows, columns]
                 _fill(*block, segments, starts[rows], ends[columns], min_size)
-    if doubtful.any():
-        at_start, at_end = np.nonzero(doubtful)
-        prices[at_start, at_end] = segments.rss(starts[at_start], ends[at_end])
-    return prices
+    return prices, doubtful
 
 
 def _fill(
@@ -117,7 +136,7 @@ def _outer_factors(
         error = error * (1 + 2 * summed**0.5) + 8 * _EPS * summed
     # A column that varies only in its last digits must look doubtful too.
     stored = np.abs(segments.origin(anchor)[centred:, None])
-    stored *= 2 * _STORED * (span / (error * _CLEAR_PIVOT)) ** 0.5
+    stored = 2 * (_STORED * span**0.5 * stored + NEGLIGIBLE) / (error * _CLEAR_PIVOT) ** 0.5
 
     i, j, _ = packing(width - centred)
     diagonal = packing(width)[2][centred:-1]

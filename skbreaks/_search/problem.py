@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from skbreaks._search.effort import Effort
+from skbreaks._search.effort import Effort, quick_steps, stable_steps
 from skbreaks._search.factors import Segments
+from skbreaks._search.prices import doubtful_share
 
 # Partitions whose RSS is within this fraction of the least are tied, and the one whose first
 # differing break is earliest wins.
@@ -31,7 +33,20 @@ class Problem:
     segments: Segments
     min_size: int
     positions: np.ndarray
-    effort: Effort
+
+    @property
+    def effort(self) -> Effort:
+        """The work done so far, and how to run the rest."""
+        return self.segments.effort
+
+    @cached_property
+    def price_steps(self) -> float:
+        """The expected work of a quick price, which is more where many of them are in doubt."""
+        width = self.segments.width
+        if len(self.positions) ** 2 * stable_steps(width) < 2e9:
+            return quick_steps(width)
+        share = doubtful_share(self.segments, self.positions, self.min_size)
+        return quick_steps(width) + share * stable_steps(width)
 
     def restricted(self, positions: np.ndarray) -> "Problem":
         """The same problem with breaks at these positions only."""
@@ -41,7 +56,9 @@ class Problem:
         """The same problem with the rows in reverse order."""
         rows = self.segments.columns.T[::-1]
         positions = self.segments.n - self.positions[::-1]
-        return replace(self, segments=Segments(rows[:, :-1], rows[:, -1]), positions=positions)
+        return replace(
+            self, segments=Segments(rows[:, :-1], rows[:, -1], self.effort), positions=positions
+        )
 
     def total_rss(self, partitions: Sequence[Iterable[int]]) -> np.ndarray:
         """The RSS of each partition, in the units of the search."""

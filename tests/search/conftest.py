@@ -17,6 +17,7 @@ KINDS = [
     "random walk",
     "trend",
     "polynomial",
+    "decay",
     "step dummy",
     "rare dummies",
     "categories",
@@ -53,6 +54,7 @@ def draw_sample(kind, n, seed=0):
         "random walk": lambda: ([one, x.cumsum()], noise.cumsum()),
         "trend": lambda: ([one, x, t], shifts + 3 * t / n + noise),
         "polynomial": lambda: ([one, t, t**2, t**3], shifts + noise),
+        "decay": lambda: ([one, np.exp(800 * (t / n - 1))], shifts + noise),
         "step dummy": lambda: ([one, t >= 0.75 * n, x], shifts + (t >= 0.75 * n) + noise),
         "rare dummies": lambda: ([one, t == first + 3, t % (n // 5) == 7], shifts + 2 * noise),
         "categories": lambda: ([one, level == 1, level == 2], shifts + level + noise),
@@ -74,7 +76,7 @@ def draw_sample(kind, n, seed=0):
 
 def make_problem(design, y, min_size, allowed=None):
     positions = break_positions(len(y), min_size, allowed)
-    return Problem(Segments(design, y), min_size, positions, Effort())
+    return Problem(Segments(design, y, Effort()), min_size, positions)
 
 
 @pytest.fixture(params=KINDS)

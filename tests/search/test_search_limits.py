@@ -1,0 +1,90 @@
+"""Large searches: what the path holds, refusals, threads and progress."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from skbreaks._search import most_breaks, optimal_partitions, search_path
+from skbreaks._search.effort import Effort
+
+
+def staircase(n, step):
+    y = 10.0 * (np.arange(n) // step % 2) + np.random.default_rng(0).normal(size=n)
+    return np.ones((n, 1)), y
+
+
+@pytest.mark.parametrize(
+    ("kind", "n_breaks"), [("constant", 0), ("noiseless line", 0), ("noiseless steps", 2)]
+)
+def test_large_noiseless_samples_have_the_earliest_exact_fits(kind, n_breaks, draw_sample):
+    n, min_size = 100_000, 15_000
+    design, y, _ = draw_sample(kind, n)
+    path = search_path(design, y, max_breaks=5, min_size=min_size)
+    assert [m for m, partition in path.items() if partition.rss == 0][0] == n_breaks
+    jumps = np.flatnonzero(np.abs(np.diff(y - 0.3 * design[:, 1])) > 0.9) + 1 if n_breaks else []
+    assert path[n_breaks + 1].breakpoints == (min_size, *jumps)
+
+
+def test_huge_shift_does_not_hide_a_small_one():
+    t = np.arange(200_000)
+    y = 1e8 * (t >= 61_234) + 30 * (t >= 150_001) + np.random.default_rng(0).normal(size=len(t))
+    tracemalloc.start()
+    path = search_path(np.ones((len(t), 1)), y, max_breaks=5, min_size=30_000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert path[2].breakpoints == (61_234, 150_001)
+    assert peak < 30 * y.nbytes
+
+
+def test_pruned_path_holds_the_criterions_choice_or_the_given_count():
+    design, y = staircase(12_000, 300)
+    most = most_breaks(12_000, 10)
+    penalty = 4 * np.log(12_000) * np.arange(most + 1)
+    selected = search_path(design, y, max_breaks=most, penalty=penalty, min_size=10)
+    forced = search_path(design, y, max_breaks=most, n_breaks=39, min_size=10)
+    assert (list(selected), list(forced)) == ([0, 1, 39], [0, 39])
+    assert selected[39] == forced[39]
+    assert selected[39].breakpoints == tuple(range(300, 12_000, 300))
+
+
+@pytest.mark.parametrize("with_fixed", [False, True])
+def test_hopeless_search_is_refused_before_it_begins(with_fixed, monkeypatch):
+    design, y = staircase(1_000_000, 1000)
+    fixed = np.arange(1e6)[:, None] if with_fixed else None
+    spent = []
+    monkeypatch.setattr(Effort, "spend", lambda _, steps: spent.append(steps))
+    with pytest.raises(ValueError, match=r"limit is .* min_size .* n_breaks") as error:
+        search_path(design, y, max_breaks=199_999, n_breaks=1000, min_size=5, fixed=fixed)
+    assert ("without fixed" in str(error.value)) == with_fixed
+    assert sum(spent) < 1e8
+
+
+def test_search_that_overruns_is_stopped(monkeypatch):
+    monkeypatch.setattr("skbreaks._search.effort._OVERRUN", 1e-6)
+    with pytest.raises(ValueError, match=r"almost equally well.*min_size"):
+        optimal_partitions(*staircase(20_000, 5000), [4], min_size=3000)
+
+
+def test_count_that_cannot_fit_is_an_error():
+    with pytest.raises(ValueError, match="At most 3 breaks"):
+        optimal_partitions(*staircase(8, 2), [4], min_size=2)
+
+
+@pytest.mark.parametrize(("n", "min_size"), [(1500, 30), (20_000, 3000)])
+def test_threads_change_nothing(n, min_size, draw_sample, monkeypatch):
+    monkeypatch.setattr("skbreaks._search.effort._WORTH_THREADS", 0)
+    design, y, _ = draw_sample("shifts", n)
+    design.flags.writeable = y.flags.writeable = False
+    one, two = (search_path(design, y, max_breaks=5, min_size=min_size, n_jobs=j) for j in (1, 2))
+    assert one == two
+
+
+def test_progress_goes_to_standard_error_on_request(capsys):
+    design, y = staircase(10_000, 3000)
+    search_path(design, y, max_breaks=5, min_size=1500)
+    assert capsys.readouterr() == ("", "")
+    search_path(design, y, max_breaks=5, min_size=1500, verbose=1)
+    out, err = capsys.readouterr()
+    assert not out
+    assert "7,001 positions" in err
