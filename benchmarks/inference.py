@@ -14,7 +14,7 @@ from skbreaks import BreakpointRegressor, StructuralChangeTest
 N = 100
 # Each kind of error, with the cov_type that matches it.
 ERRORS = {"clean": "const", "heteroskedastic": "HC3", "AR(1)": "HAC"}
-METHODS = ("supF", "expF", "OLS-CUSUM", "OLS-MOSUM", "Nyblom-Hansen")
+METHODS = ("supF", "OLS-CUSUM", "OLS-MOSUM", "RE", "Nyblom-Hansen")
 
 
 def simulate(errors: str, shift: float, seed: int) -> tuple[np.ndarray, np.ndarray]:

@@ -65,20 +65,34 @@ def adjusted(residuals: np.ndarray, leverage: np.ndarray, covariance: Covariance
 
 
 def sum_covariance(
-    scores: np.ndarray, covariance: Covariance, cuts: np.ndarray | None = None
+    scores: np.ndarray,
+    covariance: Covariance,
+    cuts: np.ndarray | None = None,
+    weigh: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
 ) -> np.ndarray:
     """Covariance of the sum of the scores over the rows.
 
     Under HAC, the rows between ``cuts`` share a time. They are summed first, as Driscoll and
     Kraay do, so that lags count in time and the order within ties does not matter.
+
+    With ``weigh(scores, rows)``, it is the covariance of a weighted sum. The scores' dynamics
+    are estimated before they are weighed, so that every row has the same say in them.
     """
-    if covariance.kind != "HAC":
+    rows = np.arange(scores.shape[-1])
+    if covariance.kind == "HAC" and cuts is not None:
+        rows = np.r_[0, cuts]
+        scores = np.add.reduceat(scores, rows, axis=-1)
+    kernel = None
+    if covariance.lags is not None:
+        kernel = newey_west_weights(covariance.lags, len(rows))
+    elif covariance.kind == "HAC" and len(rows) > 2:
+        scores, kernel = _andrews(scores)
+    if weigh is not None:
+        scores = weigh(scores, rows[-scores.shape[-1] :])
+    if kernel is None:
         return _products(scores, scores)
-    if cuts is not None:
-        scores = np.add.reduceat(scores, np.r_[0, cuts], axis=-1)
-    if covariance.lags is None:
-        return _andrews(scores)
-    return _kernel_sum(scores, newey_west_weights(covariance.lags, scores.shape[-1]))
+    one_side = _products(scores, weighted_past(scores, kernel))
+    return one_side + one_side.swapaxes(-1, -2)
 
 
 def regression_covariance(
@@ -130,11 +144,6 @@ def weighted_past(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return past
 
 
-def _kernel_sum(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    one_side = _products(scores, weighted_past(scores, weights))
-    return one_side + one_side.swapaxes(-1, -2)
-
-
 def _roots(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """R with R R' = matrix, and its pseudo-inverse."""
     values, vectors = np.linalg.eigh(matrix)
@@ -160,16 +169,14 @@ def andrews_bandwidth(scores: np.ndarray) -> np.ndarray:
     return 1.3221 * (a * scores.shape[-1]) ** 0.2
 
 
-def _andrews(scores: np.ndarray) -> np.ndarray:
-    """Quadratic-spectral kernel with an AR(1) bandwidth, after VAR(1) prewhitening.
+def _andrews(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The scores' recoloured VAR(1) innovations, and the quadratic-spectral kernel for them.
 
     The cap and the bandwidth depend on coordinates. They are taken in whitened ones, along the
     axes of the first autocovariance, so that no change of the regressors' units, origin or order
     matters.
     """
     k, n = scores.shape[-2:]
-    if n < 3:
-        return _products(scores, scores)
     colour, inverse = _roots(_products(scores, scores))
     white = inverse @ scores
     if k > 1:
@@ -184,7 +191,7 @@ def _andrews(scores: np.ndarray) -> np.ndarray:
         colour, white = colour @ np.linalg.inv(np.eye(k) - transition), now - transition @ before
     lags = np.arange(white.shape[-1], dtype=float)
     weights = _quadratic_spectral(ratio(lags, andrews_bandwidth(white)[..., None]))
-    return colour @ _kernel_sum(white, weights) @ colour.swapaxes(-1, -2)
+    return colour @ white, weights
 
 
 def wald(change: np.ndarray, variance: np.ndarray) -> np.ndarray:

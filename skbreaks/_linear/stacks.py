@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 
 # Elements in a temporary array: few enough for the cache, many enough to hide NumPy's overhead.
-CHUNK_ELEMENTS = 2**19
+CHUNK_ELEMENTS = 2**17
 
 
 def chunk_length(elements_per_row: int) -> int:

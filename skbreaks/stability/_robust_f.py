@@ -117,18 +117,23 @@ def _by_summing_rows(
             "take linear time; or narrow trim."
         )
     before, after = _sides(model, residuals, cuts)
-    statistics, step = [], chunk_length(n * k * len(residuals))
-    for start in range(0, len(cuts), step):
-        part = slice(start, start + step)
-        is_before = (np.arange(n) < cuts[part, None])[:, None]
+
+    def statistics(part: slice) -> np.ndarray:
+        limits = cuts[part, None]
         coefs = [side.coef[..., part].swapaxes(1, 2) for side in (before, after)]
-        levers = [side.inverse_gram[..., part].T @ z for side in (before, after)]
-        errors = residuals[:, None] - np.where(is_before[:, 0], coefs[0] @ z, coefs[1] @ z)
-        lever = np.where(is_before, levers[0], -levers[1])
-        errors = adjusted(errors, np.abs((lever * z).sum(axis=1)), covariance)
-        variance = sum_covariance(lever * errors[:, :, None], covariance, model.sample.cuts)
-        statistics.append(wald(coefs[0] - coefs[1], variance))
-    return np.hstack(statistics)
+        left, right = (side.inverse_gram[..., part].T for side in (before, after))
+
+        def influence(scores: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            return np.where((rows < limits)[:, None], left @ scores, -right @ scores)
+
+        every_row = np.arange(n)
+        errors = residuals[:, None] - np.where(every_row < limits, coefs[0] @ z, coefs[1] @ z)
+        errors = adjusted(errors, np.abs((influence(z, every_row) * z).sum(axis=1)), covariance)
+        variance = sum_covariance(z * errors[:, :, None], covariance, model.sample.cuts, influence)
+        return wald(coefs[0] - coefs[1], variance)
+
+    step = chunk_length(n * k * len(residuals))
+    return np.hstack([statistics(slice(i, i + step)) for i in range(0, len(cuts), step)])
 
 
 def _across_the_cut(

@@ -80,12 +80,15 @@ def test_pipeline_reproduces_the_segmented_fit(parameters):
 
 
 def test_grid_search_finds_the_number_of_breaks_under_shuffling():
-    X, y, _ = make_breaks(300, shift=3, random_state=2)
-    X = pd.DataFrame(X, columns=["a", "b"]).assign(day=pd.date_range("2020", periods=300))
-    grid, folds = {"n_breaks": range(5)}, KFold(shuffle=True, random_state=0)
-    assert GridSearchCV(BreakpointRegressor(), grid, cv=folds).fit(X, y).best_params_ == {
-        "n_breaks": 2
-    }
+    folds, chosen = KFold(shuffle=True, random_state=0), []
+    search = GridSearchCV(BreakpointRegressor(), {"n_breaks": range(5)}, cv=folds)
+    for seed in range(6):
+        X, y, _ = make_breaks(300, shift=3, random_state=seed)
+        X = pd.DataFrame(X, columns=["a", "b"]).assign(day=pd.date_range("2020", periods=300))
+        chosen.append(search.fit(X, y).best_params_["n_breaks"])
+    # A surplus break costs little, so now and then cross-validation keeps one.
+    assert min(chosen) == 2
+    assert chosen.count(2) >= 5
 
 
 def test_grid_search_forecasts_plain_arrays():

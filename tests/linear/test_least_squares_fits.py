@@ -27,7 +27,7 @@ def design(request, rng):
     return np.c_[np.ones(400), second, rng.normal(size=400)]
 
 
-@pytest.fixture(params=[2**19, 200], ids=["one chunk", "many chunks"])
+@pytest.fixture(params=[2**17, 200], ids=["one chunk", "many chunks"])
 def chunks(request, monkeypatch):
     monkeypatch.setattr(stacks, "CHUNK_ELEMENTS", request.param)
 
