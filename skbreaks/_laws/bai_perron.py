@@ -31,14 +31,10 @@ def multiple_sup_f(k: int, m: int, trim: float) -> Law:
         return scaled(chi_squared(m * k), 1 / m)
     if m == 1:
         return sup_f(k, trim, 1 - trim)
-    capacities, excess, _ = _simulations(k, m, capacity)
-    simulated = min(capacity, capacities[-1])
-    # The excess grows like the square root of the room that the breaks have to move.
-    nodes = np.sqrt(np.log(capacities / (m + 1)))
-    at = math.sqrt(math.log(simulated / (m + 1)))
-    totals = (chi_quantiles(m * k) + interpolate(nodes, excess[:, m - 1], at)) ** 2
+    simulated = min(capacity, _largest_capacity(m))
+    totals = _totals(k, m, simulated)
     if capacity > simulated:
-        totals += _scan_total(k, m, capacity) - _scan_total(k, m, simulated)
+        totals += _growth(k, m, simulated, capacity)
     return law_from_quantiles(totals / m, unit=1 / m)
 
 
@@ -76,61 +72,68 @@ def _capacity(k: int, m: int, trim: float) -> float:
     return round(1 / trim) if math.isclose(1 / trim, round(1 / trim), rel_tol=2e-9) else 1 / trim
 
 
-def _simulations(k: int, m: int, capacity: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return simulated capacities that hold m breaks, and the excess and correlations at each.
-
-    They surround `capacity`, unless it is too large to simulate.
-    """
-    if m <= TABLE_BREAKS:
-        table, fits = load_table("partitions"), m + 1 <= _CAPACITIES
-        excess, correlations = (
-            interpolate(np.power(TABLE_KS, -0.5), table[name][fits].swapaxes(0, 1), k**-0.5)
-            for name in ("excess", "correlations")
-        )
-        return _CAPACITIES[fits], excess, correlations
-    # Rounding the number of breaks up lets one simulation serve many.
-    depth = TABLE_BREAKS * 2 ** math.ceil(math.log2(m / TABLE_BREAKS))
-    capacity = min(capacity, max(TABLE_CAPACITIES[-1], 4 * depth))
-    capacities = sorted({math.floor(capacity), math.ceil(capacity)})
-    runs = [_simulate(k, min(depth, size - 1), size) for size in capacities]
-    return (
-        np.array(capacities),
-        np.array([excess[:m] for excess, _ in runs]),
-        np.array([correlation[:m, :m] for _, correlation in runs]),
-    )
+def _depth(m: int) -> int:
+    """Round a number of breaks up, so that one simulation serves many."""
+    return TABLE_BREAKS * 2 ** max(0, math.ceil(math.log2(m / TABLE_BREAKS)))
 
 
-@cached
-def _simulate(k: int, max_breaks: int, capacity: int) -> tuple[np.ndarray, np.ndarray]:
-    n_paths = max(1000, 60_000 // capacity)
-    return summarise(simulate_design(k, max_breaks, capacity, n_paths), k, capacity)
+def _largest_capacity(m: int) -> float:
+    """Return the capacity beyond which a simulation would be too slow."""
+    return max(TABLE_CAPACITIES[-1], 4 * _depth(m))
+
+
+def _totals(k: int, m: int, capacity: float) -> np.ndarray:
+    """Return the simulated quantiles of m * supF(m)."""
+    return (chi_quantiles(m * k) + _simulated("excess", k, m, capacity)[m - 1]) ** 2
 
 
 def _correlation(k: int, max_breaks: int, trim: float) -> np.ndarray:
     """Return the correlations of the normal scores of supF(1) to supF(max_breaks)."""
-    capacity = _capacity(k, max_breaks, trim)
+    capacity = min(_capacity(k, max_breaks, trim), _largest_capacity(max_breaks))
     if max_breaks == 1:
         return np.ones((1, 1))
-    capacities, _, correlations = _simulations(k, max_breaks, capacity)
-    nodes = np.sqrt(np.log(capacities / (max_breaks + 1)))
-    at = math.sqrt(math.log(min(capacity, capacities[-1]) / (max_breaks + 1)))
-    return interpolate(nodes, correlations[:, :max_breaks, :max_breaks], at)
+    return _simulated("correlations", k, max_breaks, capacity)[:, :max_breaks]
 
 
-def _scan_total(k: int, m: int, capacity: float) -> np.ndarray:
-    """Return quantiles of m * supF(m) for a tiny trimming, up to a term that barely depends on it.
+def _simulated(name: str, k: int, m: int, capacity: float) -> np.ndarray:
+    """Interpolate the rows for 1 to m breaks of the array `name`, from the table or on demand."""
+    if m <= TABLE_BREAKS:
+        fits = m + 1 <= _CAPACITIES
+        capacities, by_k = _CAPACITIES[fits], load_table("partitions")[name][fits, :, :m]
+        values = interpolate(np.power(TABLE_KS, -0.5), by_k.swapaxes(0, 1), k**-0.5)
+    else:
+        capacities = np.unique([math.floor(capacity), math.ceil(capacity)])
+        runs = [_simulate(k, _depth(m), size)[name] for size in capacities.tolist()]
+        values = np.array([run[:m, :m] if name == "correlations" else run[:m] for run in runs])
+    # The law changes like the square root of the room that the breaks have to move.
+    room = np.sqrt(np.log(capacities / (m + 1)))
+    return interpolate(room, values, math.sqrt(math.log(capacity / (m + 1))))
 
-    The breaks then pair up around the m // 2 most extreme short segments, whose statistics are
-    the top of a Poisson process. A break left over acts as in supF(1).
+
+@cached
+def _simulate(k: int, depth: int, capacity: int) -> dict[str, np.ndarray]:
+    radii = simulate_design(k, min(depth, capacity - 1), capacity, max(1000, 60_000 // capacity))
+    return dict(zip(("excess", "correlations"), summarise(radii, k, capacity), strict=True))
+
+
+def _growth(k: int, m: int, start: float, capacity: float) -> np.ndarray:
+    """Return how far the quantiles of m * supF(m) rise between two large capacities.
+
+    With a tiny trimming the breaks gather around the most extreme short segments, so the total
+    rises in step with the largest statistic of a single segment. The table gives the multiple.
     """
+    tabulated, wide, narrow = min(m, TABLE_BREAKS), 50, TABLE_CAPACITIES[-1]
+    observed = _totals(k, tabulated, narrow) - _totals(k, tabulated, wide)
+    multiple = np.median(observed) / np.median(_scan(k, narrow) - _scan(k, wide)) * m / tabulated
+    rise = _scan(k, capacity) - _scan(k, start)
+    return rise + (multiple - 1) * np.median(rise)
 
-    def level(expected_above: float) -> float:
-        def excess(y: float) -> float:
-            return capacity * chdtrc(k, y) * (1 + (y - k) ** 4 / (2 * y) ** 2) - expected_above
 
-        return brentq(excess, k, chdtri(k, 1e-8 * expected_above / capacity))
+def _scan(k: int, capacity: float) -> np.ndarray:
+    """Return quantiles of the largest statistic of one segment, with Poisson high peaks."""
 
-    highest = np.array([level(-log_ndtr(score)) for score in SCORES])
-    others = sum(level(rank - 0.5) for rank in range(2, m // 2 + 1))
-    left_over = sup_f(k, 1 / capacity, 1 - 1 / capacity).isf(0.5) if m % 2 else 0.0
-    return highest + others + left_over
+    def surplus(y: float, peaks: float) -> float:
+        return capacity * chdtrc(k, y) * (1 + (y - k) ** 4 / (2 * y) ** 2) - peaks
+
+    highest = chdtri(k, 1e-12 / capacity)
+    return np.array([brentq(surplus, k, highest, args=(peaks,)) for peaks in -log_ndtr(SCORES)])

@@ -80,7 +80,7 @@ def _empirical_law(draws: np.ndarray) -> Law:
     # A tie counts as an exceedance, so that a functional with few values keeps its level.
     rates = np.cumsum(counts[::-1])[::-1] / len(draws)
     in_tail = max(20, len(draws) // 200) / len(draws)
-    last = max(np.count_nonzero(rates >= in_tail) - 1, 1)
+    last = max(int(np.sum(rates >= in_tail)) - 1, 1)
     threshold = values[min(last, len(values) - 2)]
     mean_excess = np.mean(draws[draws > threshold] - threshold)
 

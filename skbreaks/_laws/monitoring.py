@@ -108,13 +108,13 @@ def _horizon(
     rate = 2 * (times / window * u**2) ** (1 if functional == "max" else 2) / u
     rate *= np.exp(-(u**2) / 2) / math.sqrt(2 * math.pi)
     later = np.cumsum(rate[::-1])[::-1] * math.log(times[1] / times[0])
-    return float(times[min(np.count_nonzero(later > 0.02 * level), len(times) - 1)])
+    return float(times[np.count_nonzero(later[:-1] > 0.02 * level)])
 
 
 def _law(window: float | None, period: float, shape: Shape, functional: Functional) -> Law:
-    if (shape, functional) == (_root_log, "max") and window is not None:
-        if window >= _WINDOWS[0] and _PERIODS[0] <= period <= _PERIODS[-1]:
-            return _tabulated(window, period)
+    in_table = shape is _root_log and functional == "max" and _PERIODS[0] <= period <= _PERIODS[-1]
+    if in_table and window is not None and window >= _WINDOWS[0]:
+        return _tabulated(window, period)
     # The shape's values are the cache's key: they identify a callable better than its address.
     heights = np.asarray(shape(_times(window, period)), dtype=float)
     return _simulated(window, period, heights.tobytes(), functional)

@@ -26,7 +26,7 @@ def bridge_mean_l2(k: int) -> Law:
     """Return the law of the integral of |B(t)|^2 in k dimensions."""
     check_count("k", k)
     leading = 1 / (math.pi * np.arange(1, _N_EIGENVALUES + 1)) ** 2
-    return _weighted_chi_squared(k, leading, 1 / 6 - leading.sum(), 1 / 90 - leading @ leading)
+    return _weighted_chi_squared(k, leading, 1 / 6 - leading.sum(), 1 / 90 - sum(leading**2))
 
 
 @cached

@@ -57,9 +57,9 @@ def bridge_range(k: int) -> Law:
         x = min(max(x, _SMALLEST), _LARGEST)
         if x < 1:
             squares = (math.pi * _TERMS / x) ** 2
-            return 1 - math.sqrt(2 * math.pi) / x * (squares @ np.exp(-squares / 2))
+            return 1 - math.sqrt(2 * math.pi) / x * np.sum(squares * np.exp(-squares / 2))
         squares = (2 * _TERMS * x) ** 2
-        return 2 * (squares - 1) @ np.exp(-squares / 2)
+        return 2 * np.sum((squares - 1) * np.exp(-squares / 2))
 
     return largest_of(Law(survival), k)
 
