@@ -98,9 +98,8 @@ def size_row(rescale: bool, equation: int, period: int, replications: int) -> st
         samples = (
             stable_sample(equation, step / 10, HISTORY * period, rng) for _ in range(replications)
         )
-        cells.append(
-            f"{100 * np.mean([np.isfinite(alarm(monitor, *s)) for s in samples]):.0f} ({theirs:.0f})"
-        )
+        ours = 100 * np.mean([np.isfinite(alarm(monitor, *sample)) for sample in samples])
+        cells.append(f"{ours:.0f} ({theirs:.0f})")
     return f"| {'yes' if rescale else 'no'} | {equation} | {period} | {' | '.join(cells)} |"
 
 

@@ -33,8 +33,8 @@ def show(value: Any) -> str:
 
 
 def show_date(value: Any) -> str:
-    """A value of the time axis, with all the digits that tell it from its neighbours."""
-    return f"{value:.15g}" if isinstance(value, float) else show(value)
+    """A value of the time axis; a large one, such as a Unix time, keeps all its digits."""
+    return f"{value:.15g}" if isinstance(value, float) and abs(value) >= 1e4 else show(value)
 
 
 def show_pvalue(pvalue: float) -> str:

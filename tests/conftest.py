@@ -1,8 +1,10 @@
 import matplotlib
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 matplotlib.use("Agg")
+threadpool_limits(1)  # the tests already run in a process for each core
 
 
 @pytest.fixture

@@ -72,12 +72,12 @@ def add_heading(ax: Any, title: str, handles: list[Any]) -> None:
     columns = min(len(handles), 4 if ax.bbox.width / ax.figure.dpi > 5.5 else 2)
     ax.legend(
         handles=handles,
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
+        loc="lower center",  # the corners belong to the axes' powers of ten
+        bbox_to_anchor=(0.5, 1),
         ncols=columns,
         frameon=False,
         fontsize="small",
         borderaxespad=0.1,
         borderpad=0.2,
     )
-    ax.set_title(literal(title), loc="left", pad=6 + 15 * -(-len(handles) // columns))
+    ax.set_title(literal(title), pad=6 + 15 * -(-len(handles) // columns))

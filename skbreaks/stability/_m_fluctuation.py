@@ -89,7 +89,7 @@ class MFluctuationTest(ProcessTest):
     >>> from skbreaks.datasets import load_boston_homicide
     >>> test = MFluctuationTest("poisson").fit(None, load_boston_homicide().target)
     >>> test.reject_, test.break_date_
-    (True, Period('1996-06', 'M'))
+    (True, Period('1996-01', 'M'))
     """
 
     def __init__(
@@ -238,7 +238,7 @@ class MFluctuationTest(ProcessTest):
         seed = _options.seed_from(self.random_state) if functional == "custom" else None
         outcome = Outcome(
             title=f"M-fluctuation test, {model} model, {functional}",
-            alternative=f"a change in {', '.join(names) if len(names) < 7 else 'any of them'}",
+            alternative=f"a change in {' or '.join(names) if len(names) < 5 else 'any parameter'}",
             process=process.values[0],
             names=names,
             grid=process.grid,

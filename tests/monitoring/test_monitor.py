@@ -173,5 +173,5 @@ def test_plot_first_crosses_at_the_alarm(method, components, functional):
 def test_history_alone_can_be_shown():
     monitor = StructuralChangeMonitor("ME").fit(X[:48], Y[:48])
     assert monitor.process_.shape == (0, 3)
-    assert "no alarm" in monitor.plot().ax_.get_title("left")
+    assert "no alarm" in monitor.plot().ax_.get_title()
     assert "0 of 432" in monitor.summary()

@@ -1,0 +1,46 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import skbreaks
+
+# From the top down. A part imports only itself and the layers below its own.
+LAYERS = [
+    ["__init__"],
+    ["screening"],
+    ["dating", "stability", "monitoring"],
+    ["plotting", "datasets"],
+    ["_base", "_report"],
+    ["_search", "_laws"],
+    ["_linear"],
+    ["_sample"],
+    ["_summary", "_storage", "_options", "_warn", "_docs"],
+]
+DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
+
+
+def imported_modules(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_point_downwards_and_use_no_private_part_of_scikit_learn():
+    root = Path(skbreaks.__file__).parent
+    for path in root.rglob("*.py"):
+        part = path.relative_to(root).parts[0].removesuffix(".py")
+        for module in imported_modules(path):
+            package, *inner = module.split(".")
+            if package == "skbreaks":
+                assert inner[0] == part or DEPTH[inner[0]] > DEPTH[part], (path, module)
+            elif package == "sklearn":
+                assert not any(name.startswith("_") for name in inner), (path, module)
+
+
+def test_import_leaves_matplotlib_alone():
+    code = "import sys, skbreaks; print('matplotlib' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
