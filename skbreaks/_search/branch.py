@@ -21,11 +21,10 @@ _ROUND_EDGES = 2000
 _MOST_PARTS = 32
 _GROWTH = 3
 _SHARED_EDGES = 100_000
-_ALWAYS_KEPT = 5
 # The first graph grows with the square of the number of segments that fit in the sample.
 _MOST_ROOM = 200
 # The most numbers that a round may hold for its edges.
-_MOST_NUMBERS = 60_000_000
+_MOST_NUMBERS = 30_000_000
 
 Incumbents = dict[int, tuple[float, Breaks]]
 
@@ -43,23 +42,24 @@ def branch_steps(problem: Problem, counts: Sequence[int]) -> float:
 
 
 def branch_and_bound(
-    problem: Problem, counts: Sequence[int], penalty: np.ndarray | None = None
+    problem: Problem, counts: Sequence[int], penalty: np.ndarray | None = None, kept: int = 0
 ) -> dict[int, Breaks]:
     """The optimal breaks for each positive count.
 
-    Given a penalty, counts above `_ALWAYS_KEPT` are left out once it is certain that they do not
+    Given a penalty, counts above ``kept`` are left out once it is certain that they do not
     minimise ``n log(RSS) + penalty[count]``.
     """
     packed = earliest_breaks(problem.positions, problem.min_size)
     incumbents: Incumbents = {m: (np.inf, packed[:m]) for m in counts}
-    ceilings = None if penalty is None else _Ceilings(problem, penalty)
+    ceilings = None if penalty is None else _Ceilings(problem, penalty, kept)
     return _search(problem, coarse_graph(problem), incumbents, ceilings)
 
 
 class _Ceilings:
     """The RSS that each count must reach to be chosen over the partitions seen so far."""
 
-    def __init__(self, problem: Problem, penalty: np.ndarray) -> None:
+    def __init__(self, problem: Problem, penalty: np.ndarray, kept: int) -> None:
+        self.kept = kept
         self._penalty = penalty / problem.segments.n
         self.rss = np.full(len(penalty), np.inf)
         self.lower_to(0, problem.total_rss([()])[0])
@@ -88,7 +88,7 @@ def _search(
                 ceilings.lower_to(m, rss)
         for m, (rss, breaks) in list(incumbents.items()):
             least = max(onward[m + 1, 0], 0.0)
-            if ceilings and m > _ALWAYS_KEPT and min(least, rss) > ceilings.rss[m]:
+            if ceilings and m > ceilings.kept and min(least, rss) > ceilings.rss[m]:
                 del incumbents[m]
             elif least >= rss * (1 - TIE / 4) or (graph.sizes[lightest[m]] == 1).all():
                 found[m] = _earliest_tie(problem, graph, bounds, rss, breaks)

@@ -18,6 +18,8 @@ from skbreaks._search.problem import Breaks, Problem
 _WHOLE_PATH = 4e9
 # With up to this many, the whole path may take half the limit.
 FEW_BREAKS = 9
+# Branch and bound can follow every count while no more segments than this fit in the sample.
+_LONG_SEGMENTS = 25
 
 
 class PureSearch:
@@ -72,8 +74,13 @@ def solve(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
             return found | Hull(problem).solve(counts)
         except TooLargeError:
             # Data that defeat one way of pruning may suit another.
-            if not options or min(options.values()) > LIMIT:
+            if not options or min(options.values()) > problem.effort.limit:
                 raise
+
+
+def _patience(expected: float) -> float:
+    """The steps after which a search for counts that are not essential is given up."""
+    return max(8 * expected, 8e9)
 
 
 def solve_path(
@@ -83,24 +90,23 @@ def solve_path(
     counts = range(max_breaks + 1)
     if max_breaks == 0 or (penalty is None and n_breaks is None):
         return solve(problem, counts)
-    options = _options(problem, counts[1:])
-    affordable = LIMIT / 2 if max_breaks <= FEW_BREAKS else _WHOLE_PATH
-    if min(options["dense"], options["branch"]) <= affordable:
-        try:
+    effort, options = problem.effort, _options(problem, counts[1:])
+    whole = min(options["dense"], options["branch"])
+    is_affordable = whole <= (LIMIT / 2 if max_breaks <= FEW_BREAKS else _WHOLE_PATH)
+    if is_affordable:
+        with effort.attempt(_patience(whole)):
             return solve(problem, counts)
-        except TooLargeError:
-            pass
     if n_breaks is not None or penalty is None:
         return solve(problem, [0, n_breaks or 0])
 
-    if max_breaks <= 24 and problem.segments.n <= 25 * problem.min_size:
-        problem.effort.expect(branch_steps(problem, counts[1:6]))
-        try:
-            return {0: ()} | branch_and_bound(problem, counts[1:], penalty)
-        except TooLargeError:
-            pass
+    opening = branch_steps(problem, counts[1:6])
+    if problem.segments.n <= _LONG_SEGMENTS * problem.min_size and opening <= LIMIT:
+        # The first few counts are worth having, unless they are what made the whole path fail.
+        for kept in (0,) if is_affordable else (5, 0):
+            with effort.attempt(_patience(opening) if kept else LIMIT):
+                return {0: ()} | branch_and_bound(problem, counts[1:], penalty, kept)
     dense, selection = dense_steps(problem, max_breaks), selection_steps(problem)
-    problem.effort.expect(min(dense, selection))
+    effort.expect(min(dense, selection))
     if selection < dense:
         try:
             return solve(problem, [0, 1]) | Hull(problem).select(penalty)

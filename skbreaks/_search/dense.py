@@ -83,7 +83,7 @@ def _walk(
         totals = prices + values[left[:n_open] - (step + 1), :-1]
         # Rounding in the running allowance must not shut out the best continuation.
         enough = totals <= np.maximum(allowance[:n_open], totals.min(axis=1))[:, None]
-        contested |= np.count_nonzero(enough) > n_open
+        contested |= bool(np.count_nonzero(enough) > n_open)
         chosen = enough.argmax(axis=1)
         allowance[:n_open] -= prices[np.arange(n_open), chosen]
         paths[:n_open, step + 1] = positions[chosen]
@@ -146,7 +146,7 @@ def _least_rss(problem: Problem, most: int, pricer: Pricer) -> np.ndarray:
     # Ends beyond these leave no room for that many further breaks.
     reach = positions.searchsorted(segments.n - min_size * np.arange(1, most + 1), side="right")
     for block, first_end, prices in _priced_backwards(problem, pricer) if most > 1 else ():
-        layers = min(most - 1, np.count_nonzero(reach > first_end))
+        layers = min(most - 1, int(np.count_nonzero(reach > first_end)))
         step = max(CHUNK // 4 // prices.size, 1)
         for layer in range(0, layers, step):
             stop = min(layer + step, layers)

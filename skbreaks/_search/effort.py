@@ -6,7 +6,8 @@ same problem is always searched the same way. A step is about a nanosecond on a 
 
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
@@ -48,12 +49,23 @@ class Effort:
         self.n_threads = effective_n_jobs(n_jobs)
         self.verbose = verbose
         self.ways_out = ways_out
-        self.spent = 0.0
+        self.spent, self.limit, self._stop = 0.0, LIMIT, _OVERRUN * LIMIT
         self._began = self._reported = time.perf_counter()
+
+    @contextmanager
+    def attempt(self, steps: float) -> Iterator[None]:
+        """Try work that has a cheaper substitute, and leave the block if it exceeds ``steps``."""
+        previous = self.limit, self._stop
+        self.limit, self._stop = min(self.limit, steps), min(self._stop, self.spent + steps)
+        try:
+            with suppress(TooLargeError):
+                yield
+        finally:
+            self.limit, self._stop = previous
 
     def expect(self, steps: float) -> None:
         """Refuse work that is over the limit before it begins."""
-        if steps > LIMIT:
+        if steps > self.limit:
             raise TooLargeError(
                 f"This search is too large: it needs about {steps:.1e} steps, and the limit is "
                 f"{LIMIT:.0e} (about a minute). {self.ways_out}"
@@ -62,7 +74,7 @@ class Effort:
     def spend(self, steps: float) -> None:
         """Count work that is about to be done."""
         self.spent += steps
-        if self.spent > _OVERRUN * LIMIT:
+        if self.spent > self._stop:
             raise self.crowded()
 
     def crowded(self) -> TooLargeError:

@@ -74,7 +74,7 @@ def orthogonalise(
 
 def triangles(matrices: np.ndarray) -> np.ndarray:
     """R of the QR factorisation of each matrix in a stack."""
-    return np.linalg.qr(matrices, mode="r")
+    return np.asarray(np.linalg.qr(matrices, mode="r"))
 
 
 class Segments:

@@ -23,7 +23,7 @@ _LADDER = np.array([0.55, 0.85, 0.96, 1.04, 1.2, 2.0])
 
 class _Vertex(NamedTuple):
     penalty: float
-    count: int
+    m: int
     total: float
     margin: float
     rss: float
@@ -94,25 +94,23 @@ class Hull:
         capped = False
         while True:
             best = min(
-                (vertex for vertex in self.vertices if vertex.count < len(counts)),
-                key=lambda vertex: (_log(vertex.rss) + penalty[vertex.count], vertex.count),
+                (vertex for vertex in self.vertices if vertex.m < len(counts)),
+                key=lambda vertex: (_log(vertex.rss) + penalty[vertex.m], vertex.m),
             )
             # To beat the best so far, a count needs an RSS between these.
-            ceiling = (
-                best.rss * (1 + 1e-11) * np.exp(np.minimum(penalty[best.count] - penalty, 200))
-            )
+            ceiling = best.rss * (1 + 1e-11) * np.exp(np.minimum(penalty[best.m] - penalty, 200))
             floor = np.max([v.total - v.margin - v.penalty * counts for v in self.vertices], axis=0)
             floor[0] = self.rss_unbroken
-            floor[best.count] = 0.0
+            floor[best.m] = 0.0
             rivals = np.flatnonzero(floor <= ceiling).tolist()
             if best.rss == 0:
-                return self._solve_near({m: 0.0 for m in rivals if m <= best.count})
-            known = {v.count for v in self.vertices if v.margin <= 100 * PRECISION * v.rss}
-            untried = [m for m in rivals if m not in known and (best.count, m) not in tried]
+                return self._solve_near({m: 0.0 for m in rivals if m <= best.m})
+            known = {v.m for v in self.vertices if v.margin <= 100 * PRECISION * v.rss}
+            untried = [m for m in rivals if m not in known and (best.m, m) not in tried]
             if not untried:
                 return self._solve_near({m: float(ceiling[m]) for m in rivals})
             if not capped and any(
-                v.count > counts[-1] and v.penalty >= v.rss * slope[-1] for v in self.vertices
+                v.m > counts[-1] and v.penalty >= v.rss * slope[-1] for v in self.vertices
             ):
                 # The criterion would go beyond the largest count, so the hull near it decides.
                 capped = True
@@ -121,7 +119,7 @@ class Hull:
             # The ceiling is convex, so its tangent at m either rules m out or finds a better count.
             spread = np.unique(np.linspace(0, len(untried) - 1, _AT_ONCE).round().astype(int))
             targets = np.array(untried)[spread]
-            tried.update((best.count, m) for m in targets.tolist())
+            tried.update((best.m, m) for m in targets.tolist())
             self._try(np.unique(ceiling[targets] * slope[targets]))
 
     def solve(self, counts: Sequence[int]) -> dict[int, Breaks]:
@@ -135,19 +133,17 @@ class Hull:
     def _bracket(self, m: int) -> Breaks:
         """Find the vertex or the edge of the hull at m. Returns an exact fit, if it meets one."""
         previous = None
-        while all(vertex.count != m for vertex in self.vertices):
-            left = max(
-                (v for v in self.vertices if v.count < m), key=lambda v: (v.count, -v.penalty)
-            )
+        while all(vertex.m != m for vertex in self.vertices):
+            left = max((v for v in self.vertices if v.m < m), key=lambda v: (v.m, -v.penalty))
             if left.rss == 0 < left.penalty and (breaks := self._earliest_exact_fit(left, m)):
                 return breaks
-            beyond = [vertex for vertex in self.vertices if vertex.count > m]
+            beyond = [vertex for vertex in self.vertices if vertex.m > m]
             if beyond:
-                right = min(beyond, key=lambda vertex: (vertex.count, -vertex.penalty))
-                if previous == (left.count, right.count):
+                right = min(beyond, key=lambda vertex: (vertex.m, -vertex.penalty))
+                if previous == (left.m, right.m):
                     break
-                previous, lowest = (left.count, right.count), right.penalty
-                extra = (left.rss - right.rss) / (right.count - left.count)
+                previous, lowest = (left.m, right.m), right.penalty
+                extra = (left.rss - right.rss) / (right.m - left.m)
             else:
                 # The most breaks that fit can cost more than fewer, and need a negative penalty.
                 lowest = extra = -2 * self.rss_unbroken
@@ -177,7 +173,7 @@ class Hull:
         while pending:
             vertex = self._tangent(next(iter(pending)))
             penalty, onward = vertex.penalty, self._costs(vertex.penalty)
-            self.problem.effort.report(f"placing about {vertex.count:,} breaks")
+            self.problem.effort.report(f"placing about {vertex.m:,} breaks")
             behind = sweep(self._mirrored, np.array([penalty])).onward[0, ::-1]
             gap = 2 * vertex.margin
             while pending:

@@ -20,6 +20,8 @@ _BRANCHES = 8
 _LEAF = 256
 # So few ends are cheaper to price than to prune.
 _FEW_ENDS = 24
+# Around a break, few ends can be ruled out, and a run is divided further to keep its table small.
+_MANY_ENDS = 8000
 
 
 class Sweep(NamedTuple):
@@ -78,10 +80,10 @@ class _State:
         """Solve the starts [first, stop), given the later ends that they may want."""
         if len(ends) > _FEW_ENDS:
             ends = self._wanted(first, stop, ends)
-        if stop - first <= _LEAF:
+        if stop - first <= (_LEAF if len(ends) <= _MANY_ENDS else _BRANCHES):
             self._solve_table(first, stop, ends)
             return
-        size = _LEAF
+        size = _LEAF if stop - first > _LEAF else _BRANCHES
         while size * _BRANCHES < stop - first:
             size *= _BRANCHES
         for start in reversed(range(first, stop, size)):

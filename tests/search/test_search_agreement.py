@@ -97,7 +97,7 @@ def test_branch_and_bound_keeps_the_criterions_choice(kind, draw_sample, make_pr
     path = dense_search(problem, range(1, 14))
     path = dict(sorted(path.items()))
     for penalty in (8.0 * np.arange(14), 25.0 * np.arange(14)):
-        found = branch_and_bound(problem, range(1, 14), penalty)
+        found = branch_and_bound(problem, range(1, 14), penalty, kept=5)
         assert {1, 2, 3, 4, 5, chosen(problem, path, penalty)} - {0} <= set(found)
         assert found.items() <= path.items()
 
@@ -107,6 +107,7 @@ def test_penalised_search_matches_dense_search(kind, draw_sample, make_problem, 
     monkeypatch.setattr("skbreaks._search.penalised._LEAF", 32)
     monkeypatch.setattr("skbreaks._search.penalised._BRANCHES", 3)
     monkeypatch.setattr("skbreaks._search.penalised._FEW_ENDS", 2)
+    monkeypatch.setattr("skbreaks._search.penalised._MANY_ENDS", 100)
     n, min_size = 200, 6
     design, y, allowed = draw_sample(kind, n)
     if least_squares(design, y).rss == 0:

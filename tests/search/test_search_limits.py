@@ -21,7 +21,7 @@ def test_large_noiseless_samples_have_the_earliest_exact_fits(kind, n_breaks, dr
     n, min_size = 100_000, 15_000
     design, y, _ = draw_sample(kind, n)
     path = search_path(design, y, max_breaks=5, min_size=min_size)
-    assert [m for m, partition in path.items() if partition.rss == 0][0] == n_breaks
+    assert min(m for m, partition in path.items() if partition.rss == 0) == n_breaks
     jumps = np.flatnonzero(np.abs(np.diff(y - 0.3 * design[:, 1])) > 0.9) + 1 if n_breaks else []
     assert path[n_breaks + 1].breakpoints == (min_size, *jumps)
 
@@ -88,3 +88,13 @@ def test_progress_goes_to_standard_error_on_request(capsys):
     out, err = capsys.readouterr()
     assert not out
     assert "7,001 positions" in err
+
+
+def test_criterion_still_chooses_when_near_ties_defeat_the_whole_path(monkeypatch):
+    monkeypatch.setattr("skbreaks._search.branch._MOST_NUMBERS", 1_000_000)
+    t = np.arange(200_000)
+    penalty = 2 * np.log(len(t)) * np.arange(6)
+    path = search_path(
+        np.ones((len(t), 1)), t % 2.0, max_breaks=5, penalty=penalty, min_size=30_000
+    )
+    assert path == {0: ((), 50_000)}
