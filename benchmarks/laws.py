@@ -1,7 +1,7 @@
 """Measure the accuracy and speed of the null laws: `python benchmarks/laws.py [--paths N] [WORD]`.
 
-The simulations here share no code or seed with the package. They draw the extremes between grid
-points from their exact law, where the package adds a mean correction.
+The simulations in `CASES` share no code or seed with the package. They draw the extremes between
+grid points from their exact law, where the package adds a mean correction.
 """
 
 import argparse
@@ -15,6 +15,7 @@ import numpy as np
 from scipy import integrate, optimize, special, stats
 
 from skbreaks import _laws as laws
+from skbreaks._laws.partitions import simulate_radii
 
 LEVELS = (0.5, 0.05, 0.01, 0.001)
 
@@ -119,6 +120,11 @@ def of_breaks(test, k, m, min_steps, n_steps, count, rng):
     return sup_f[-1] if test == "supF" else sup_f.max(axis=0)
 
 
+def of_short_segments(k, m, capacity, count, rng):
+    """Draw supF(m) with the table's own simulator, at a trimming that the table does not reach."""
+    return simulate_radii(k, m, 8 * capacity, 8, count, rng)[-1] ** 2 / m
+
+
 def of_monitor(window, period, boundary, functional, n_steps, count, rng):
     if window is None:
         times = 1 + np.geomspace(1e-5, period - 1, n_steps)
@@ -155,7 +161,7 @@ def case(law, arguments, draw, *settings, cost=1):
 
 
 def monitor_case(window, period, boundary, functional, n_steps, cost=1):
-    settings = dict(window=window, period=period, boundary=boundary, functional=functional)
+    settings = {"window": window, "period": period, "boundary": boundary, "functional": functional}
     name = f"monitor({window}, {period:g}, {getattr(boundary, '__name__', boundary)}, {functional})"
     draw = partial(of_monitor, *settings.values(), n_steps)
     return Case(name, partial(laws.monitoring_critical_value, **settings), draw, cost)
@@ -206,13 +212,18 @@ CASES = [
     monitor_case(0.5, 4, "linear", "max", 150),
     monitor_case(0.25, 6, "standard", "range", 160, cost=2),
 ]
+EXTRAPOLATED = [
+    case(laws.multiple_sup_f, [k, m, 0.001], of_short_segments, k, m, 1000, cost=1000)
+    for k, m in [(1, 5), (4, 2)]
+]
 
 
 def exceedance_rates(case, n_paths, levels=LEVELS):
     """Return how often independent draws exceed the law's critical values, and their number."""
     rng = np.random.default_rng(list(case.name.encode()))
     batch = 100 if case.cost >= 10 else 500
-    draws = np.concatenate([case.draw(batch, rng) for _ in range(n_paths // case.cost // batch)])
+    n_batches = max(n_paths // case.cost // batch, 1)
+    draws = np.concatenate([case.draw(batch, rng) for _ in range(n_batches)])
     return np.array([np.mean(draws > case.critical_value(level)) for level in levels]), len(draws)
 
 
@@ -258,7 +269,7 @@ def poisson_tail(span, u):
 
 
 _J = np.arange(1.0, 200)
-# Special cases with a formula: name -> (the law, its exact p-value, the smallest that is exact).
+# name -> (the law, its p-value by a formula, the smallest p-value that the formula resolves).
 EXACT = {
     "bridge_max_l2(1)": (lambda: laws.bridge_max_l2(1), lambda x: special.kolmogorov(x**0.5), 0),
     "bridge_max_l2(3)": (
@@ -303,7 +314,7 @@ def main():
     options = parser.parse_args()
 
     print("| Law | Paths | " + " | ".join(f"{100 * x:g}%" for x in LEVELS) + " | First call |")
-    for selected in (case for case in CASES if options.word in case.name):
+    for selected in (case for case in CASES + EXTRAPOLATED if options.word in case.name):
         started = time.process_time()
         selected.critical_value(0.05)
         seconds = time.process_time() - started

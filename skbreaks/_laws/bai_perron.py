@@ -16,6 +16,7 @@ from skbreaks._laws.partitions import (
     TABLE_KS,
     simulate_design,
     summarise,
+    table_paths,
 )
 from skbreaks._laws.series import chi_squared
 from skbreaks._laws.simulation import load_table
@@ -96,18 +97,38 @@ def _correlation(k: int, max_breaks: int, trim: float) -> np.ndarray:
 
 
 def _simulated(name: str, k: int, m: int, capacity: float) -> np.ndarray:
-    """Interpolate the rows for 1 to m breaks of the array `name`, from the table or on demand."""
+    """Return the rows for 1 to m breaks of the array `name`, from the table or on demand."""
     if m <= TABLE_BREAKS:
         fits = m + 1 <= _CAPACITIES
-        capacities, by_k = _CAPACITIES[fits], load_table("partitions")[name][fits, :, :m]
-        values = interpolate(np.power(TABLE_KS, -0.5), by_k.swapaxes(0, 1), k**-0.5)
-    else:
-        capacities = np.unique([math.floor(capacity), math.ceil(capacity)])
-        runs = [_simulate(k, _depth(m), size)[name] for size in capacities.tolist()]
-        values = np.array([run[:m, :m] if name == "correlations" else run[:m] for run in runs])
-    # The law changes like the square root of the room that the breaks have to move.
-    room = np.sqrt(np.log(capacities / (m + 1)))
-    return interpolate(room, values, math.sqrt(math.log(capacity / (m + 1))))
+        weights = _regression_weights(k, m, capacity, through_zero=name == "excess")
+        return np.tensordot(weights, load_table("partitions")[name][fits, :, :m], 2)
+    capacities = np.unique([math.floor(capacity), math.ceil(capacity)])
+    if m + 1 < capacity < m + 2:  # this first interval is wide, and the law curves over it
+        capacities = np.arange(m + 1, m + 4)
+    runs = [_simulate(k, _depth(m), size)[name] for size in capacities.tolist()]
+    values = np.array([run[:m, :m] if name == "correlations" else run[:m] for run in runs])
+    return interpolate(_room(m, capacities), values, float(_room(m, capacity)))
+
+
+def _room(m: int, capacity: np.ndarray | float) -> np.ndarray:
+    """Return how freely m breaks can move, on a scale in which their law is smooth."""
+    return np.sqrt(np.log(capacity / (m + 1)))
+
+
+def _regression_weights(k: int, m: int, capacity: float, through_zero: bool) -> np.ndarray:
+    """Return each table entry's weight in a polynomial fit in the room and in 1 / sqrt(k).
+
+    Pooling the entries averages their noise, which a spline through them would amplify.
+    """
+
+    def terms(k: int, capacity: float) -> np.ndarray:
+        powers = _room(m, capacity) ** np.arange(int(through_zero), 6)
+        return np.outer(powers, k ** -np.array([0, 0.5, 1])).ravel()
+
+    entries = [(size, held) for held in TABLE_CAPACITIES if held >= m + 1 for size in TABLE_KS]
+    precisions = np.sqrt([table_paths(*entry) for entry in entries])
+    design = np.array([terms(*entry) for entry in entries]) * precisions[:, None]
+    return (terms(k, capacity) @ np.linalg.pinv(design) * precisions).reshape(-1, len(TABLE_KS))
 
 
 @cached

@@ -114,14 +114,18 @@ def simulate_design(k: int, max_breaks: int, capacity: float, n_paths: int) -> n
     )
 
 
+def table_paths(k: int, capacity: float) -> float:
+    """Return the number of paths behind an entry of the table."""
+    return max(40_000 * min(1, 12 / capacity) / (1 + (k - 1) / 15), 1000)
+
+
 def simulate_table(effort: float) -> dict[str, np.ndarray]:
     """Simulate the shipped table. Entries for breaks that do not fit are 0."""
     shape = (len(TABLE_CAPACITIES), len(TABLE_KS), TABLE_BREAKS)
     excess, correlations = np.zeros((*shape, len(SCORES))), np.zeros((*shape, TABLE_BREAKS))
     for (row, capacity), (column, k) in product(enumerate(TABLE_CAPACITIES), enumerate(TABLE_KS)):
-        n_paths = 40_000 * min(1, 12 / capacity) / (1 + (k - 1) / 15)
         fitting = min(int(capacity) - 1, TABLE_BREAKS)
-        radii = simulate_design(k, fitting, capacity, int(effort * max(n_paths, 1000)))
+        radii = simulate_design(k, fitting, capacity, int(effort * table_paths(k, capacity)))
         excess[row, column, :fitting], correlations[row, column, :fitting, :fitting] = summarise(
             radii, k, capacity
         )

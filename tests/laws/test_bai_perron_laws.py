@@ -48,6 +48,14 @@ def test_uncorrelated_scores_give_the_largest_of_independent_statistics():
         assert dependent_max([part] * 3, np.eye(3)).isf(level) == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.parametrize("k", [1, 3000])
+def test_the_law_leaves_chi_squared_smoothly_as_the_breaks_gain_room(k):
+    trims = 0.125 * (1 - np.r_[0, np.geomspace(1e-8, 0.1, 15)])
+    critical = np.array([laws.multiple_sup_f(k, 7, trim).isf(0.05) for trim in trims])
+    assert np.all(np.diff(critical) > 0)
+    assert critical[1] == pytest.approx(critical[0], rel=1e-3)
+
+
 def test_one_break_is_sup_f():
     expected = laws.sup_f(2, 0.1, 0.9).isf(0.05)
     assert laws.double_max(2, 1, 0.1).isf(0.05) == expected
