@@ -1,4 +1,7 @@
 import pytest
+import sklearn
+from packaging.version import Version
+from sklearn.base import clone
 from sklearn.utils import estimator_checks as checks
 
 from skbreaks import (
@@ -48,7 +51,23 @@ def test_check_estimator(estimator):
     # The array API check needs an environment variable that changes SciPy.
     results = [r for r in results if r["check_name"] != "check_array_api_input"]
     assert len(results) > 30
-    assert [(r["check_name"], r["exception"]) for r in results if r["status"] != "passed"] == []
+    failed = {r["check_name"]: r["exception"] for r in results if r["status"] != "passed"}
+    # Older scikit-learn gives this check 10 rows for 5 coefficients, too few to test anything.
+    # They must be refused; the next test makes the same check on enough rows.
+    if "n_samples=10" in str(failed.get("check_n_features_in_after_fitting")):
+        assert Version(sklearn.__version__) < Version("1.8")
+        del failed["check_n_features_in_after_fitting"]
+    assert failed == {}
+
+
+@pytest.mark.parametrize("estimator", DEFAULTS + VARIANTS, ids=repr)
+def test_number_of_columns_is_checked(estimator, rng):
+    X, y = rng.normal(size=(40, 4)), rng.poisson(3, 40)
+    fitted = clone(estimator).fit(X, y)
+    assert fitted.n_features_in_ == 4
+    for method in {"predict", "transform", "score", "partial_fit"}.intersection(dir(fitted)):
+        with pytest.raises(ValueError, match=r"X has 1 features, but \w+ is expecting 4"):
+            getattr(fitted, method)(X[:, :1], *[y] * (method in ("score", "partial_fit")))
 
 
 @pytest.mark.parametrize("estimator", DEFAULTS, ids=repr)

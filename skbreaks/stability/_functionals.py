@@ -83,7 +83,8 @@ def _range(process: np.ndarray, grid: Grid) -> np.ndarray:
 
 def _log_mean_exp(process: np.ndarray, grid: Grid) -> np.ndarray:
     weights = _flat(grid) if grid.weights is None else grid.weights
-    return logsumexp(_half(process, grid) + np.log(weights / weights.sum()), axis=-1)
+    with np.errstate(over="ignore"):  # older SciPy warns when an exact fit makes an F infinite
+        return logsumexp(_half(process, grid) + np.log(weights / weights.sum()), axis=-1)
 
 
 class Functional(NamedTuple):
