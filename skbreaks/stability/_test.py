@@ -258,6 +258,11 @@ class StructuralChangeTest(ProcessTest):
                 "A break can cause that. If the errors are autocorrelated, the p-value misleads: "
                 f'use dynamic=True, or cov_type="HAC" with {remedy}.',
             )
+        elif outcome.grid.limit.endswith("window") and not self.reject_:
+            notes.append(
+                "Under HAC a lasting shift passes for autocorrelation, so moving windows often "
+                'miss it. Also try method="supF".'
+            )
         if outcome.draws is None and outcome.functional != "Chow":
             notes += trend_note(sample, f"Use {remedy}.")
             if sample.cuts is not None and len(sample.cuts) < 50:

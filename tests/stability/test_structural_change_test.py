@@ -158,3 +158,11 @@ def test_warnings(parameters, message):
 def test_summary_flags_a_trending_regressor(rng):
     X = np.c_[rng.normal(size=100), np.exp(np.arange(100) / 10)]
     assert "'x1' trend" in " ".join(StructuralChangeTest().fit(X, X[:, 0] ** 2).summary().split())
+
+
+@pytest.mark.parametrize(("method", "noted"), [("OLS-MOSUM", True), ("supF", False)])
+def test_summary_says_when_hac_may_hide_a_shift_from_moving_windows(rng, method, noted):
+    y = rng.normal(size=100) + 5 * (np.arange(100) >= 50)
+    test = StructuralChangeTest(method, cov_type="HAC").fit(None, y)
+    assert test.reject_ is not noted
+    assert ("moving windows often miss it" in " ".join(test.summary().split())) is noted
