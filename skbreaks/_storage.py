@@ -57,6 +57,8 @@ def _encode(value: Any) -> Any:
         return {_TAG: _TAGS[type(value)], **fields}
     if isinstance(value, pd.Index):
         return {_TAG: "index", "names": list(value.names), **_encode_index(value)}
+    if isinstance(value, pd.Period | pd.Timestamp | pd.Timedelta):
+        return {_TAG: "label", "index": _encode(pd.Index([value]))}
     if type(value) in (list, tuple):
         return type(value)(_encode(item) for item in value)
     return value
@@ -67,6 +69,8 @@ def _decode(value: Any) -> Any:
         fields = {name: _decode(item) for name, item in value.items() if name != _TAG}
         if value[_TAG] == "index":
             return _decode_index(fields).set_names(fields["names"])
+        if value[_TAG] == "label":
+            return fields["index"][0]
         return _RECORDS[value[_TAG]](**fields)
     if type(value) in (list, tuple):
         return type(value)(_decode(item) for item in value)

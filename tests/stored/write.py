@@ -1,0 +1,117 @@
+"""Store a small fit of each estimator in the current format, with the results that it must keep.
+
+Run it as ``python tests/stored/write.py``, on the oldest dependencies allowed, so that the files
+load on all of them. It never replaces a folder.
+"""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import skbreaks
+from skbreaks import datasets
+from skbreaks._storage import FORMAT
+
+SEATBELT = datasets.load_seatbelt(return_X_y=True)
+MONEY = datasets.load_german_m1(return_X_y=True)
+# The monitors are stored after these many quarters of the German money data.
+HISTORY, STORED_AT = 118, 124
+
+
+def seatbelt_by_day():
+    """The seatbelt data, newest row first, with a zoned date column and a missing value."""
+    X, y = SEATBELT
+    X = X.assign(when=X.index.to_timestamp().tz_localize("Europe/London"))
+    return X.reset_index(drop=True)[::-1], np.where(np.arange(len(y)) == 9, np.nan, y)[::-1]
+
+
+# The rows that an estimator is fitted to, and later asked about.
+DATA = {
+    "regressor": SEATBELT,
+    "regressor_on_arrays": tuple(part.to_numpy() for part in SEATBELT),
+    "transformer": seatbelt_by_day(),
+    "transformer_with_known_dates": SEATBELT,
+    "bai_perron_test": (None, datasets.load_real_interest().target),
+    "structural_change_test": SEATBELT,
+    "bootstrap_test": seatbelt_by_day(),
+    "m_fluctuation_test": (None, datasets.load_boston_homicide().target),
+    "monitor": MONEY,
+    "window_monitor": MONEY,
+}
+
+
+def estimators():
+    return {
+        "regressor": skbreaks.BreakpointRegressor(2, min_size=0.1),
+        "regressor_on_arrays": skbreaks.BreakpointRegressor(1, fixed=[1], cov_type="HAC"),
+        "transformer": skbreaks.BreakFactorTransformer(2, encode="interaction", missing="drop"),
+        "transformer_with_known_dates": skbreaks.BreakFactorTransformer(break_dates=["1983-01"]),
+        "bai_perron_test": skbreaks.BaiPerronTest(3),
+        "structural_change_test": skbreaks.StructuralChangeTest(trim=0.1),
+        "bootstrap_test": skbreaks.StructuralChangeTest(
+            "RE", pvalue_method="bootstrap", n_resamples=99, random_state=0, missing="drop"
+        ),
+        "m_fluctuation_test": skbreaks.MFluctuationTest("poisson", cov_type="model"),
+        "monitor": skbreaks.StructuralChangeMonitor(period=2),
+        "window_monitor": skbreaks.StructuralChangeMonitor(
+            "ME", bandwidth=0.5, period=2, functional="range"
+        ),
+    }
+
+
+def fit(estimator, X, y):
+    if not hasattr(estimator, "partial_fit"):
+        return estimator.fit(X, y)
+    estimator.fit(X.iloc[:HISTORY], y.iloc[:HISTORY])
+    for row in range(HISTORY, STORED_AT):
+        estimator.partial_fit(X.iloc[[row]], y.iloc[[row]])
+    return estimator
+
+
+def carry_on(model, X, y):
+    """Use a stored estimator as its owner would. Returns lists of numbers or of text, by name."""
+    found = {}
+    if hasattr(model, "partial_fit"):
+        model.partial_fit(X.iloc[STORED_AT:], y.iloc[STORED_AT:])
+    if hasattr(model, "predict"):
+        found["predict"] = model.predict(X)
+        found["confint"] = model.confint()[["lower", "upper"]]
+        found["std_error"] = model.coef_table()["std_error"]
+        found["three breaks"] = model.with_breaks(3).breakpoints_
+        found["bic"] = model.path_["bic"]
+    if hasattr(model, "transform"):
+        found["transform"] = np.nansum(model.transform(X), axis=0)
+        found["names"] = model.get_feature_names_out()
+    if hasattr(model, "table_"):
+        found["table"] = model.table_[["statistic", "pvalue"]]
+    if hasattr(model, "process_"):
+        found["process"] = model.process_.iloc[::7]
+        found["process dates"] = model.process_.index[[0, -1]]
+    for name in (
+        *("breakpoints_", "break_dates_", "breakpoint_", "break_date_", "coef_", "statistic_"),
+        *("pvalue_", "critical_value_", "alarm_at_", "alarm_date_", "boundary_", "n_samples_seen_"),
+    ):
+        if hasattr(model, name):
+            found[name] = getattr(model, name)
+    return {name: as_list(value) for name, value in found.items()}
+
+
+def as_list(value):
+    values = np.ravel(value.astype(object) if isinstance(value, pd.Index) else value)
+    return values.tolist() if values.dtype.kind in "if" else [str(item) for item in values]
+
+
+def main():
+    folder = Path(__file__).with_name(f"format-{FORMAT}")
+    folder.mkdir()
+    for name, estimator in estimators().items():
+        model = fit(estimator, *DATA[name])
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(model))
+        (folder / f"{name}.json").write_text(json.dumps(carry_on(model, *DATA[name])) + "\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,131 @@
+"""Estimators stored by any release load, and carry on with the same results."""
+
+import io
+import json
+import pickle
+from pathlib import Path
+
+import joblib
+import pandas as pd
+import pytest
+
+import skbreaks
+from skbreaks import _storage
+from tests.stored.write import DATA, carry_on, estimators, fit
+
+STORED = Path(__file__).with_name("stored")
+FILES = sorted(STORED.glob("format-*/*.pickle"))
+
+
+def load(name):
+    return pickle.loads((STORED / "format-1" / f"{name}.pickle").read_bytes())
+
+
+def assert_same_results(found, expected):
+    for name, values in expected.items():
+        is_text = any(isinstance(value, str) for value in values)
+        assert found[name] == (values if is_text else pytest.approx(values, rel=1e-9)), name
+
+
+@pytest.mark.parametrize("file", FILES, ids=lambda file: f"{file.parent.name}/{file.stem}")
+def test_stored_estimator_carries_on(file):
+    model = pickle.loads(file.read_bytes())
+    expected = json.loads(file.with_suffix(".json").read_text())
+    assert_same_results(carry_on(model, *DATA[file.stem]), expected)
+    if hasattr(model, "summary"):
+        assert "Sample" in model.summary() or "History" in model.summary()
+    if hasattr(model, "plot"):
+        assert model.plot().figure_.axes[0].lines
+
+
+@pytest.mark.parametrize("version", range(1, _storage.FORMAT + 1))
+def test_every_format_is_stored(version):
+    assert list((STORED / f"format-{version}").glob("*.pickle"))
+
+
+def test_every_estimator_is_stored():
+    stored = {type(pickle.loads(file.read_bytes())).__name__ for file in FILES}
+    assert stored == {name for name in skbreaks.__all__ if hasattr(getattr(skbreaks, name), "fit")}
+
+
+def test_the_stored_monitor_raises_the_papers_alarm():
+    monitor = load("monitor")
+    assert monitor.alarm_at_ is None
+    assert carry_on(monitor, *DATA["monitor"])["alarm_at_"] == [128]
+
+
+def structure(value):
+    """The keys of a stored state, without its data."""
+    # The kind of an index is data: it varies with the version of pandas.
+    if isinstance(value, dict) and value.get("_skbreaks_record") != "index":
+        return {key: structure(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [structure(item) for item in value if isinstance(item, dict)]
+    return None
+
+
+@pytest.mark.parametrize("name", estimators())
+def test_a_new_fit_has_the_fields_of_the_current_format(name):
+    file = STORED / f"format-{_storage.FORMAT}" / f"{name}.pickle"
+    stored, fresh = pickle.loads(file.read_bytes()), fit(estimators()[name], *DATA[name])
+    assert structure(fresh.__getstate__()) == structure(stored.__getstate__())
+
+
+class PlainUnpickler(pickle.Unpickler):
+    def find_class(self, module, name):
+        assert module == "skbreaks" or module.split(".")[0] in ("builtins", "numpy"), module
+        return super().find_class(module, name)
+
+
+@pytest.mark.parametrize("name", estimators())
+def test_a_pickle_names_only_public_classes_and_numpy(name):
+    model = fit(estimators()[name], *DATA[name])
+    loaded = PlainUnpickler(io.BytesIO(pickle.dumps(model))).load()
+    assert carry_on(loaded, *DATA[name]) == carry_on(model, *DATA[name])
+
+
+@pytest.mark.parametrize("name", estimators())
+def test_joblibs_read_only_memory_maps_work(name, tmp_path):
+    joblib.dump(model := load(name), tmp_path / "model.joblib")
+    found = carry_on(joblib.load(tmp_path / "model.joblib", mmap_mode="r"), *DATA[name])
+    assert_same_results(found, carry_on(model, *DATA[name]))
+
+
+@pytest.mark.parametrize(
+    "date",
+    [
+        pd.Period("1990Q2", "Q-MAR"),
+        pd.Timestamp("2020-02-29").as_unit("s"),
+        pd.Timestamp("2020-10-25 00:30", tz="UTC").tz_convert("Europe/London"),
+        pd.Timestamp("2020-10-25 01:30:00.000000001+05:30"),
+        pd.Timedelta(hours=36),
+    ],
+    ids=str,
+)
+def test_a_date_comes_back_as_it_was(date):
+    stored = pickle.dumps(skbreaks.StructuralChangeTest("Chow", point=date))
+    assert b"pandas" not in stored
+    assert (point := pickle.loads(stored).point) == date
+    assert (type(point), str(point)) == (type(date), str(date))
+
+
+def test_a_newer_format_is_refused(monkeypatch):
+    with monkeypatch.context() as later_release:
+        later_release.setattr(_storage, "FORMAT", _storage.FORMAT + 1)
+        stored = pickle.dumps(skbreaks.BreakpointRegressor())
+    with pytest.raises(ValueError, match=r"newer skbreaks.*Upgrade"):
+        pickle.loads(stored)
+
+
+def test_migrations_run_in_turn(monkeypatch):
+    stored, now = pickle.dumps(skbreaks.BreakpointRegressor(1)), _storage.FORMAT
+    monkeypatch.setattr(_storage, "FORMAT", now + 2)
+    monkeypatch.setitem(_storage.MIGRATIONS, now, lambda s: s | {"n_breaks": s["n_breaks"] + 1})
+    monkeypatch.setitem(_storage.MIGRATIONS, now + 1, lambda s: s | {"n_breaks": s["n_breaks"] * 3})
+    assert pickle.loads(stored).n_breaks == 6
+
+
+def test_a_parameter_added_since_gets_its_default():
+    model = load("regressor")
+    del model.cov_type
+    assert pickle.loads(pickle.dumps(model)).get_params()["cov_type"] == "const"
