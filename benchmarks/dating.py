@@ -2,8 +2,8 @@
 
     pip install ".[benchmarks]" && python benchmarks/dating.py
 
-Everything runs on one thread, and the least processor time of several runs counts. R's strucchange
-takes part where Rscript has it. The exit status is 1 if any breakpoints differ.
+The comparisons run on one thread, and the least processor time of several runs counts. R's
+strucchange takes part where Rscript has it. The exit status is 1 if any breakpoints differ.
 """
 
 import argparse
@@ -53,15 +53,15 @@ def draw(n, k, kind="two breaks"):
     return design, coef * design.sum(axis=1) + rng.normal(size=n)
 
 
-def race(runners, rounds=7, patience=3.0):
-    """Each runner's least processor time, and its result. They take turns, to share any load."""
+def race(runners, rounds=7, patience=3.0, clock=time.process_time):
+    """Each runner's least time, and its result. They take turns, to share any load."""
     times, results = {name: [] for name in runners}, {}
     for _ in range(rounds):
         for name, run in runners.items():
             if sum(times[name]) < patience:
-                began = time.process_time()
+                began = clock()
                 results[name] = run()
-                times[name].append(time.process_time() - began)
+                times[name].append(clock() - began)
     return {name: min(taken) for name, taken in times.items()}, results
 
 
@@ -201,14 +201,31 @@ def many_breaks():
     return agree
 
 
+def two_threads():
+    """What ``n_jobs=2`` gains, by the clock, on searches that take seconds."""
+    header("n, k", "`min_size`", "One thread, ms", "Two threads, ms", "Speed-up")
+    for n, k, min_size in [(3000, 8, 0.01), (100_000, 20, 0.15), (1_000_000, 3, 0.05)]:
+        sample = draw(n, k)
+        runners = {jobs: partial(fit, *sample, min_size=min_size, n_jobs=jobs) for jobs in (1, 2)}
+        times, _ = race(runners, rounds=3, patience=10, clock=time.perf_counter)
+        row(
+            f"{n:,}, {k}",
+            min_size,
+            *map(milliseconds, times.values()),
+            f"{times[1] / times[2]:.1f}",
+        )
+
+
 def plot(curves, path):
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(7, 4.2), layout="constrained")
     ax = figure.subplots()
-    for name, seconds in curves.items():
-        width = 2.5 if name == "skbreaks" else 1.2
-        ax.loglog(list(seconds), list(seconds.values()), "o-", label=name, linewidth=width)
+    # Okabe and Ito's colours, which colour-blind readers can tell apart.
+    colours = ["#0072B2", "#E69F00", "#009E73", "#000000", "#CC79A7"]
+    for (name, seconds), marker, colour in zip(curves.items(), "os^xD", colours, strict=False):
+        style = {"marker": marker, "color": colour, "linewidth": 2.5 if name == "skbreaks" else 1.2}
+        ax.loglog(list(seconds), list(seconds.values()), label=name, **style)
     ax.set(xlabel="Rows", ylabel="Seconds", title="Exact dating with three coefficients")
     ax.grid(alpha=0.3)
     ax.legend(frameon=False)
@@ -227,6 +244,7 @@ def main():
         agree = against_peers(curves)
         at_scale(curves)
         agree &= many_breaks()
+        two_threads()
     if arguments.plot:
         plot(curves, arguments.plot)
     return 0 if agree else 1

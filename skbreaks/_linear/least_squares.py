@@ -7,8 +7,8 @@ from scipy.linalg import lapack
 
 # What rounding may have done to a column, relative to its norm: as stored, and while it is
 # factorised after centring.
-_STORED = 8 * np.finfo(float).eps
-_FACTORISED = 1e-13
+STORED_ERROR = 8 * np.finfo(float).eps
+FACTORISED_ERROR = 1e-13
 
 
 class Fit(NamedTuple):
@@ -63,7 +63,7 @@ def _factorise(design: np.ndarray, y: np.ndarray | None = None) -> _Factor:
         centred -= centre
     triangle = _triangle(centred)
     squares = (triangle * triangle).sum(axis=0)
-    noise = _STORED * np.sqrt(squares + n * centre**2) + _FACTORISED * np.sqrt(squares)
+    noise = STORED_ERROR * np.sqrt(squares + n * centre**2) + FACTORISED_ERROR * np.sqrt(squares)
 
     kept = np.arange(k)
     while True:

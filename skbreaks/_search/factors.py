@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbreaks._linear.least_squares import _FACTORISED, _STORED
+from skbreaks._linear.least_squares import FACTORISED_ERROR, STORED_ERROR
 from skbreaks._search.effort import Effort, stable_steps
 
 # Temporary arrays hold about this many numbers, so that they stay in cache.
@@ -183,10 +183,10 @@ class Segments:
                 stack[0::2] = pieces.take(before[part], axis=2)
                 stack[1::2] = pieces.take(after[part], axis=2)
                 noise = np.sqrt(squares.take(before[part], 1) + squares.take(after[part], 1))
-                noise *= _FACTORISED + _STORED
+                noise *= FACTORISED_ERROR + STORED_ERROR
                 noise += NEGLIGIBLE
                 if self.has_intercept:
-                    noise += np.abs(origin) * (_STORED * np.sqrt(end[part] - start[part]))
+                    noise += np.abs(origin) * (STORED_ERROR * np.sqrt(end[part] - start[part]))
                     noise[0] = 0.0
                 first = offset + part.start
                 yield slice(first, first + origin.shape[1]), stack, noise, origin

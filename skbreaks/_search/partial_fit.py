@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbreaks._linear.least_squares import _STORED, least_squares
+from skbreaks._linear.least_squares import STORED_ERROR, least_squares
 from skbreaks._search.effort import Effort
 from skbreaks._search.factors import Fits, Segments, chunks, orthogonalise, triangles
 
@@ -43,7 +43,7 @@ class JointModel:
         # Centring hides the rounding in the values as they were stored.
         centre = np.append(self.fixed_centre, self.y_centre)
         self._exponents = self.segments.exponents[self.k :]
-        self._stored = np.ldexp(_STORED * len(y) ** 0.5 * np.abs(centre), -self._exponents)
+        self._stored = np.ldexp(STORED_ERROR * len(y) ** 0.5 * np.abs(centre), -self._exponents)
 
     def _fits(self, partitions: np.ndarray) -> list[Fits]:
         segments, k, n = self.segments, self.k, self.segments.n

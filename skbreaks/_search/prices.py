@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from skbreaks._linear.least_squares import _STORED
+from skbreaks._linear.least_squares import STORED_ERROR
 from skbreaks._search.factors import CHUNK, NEGLIGIBLE, Segments
 from skbreaks._search.moments import packing, running_moments
 
@@ -136,7 +136,7 @@ def _outer_factors(
         error = error * (1 + 2 * summed**0.5) + 8 * _EPS * summed
     # A column that varies only in its last digits must look doubtful too.
     stored = np.abs(segments.origin(anchor)[centred:, None])
-    stored = 2 * (_STORED * span**0.5 * stored + NEGLIGIBLE) / (error * _CLEAR_PIVOT) ** 0.5
+    stored = 2 * (STORED_ERROR * span**0.5 * stored + NEGLIGIBLE) / (error * _CLEAR_PIVOT) ** 0.5
 
     i, j, _ = packing(width - centred)
     diagonal = packing(width)[2][centred:-1]
