@@ -68,6 +68,6 @@ break_date_ : object
     "columns_seen": """\
 n_features_in_ : int
     Number of columns of X seen in ``fit``.
-feature_names_in_ : ndarray of shape (n_features_in_,)
+feature_names_in_ : ndarray of shape (`n_features_in_`,)
     Their names, if all are strings.""",
 }
