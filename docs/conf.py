@@ -18,6 +18,7 @@ templates_path = ["_templates"]
 exclude_patterns = ["_build", "_templates"]
 myst_heading_anchors = 3
 autodoc_typehints = "none"
+toc_object_entries = False
 numpydoc_show_class_members = False
 
 html_theme_options = {"page_width": "1150px", "description": "Structural change in regression"}
