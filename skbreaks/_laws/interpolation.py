@@ -5,6 +5,7 @@ for every law here, and keeps the relative precision of small p-values.
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable
 
 import numpy as np
@@ -30,12 +31,16 @@ def law_through(points: np.ndarray, scores: np.ndarray) -> Law:
     # A cubic is monotone if its end slopes lie between 0 and three times its secant.
     gentler = np.minimum(np.r_[secants[0], secants], np.r_[secants, secants[-1]])
     slopes = np.clip(CubicSpline(knots, scores)(knots, 1), gentler / 10, 3 * gentler)
-    curve = CubicHermiteSpline(knots, scores, slopes)
+    # As lists, since calling the spline on one number costs several times the arithmetic.
+    cubics, starts = CubicHermiteSpline(knots, scores, slopes).c.T.tolist(), knots.tolist()
 
     def survival(x: float) -> float:
         at = math.log(x)
-        inside = min(max(at, knots[0]), knots[-1])
-        return ndtr(-(curve(inside) + (at - inside) * slopes[0 if at < inside else -1]))
+        inside = min(max(at, starts[0]), starts[-1])
+        piece = bisect_right(starts, inside, hi=len(cubics)) - 1
+        (a, b, c, d), step = cubics[piece], inside - starts[piece]
+        score = ((a * step + b) * step + c) * step + d
+        return ndtr(-(score + (at - inside) * slopes[0 if at < inside else -1]))
 
     return Law(survival)
 
