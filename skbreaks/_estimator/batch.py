@@ -1,20 +1,25 @@
-"""What the batches of ``screen`` share. A series that a batch does not serve is fitted alone."""
+"""What the batches of ``screen`` share. A series that a batch does not serve is fitted alone.
 
-from collections.abc import Iterator
+Series are computed in groups that are equally long, and so have the same grids and null laws.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from itertools import compress
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
-from skbreaks._linear.covariance import Covariance
-from skbreaks._linear.stacks import ratio
+from skbreaks._linear.designs import SetAside
+from skbreaks._linear.gaps import fit_with_gaps, rows_present
+from skbreaks._linear.stacks import chunk_length
+from skbreaks._models.regression import Regression
 from skbreaks._sample import Sample
 
 # Fewer series with the same gaps are fitted as fast alone.
 _FEWEST_ALIKE = 3
-N_SIGNS, WANDERING = 6, 2  # the columns of ``chances_of_faults``, and one of them
 
 
 class Served(NamedTuple):
@@ -24,6 +29,123 @@ class Served(NamedTuple):
     results: dict[str, list[Any]]
     chances: np.ndarray  # (series, signs), from ``chances_of_faults``; NaN if none would matter
     strain: np.ndarray  # (series, ways): the higher, the likelier a warning whatever the errors
+
+    def without(self, marked: np.ndarray) -> "Served":
+        """Less some series, which are then fitted alone."""
+        kept = ~marked
+        results = {name: list(compress(column, kept)) for name, column in self.results.items()}
+        return Served(self.series[kept], results, self.chances[kept], self.strain[kept])
+
+
+class Several(Protocol):
+    """Series that are computed together."""
+
+    @property
+    def series(self) -> np.ndarray: ...
+
+    def part(self, chosen: np.ndarray) -> Self: ...
+
+
+Some = TypeVar("Some", bound=Several)
+
+
+class Group(NamedTuple):
+    """Equally long series. The arrays have a row for each, without its gaps."""
+
+    whole: Regression  # on the rows that a series without gaps would use
+    model: Regression  # of any one of the series
+    has_own_designs: bool
+    series: np.ndarray
+    rows: np.ndarray  # of ``whole``
+    values: np.ndarray
+    residuals: np.ndarray
+
+    def part(self, chosen: np.ndarray) -> "Group":
+        """Some of the series."""
+        return Group(*self[:3], *(array[chosen] for array in self[3:]))
+
+    def models(self) -> Regression:
+        """The regression that the series share, or the stack of their own."""
+        if self.has_own_designs:
+            return self.whole.stacked(self.rows, self.model.sample)
+        return self.model
+
+    def whole_cuts(self, series: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+        """Cuts among the own rows of some of the series, as cuts of ``whole``."""
+        return self.rows[series, cuts - 1] + 1
+
+
+def groups_of(
+    whole: Regression,
+    values: np.ndarray,
+    drop_missing: bool,
+    *,
+    any_gaps: bool = True,
+    places: Sequence[int] = (),
+) -> Iterator[Group]:
+    """The groups among (m, rows given) series, which without ``any_gaps`` share their gaps.
+
+    The series of a group also have equally many rows before each of the cuts in ``places``.
+    """
+    is_usable = usable(values, drop_missing)
+    values = whole.sample.gather(values.T).T
+    present = ~np.isnan(values)
+    series = np.flatnonzero(is_usable & present.any(axis=1))
+    any_gaps = any_gaps and whole.sample.cuts is None and whole.whitening.groups is None
+    apart = ~present.all(axis=1)[series] & any_gaps
+    for members in *same_gaps(present, series[~apart]), *same_count(present, series[apart], places):
+        with suppress(ValueError):  # each series then gets its own error
+            yield from _group(whole, members, values[members])
+
+
+def is_mean(model: Regression) -> bool:
+    """Whether the design is the same on any rows."""
+    return model.sample.layout.intercept and model.span.shape[1] == 1
+
+
+def _group(whole: Regression, series: np.ndarray, values: np.ndarray) -> Iterator[Group]:
+    present, errors = ~np.isnan(values), values
+    if whole.sample.layout.intercept:  # a large offset would cost digits
+        errors = values - np.nanmean(values, axis=1, keepdims=True)
+    has_own_designs = not is_mean(whole) and bool((present != present[0]).any())
+    if has_own_designs:
+        fit = fit_with_gaps(whole.span, errors)
+        errors = errors - fit.coef @ whole.span.T
+        series, values, errors, present = (
+            array[fit.is_stable] for array in (series, values, errors, present)
+        )
+    sample = with_series(whole.sample, values[0]) if len(series) else None
+    if sample is not None:
+        model, shape = Regression.of(sample, whole.fixed), (len(series), sample.n)
+        values, errors = values[present].reshape(shape), errors[present].reshape(shape)
+        # A second pass removes what rounding left of a large fit.
+        residuals = errors if has_own_designs else model.residuals(model.residuals(errors))
+        arrays = series, rows_present(present), values, residuals
+        yield Group(whole, model, has_own_designs, *arrays).part(has_errors(residuals, values))
+
+
+def serve(
+    groups: Iterator[Group], prepare: Callable[[Regression], Callable[[Group], Served]]
+) -> Iterator[Served]:
+    """Apply to the parts of each group the function that ``prepare`` makes from its model."""
+    for group in groups:
+        model = group.model
+        with suppress(ValueError):  # each series then gets its own error
+            yield from in_parts(prepare(model), group, model.n * model.k * model.span.shape[1])
+
+
+def in_parts(compute: Callable[[Some], Served], group: Some, elements: int) -> Iterator[Served]:
+    """Compute series of so many ``elements`` a few at a time, less those that are set aside."""
+    count, size = len(group.series), max(2 * chunk_length(elements), 16)
+    for chosen in np.array_split(np.arange(count), count // size + 1):
+        while len(chosen):
+            try:
+                served = compute(group.part(chosen))
+            except SetAside as error:
+                chosen = chosen[~error.which]
+            else:
+                yield served
+                break
 
 
 def usable(values: np.ndarray, drop_missing: bool) -> np.ndarray:
@@ -38,15 +160,12 @@ def has_errors(residuals: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.einsum("mn,mn->m", residuals, residuals) > 1e-12 * residuals.shape[1] * sizes**2
 
 
-def needs_only_counts(covariance: Covariance) -> bool:
-    """Whether a variance depends on the design only through its numbers of rows and columns."""
-    return covariance.kind not in ("HC2", "HC3")
-
-
-def same_count(present: np.ndarray, series: np.ndarray) -> Iterator[np.ndarray]:
-    """Groups of the series that have equally many rows."""
-    counts = present.sum(axis=1)[series]
-    return (series[counts == count] for count in np.unique(counts[counts > 0]))
+def same_count(
+    present: np.ndarray, series: np.ndarray, places: Sequence[int] = ()
+) -> Iterator[np.ndarray]:
+    """Groups of the series that have equally many rows, in all and before each place."""
+    counts = pd.DataFrame({end: present[:, :end].sum(axis=1)[series] for end in (*places, None)})
+    return (series[at] for at in counts.groupby([c for _, c in counts.items()]).indices.values())
 
 
 def same_gaps(present: np.ndarray, series: np.ndarray) -> Iterator[np.ndarray]:
@@ -68,33 +187,3 @@ def with_series(sample: Sample, values: np.ndarray) -> Sample | None:
         if term.seen is not None and not np.isin(term.seen, term.codes(coordinates)).all():
             return None
     return replace(sample, target=target, used=rows[present]) if sample.cuts is None else None
-
-
-def chance_of_wandering(residuals: np.ndarray) -> np.ndarray:
-    """A rough p-value of the largest cumulative sum of each of (m, n) residuals."""
-    largest = np.square(np.cumsum(residuals, axis=1)).max(axis=1)
-    return 2 * np.exp(-2 * ratio(largest, np.square(residuals).sum(axis=1)))
-
-
-def chances_of_faults(residuals: np.ndarray, leverage: np.ndarray) -> np.ndarray:
-    """Rough p-values that (m, n) residuals persist, drift, wander, jump or vary in their spread.
-
-    They only choose the series whose own fits are to check their assumptions.
-    """
-    n = residuals.shape[1]
-    z = ratio(residuals, np.sqrt(np.mean(np.square(residuals), axis=1, keepdims=True)))
-    time, sizes = np.linspace(-1, 1, n), np.abs(z)
-    time /= np.linalg.norm(time)
-    largest, leverage = sizes.max(axis=1), leverage - leverage.mean(axis=1, keepdims=True)
-    sizes -= sizes.mean(axis=1, keepdims=True)
-    sizes /= np.maximum(np.sqrt(np.einsum("mn,mn->m", sizes, sizes) / n), 1e-9)[:, None]
-    reach = np.maximum(np.linalg.norm(leverage, axis=1), 1e-9)
-    chances = [
-        ndtr(-np.einsum("mn,mn->m", z[:, 1:], z[:, :-1]) / np.sqrt(n)),
-        2 * ndtr(-np.abs(z @ time)),
-        chance_of_wandering(residuals),
-        2 * n * ndtr(-largest),
-        2 * ndtr(-np.abs(sizes @ time)),
-        ndtr(-np.einsum("mn,mn->m", sizes, leverage) / reach),
-    ]
-    return np.column_stack(chances)

@@ -38,6 +38,11 @@ class Covariance(NamedTuple):
     def robust(self) -> bool:
         return self.kind != "const"
 
+    @property
+    def needs_leverage(self) -> bool:
+        """Whether a variance depends on more of the design than its numbers of rows and columns."""
+        return self.kind in ("HC2", "HC3")
+
     def __str__(self) -> str:
         if self.kind != "HAC":
             return self.kind
@@ -55,6 +60,11 @@ def check_covariance(cov_type: Any, hac_lags: Any, kinds: tuple[str, ...] = COV_
     """Check the user's parameters, and warn of lags that nothing uses."""
     if read_covariance(cov_type, hac_lags, kinds).kind != "HAC" and hac_lags is not None:
         warn(f'hac_lags={hac_lags!r} is ignored: it has no effect unless cov_type="HAC".')
+
+
+def leverage_of(columns: np.ndarray) -> np.ndarray:
+    """Each row's leverage in orthonormal (..., n, k) columns."""
+    return np.einsum("...nk,...nk->...n", columns, columns)
 
 
 def adjusted(residuals: np.ndarray, leverage: np.ndarray, covariance: Covariance) -> np.ndarray:
@@ -102,9 +112,10 @@ def regression_covariance(
     covariance: Covariance,
     cuts: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Covariance of the sum of (k, n) rows times their (..., n) least-squares residuals."""
+    """Covariance of the sum of (..., k, n) rows times their (..., n) least-squares residuals."""
     if not covariance.robust:
-        variance = ratio(np.square(residuals).sum(axis=-1), len(leverage) - leverage.sum())
+        residual_df = leverage.shape[-1] - leverage.sum(axis=-1)
+        variance = ratio(np.square(residuals).sum(axis=-1), residual_df)
         return variance[..., None, None] * _products(rows, rows)
     scores = rows * adjusted(residuals, leverage, covariance)[..., None, :]
     return sum_covariance(scores, covariance, cuts)
@@ -117,7 +128,7 @@ def error_scale(
     cuts: np.ndarray | None = None,
 ) -> np.ndarray:
     """The errors' standard deviation, or its robust or long-run counterpart."""
-    n, leverage = len(columns), np.einsum("nk,nk->n", columns, columns)
+    n, leverage = columns.shape[-2], leverage_of(columns)
     total = regression_covariance(np.ones((1, n)), residuals, leverage, covariance, cuts)
     return np.sqrt(np.maximum(total[..., 0, 0], 0) / n)
 

@@ -7,7 +7,7 @@ from that time's residuals. Where the fit passes through them whatever the data,
 import numpy as np
 from scipy.linalg import orth
 
-from skbreaks._linear.covariance import Covariance
+from skbreaks._linear.covariance import Covariance, leverage_of
 
 _FULL_LEVERAGE = 1 - 1e-8
 _NEGLIGIBLE_SHARE = 1e-6
@@ -25,7 +25,7 @@ def blind_directions(
     time. ``leverage`` is needed only if it has a part from terms outside the columns.
     """
     n, k = columns.shape
-    own = np.einsum("nk,nk->n", columns, columns)
+    own = leverage_of(columns)
     found = [np.zeros((0, k))]
     if covariance.robust:
         found.append(columns[(own if leverage is None else leverage) > _FULL_LEVERAGE])

@@ -9,20 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbreaks._linear.covariance import Covariance, regression_covariance
+from skbreaks._linear.covariance import Covariance, leverage_of, regression_covariance
 from skbreaks._linear.decorrelation import decorrelation
+from skbreaks._linear.designs import flipped, set_aside
 from skbreaks._linear.least_squares import Basis
 from skbreaks._linear.stacks import cholesky, chunk_length, outer, polar, ratio, times, transposed
 
 # Running sums resolve no direction that has a smaller share of a Gram matrix.
 _UNIDENTIFIED = 1e-11
+# A design in a stack is set aside within this factor of that.
+_MARGIN = 1e3
 
 
 class LocalFits(NamedTuple):
     """Fits to ``sizes`` rows each. The Gram matrices are root' root, and explained = root coef."""
 
     sizes: np.ndarray | int
-    root: np.ndarray  # (k, k, fits)
+    root: np.ndarray  # (..., k, k, fits)
     explained: np.ndarray  # (responses, k, fits)
     coef: np.ndarray  # (responses, k, fits)
     unidentified: int | None = None  # a coefficient that some of the fits cannot identify
@@ -42,12 +45,11 @@ def estimate_scaling(
 ) -> Scaling:
     """The scaling that (responses, n) residuals give; ``leverage`` if more was fitted."""
     columns = basis.columns
-    if leverage is None:
-        leverage = np.einsum("nk,nk->n", columns, columns)
-    scores = regression_covariance(columns.T, residuals, leverage, covariance)
+    leverage = leverage_of(columns) if leverage is None else leverage
+    scores = regression_covariance(flipped(columns), residuals, leverage, covariance)
     sigma = None if covariance.robust else np.sqrt(scores[..., 0, 0])
     return Scaling(
-        len(columns), basis.triangle, sigma, decorrelation(scores, basis.triangle).matrix
+        columns.shape[-2], basis.triangle, sigma, decorrelation(scores, basis.triangle).matrix
     )
 
 
@@ -58,16 +60,19 @@ def standardise(fits: LocalFits, scaling: Scaling, rescale: bool) -> np.ndarray:
         return scaling.decorrelate @ fits.coef * share
     if scaling.sigma is None:
         return scaling.decorrelate @ times(transposed(fits.root), fits.explained)
-    rotation = polar(np.einsum("ipn,pj->ijn", fits.root, scaling.triangle))
+    rotation = polar(np.einsum("...ipn,...pj->...ijn", fits.root, scaling.triangle))
     process = times(transposed(rotation), fits.explained) * np.sqrt(share)
     return ratio(process, scaling.sigma[:, None, None])
 
 
 def fits_from_sums(sizes: np.ndarray | int, gram: np.ndarray, moments: np.ndarray) -> LocalFits:
     """Fits from sums of z z' and z r. Where z says nothing, the reference's estimate stands."""
-    floor = np.maximum(_UNIDENTIFIED * gram.trace(), 1e-100)
+    floor = np.maximum(_UNIDENTIFIED * gram.trace(0, -3, -2), 1e-100)
     lower, inverse = cholesky(gram, floor)
-    clear = np.sqrt(2 * floor) < lower.diagonal().T
+    pivots = flipped(lower.diagonal(0, -3, -2))
+    if gram.ndim == 4:
+        set_aside(~(np.square(pivots) > _MARGIN * floor[:, None]).all(axis=(1, 2)))
+    clear = np.sqrt(2 * floor)[..., None, :] < pivots
     root, unidentified = transposed(lower), None
     if not clear.all():
         singular = ~clear.all(axis=0)
@@ -101,27 +106,30 @@ def _window_products(
     count = stop - start
     if count > width:
         rows = slice(start, stop + width - 1)
-        return moving_sums(outer(left[:, rows], right[:, rows]), width)
+        return moving_sums(outer(left[..., rows], right[..., rows]), width)
     # The rows common to all these windows are summed in one matrix product.
     common = slice(stop - 1, start + width)
-    sums = (left[:, common] @ right[:, common].T)[:, :, None]
+    sums = (left[..., common] @ flipped(right[..., common]))[..., None]
     if count == 1:
         return sums
     before, after = slice(start, common.start), slice(common.stop, stop + width - 1)
-    sums = sums.repeat(count, axis=2)
-    sums[..., :-1] += np.cumsum(outer(left[:, before], right[:, before])[..., ::-1], -1)[..., ::-1]
-    sums[..., 1:] += np.cumsum(outer(left[:, after], right[:, after]), axis=-1)
+    sums = sums.repeat(count, axis=-1)
+    leaving = outer(left[..., before], right[..., before])
+    sums[..., :-1] += np.cumsum(leaving[..., ::-1], axis=-1)[..., ::-1]
+    sums[..., 1:] += np.cumsum(outer(left[..., after], right[..., after]), axis=-1)
     return sums
 
 
 def window_fits(rows: np.ndarray, responses: np.ndarray, width: int) -> Iterator[LocalFits]:
-    """Fits to each window of (k, n) rows, in chunks."""
-    k, n = rows.shape
+    """Fits to each window of (..., k, n) rows, in chunks."""
+    k, n = rows.shape[-2:]
     step = chunk_length(k * (k + len(responses)))
+    grouped = responses.reshape(*rows.shape[:-2], -1, n)  # by the design that they have
     for start in range(0, n - width + 1, step):
         stop = min(start + step, n - width + 1)
         gram = _window_products(rows, rows, width, start, stop)
-        yield fits_from_sums(width, gram, _window_products(responses, rows, width, start, stop))
+        moments = _window_products(grouped, rows, width, start, stop)
+        yield fits_from_sums(width, gram, moments.reshape(len(responses), k, -1))
 
 
 def unidentified_caution(name: str) -> str:

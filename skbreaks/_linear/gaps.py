@@ -14,7 +14,6 @@ class GappedFit(NamedTuple):
     """The fits of m series in the coordinates of an orthonormal basis."""
 
     coef: np.ndarray  # (m, k)
-    whitener: np.ndarray  # (m, k, k), which makes the basis orthonormal on a series's own rows
     is_stable: np.ndarray  # whether its rows identify every coefficient well
 
 
@@ -25,7 +24,7 @@ def fit_with_gaps(basis: np.ndarray, values: np.ndarray) -> GappedFit:
     inverse, is_stable = inverse_root(gram.reshape(k, k, -1), _MOST_INFLATION)
     whitener = np.moveaxis(inverse, 2, 0)
     half = np.einsum("mij,mj->mi", whitener, np.where(present, values, 0) @ basis)
-    return GappedFit(np.einsum("mij,mi->mj", whitener, half), whitener, is_stable)
+    return GappedFit(np.einsum("mij,mi->mj", whitener, half), is_stable)
 
 
 def inverse_root(gram: np.ndarray, most: float) -> tuple[np.ndarray, np.ndarray]:

@@ -5,10 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from skbreaks._linear.designs import each_times, flipped, set_aside
+
 # What rounding may have done to a column, relative to its norm: as stored, and while it is
 # factorised after centring.
 STORED_ERROR = 8 * np.finfo(float).eps
 FACTORISED_ERROR = 1e-13
+# A design in a stack is set aside if rounding may be this share of what is left of a column.
+_NEARLY_REDUNDANT = 1e-7
 
 
 class Fit(NamedTuple):
@@ -50,6 +54,12 @@ def _triangle(matrix: np.ndarray) -> np.ndarray:
     return triangle
 
 
+def _noise(triangle: np.ndarray, centre: np.ndarray, n: int) -> np.ndarray:
+    """What rounding may have done to each column."""
+    squares = (triangle * triangle).sum(axis=-2)
+    return STORED_ERROR * np.sqrt(squares + n * centre**2) + FACTORISED_ERROR * np.sqrt(squares)
+
+
 def _factorise(design: np.ndarray, y: np.ndarray | None = None) -> _Factor:
     """QR of the design without its redundant columns, with y as a last column if given."""
     n, k = design.shape
@@ -62,10 +72,7 @@ def _factorise(design: np.ndarray, y: np.ndarray | None = None) -> _Factor:
         centre[1:] = centred[:, 1:].sum(axis=0) / n
         centred -= centre
     triangle = _triangle(centred)
-    squares = (triangle * triangle).sum(axis=0)
-    noise = STORED_ERROR * np.sqrt(squares + n * centre**2) + FACTORISED_ERROR * np.sqrt(squares)
-
-    kept = np.arange(k)
+    noise, kept = _noise(triangle, centre, n), np.arange(k)
     while True:
         redundant = np.abs(triangle.diagonal()[: len(kept)]) <= noise[kept]
         clear = int(redundant.argmax()) if redundant.any() else len(kept)
@@ -77,6 +84,22 @@ def _factorise(design: np.ndarray, y: np.ndarray | None = None) -> _Factor:
         first = redundant.argmax()
         kept = np.delete(kept, first)
         triangle = _triangle(np.delete(triangle, first, axis=1))
+
+
+def _factorise_stack(designs: np.ndarray) -> _Factor:
+    """QR of (m, n, k) designs, all of which must keep every column."""
+    m, n, k = designs.shape
+    set_aside(np.full(m, n < k))
+    centre = np.zeros((m, k))
+    if (designs[..., 0] == 1).all():
+        centre[:, 1:] = designs[..., 1:].mean(axis=1)
+    centred = designs - centre[:, None]
+    triangle = np.asarray(np.linalg.qr(centred, mode="r"))
+    noise = _noise(triangle, centre, n)
+    set_aside((np.abs(triangle.diagonal(0, 1, 2)) <= noise).any(axis=1))
+    inverse = np.linalg.inv(triangle)
+    set_aside((noise[:, None] @ np.abs(inverse) > _NEARLY_REDUNDANT).any(axis=(1, 2)))
+    return _Factor(centred, centre, noise, np.arange(k), triangle, inverse)
 
 
 def _fit_mean(y: np.ndarray) -> Fit:
@@ -137,17 +160,18 @@ def whiten(
     rows: np.ndarray, kept: np.ndarray, centre: np.ndarray, centred_inverse: np.ndarray
 ) -> np.ndarray:
     """Rows in an orthonormal basis; centring first keeps a huge offset from costing digits."""
-    return (centred_inverse.T @ (rows.T[kept] - centre[:, None])).T
+    return flipped(flipped(centred_inverse) @ (flipped(rows)[..., kept, :] - centre[..., None]))
 
 
 def orthonormal_basis(design: np.ndarray) -> Basis:
-    """Gram-Schmidt basis of the design's columns, computed stably."""
-    _, centre, _, kept, triangle, centred_inverse = _factorise(design)
-    signs, centre = np.sign(triangle.diagonal()), centre[kept]
-    triangle, centred_inverse = triangle * signs[:, None], centred_inverse * signs
+    """Gram-Schmidt basis of the design's columns, or of each in a stack, computed stably."""
+    factorise = _factorise if design.ndim == 2 else _factorise_stack
+    _, centre, _, kept, triangle, centred_inverse = factorise(design)
+    signs, centre = np.sign(triangle.diagonal(0, -2, -1)), centre[..., kept]
+    triangle, centred_inverse = triangle * signs[..., None], centred_inverse * signs[..., None, :]
     inverse = centred_inverse.copy()
     if centre.any():
-        triangle[0] += triangle[0, 0] * centre
-        inverse[0] -= centre @ centred_inverse
+        triangle[..., 0, :] += triangle[..., 0, :1] * centre
+        inverse[..., 0, :] -= each_times(centre, centred_inverse)
     columns = whiten(design, kept, centre, centred_inverse)
     return Basis(columns, triangle, inverse, kept, centre, centred_inverse)

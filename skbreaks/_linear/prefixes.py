@@ -2,7 +2,8 @@
 
 Running sums of raw moments lose digits to trends and offsets. So the sums start afresh at
 *anchors*, prefixes that are factorised stably. From an anchor on, rows are whitened by it and the
-responses are its residuals, until their leverage or a gain in rank calls for the next one.
+responses are its residuals, until their leverage or a gain in rank calls for the next one. A stack
+of designs has its anchors in the same places, and full rank from the first.
 """
 
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skbreaks._linear.designs import each_times, flipped
 from skbreaks._linear.least_squares import Basis, least_squares, orthonormal_basis
 from skbreaks._linear.stacks import cholesky, chunk_length, outer, times, transposed
 
@@ -23,7 +25,7 @@ class Anchor(NamedTuple):
     size: int
     end: int
     basis: Basis
-    rows: np.ndarray  # (rank, rows): the design in the basis, from the first row to past ``end``
+    rows: np.ndarray  # (..., rank, rows): the design in the basis, up to past ``end``
     residuals: np.ndarray  # (responses, rows)
     coef: np.ndarray  # (responses, rank), in the basis
 
@@ -33,7 +35,7 @@ class Prefixes(NamedTuple):
 
     anchor: Anchor
     sizes: np.ndarray
-    lower: np.ndarray  # (rank, rank, sizes): Cholesky factors of the Gram matrices
+    lower: np.ndarray  # (..., rank, rank, sizes): Cholesky factors of the Gram matrices
     lower_inverse: np.ndarray
     explained: np.ndarray  # (responses, rank, sizes): lower' @ shift
     rss: np.ndarray  # (responses, sizes)
@@ -50,8 +52,8 @@ class Prefixes(NamedTuple):
 
 def full_rank_size(design: np.ndarray) -> int:
     """The fewest opening rows that identify every coefficient of a design of full rank."""
-    n, k = design.shape
-    for anchor in _anchors(design, np.empty((0, n)), k, n, 0):
+    n, k = design.shape[-2:]
+    for anchor in _anchors(design, design[..., 0].reshape(-1, n), k, n, 0):
         if len(anchor.basis.kept) == k:
             return anchor.size
     return n
@@ -59,24 +61,24 @@ def full_rank_size(design: np.ndarray) -> int:
 
 def change_of_basis(anchor: Anchor, columns: np.ndarray) -> np.ndarray:
     """The matrix W with ``columns = anchor.rows.T @ W``, for other columns of the same span."""
-    return anchor.rows[:, : anchor.size] @ columns[: anchor.size]
+    return anchor.rows[..., : anchor.size] @ columns[..., : anchor.size, :]
 
 
 def _rows_served(design: np.ndarray, basis: Basis, size: int, last: int) -> int:
     """The longest prefix, up to ``last``, that an anchor of ``size`` rows can serve."""
-    dropped = np.setdiff1d(np.arange(design.shape[1]), basis.kept)
+    dropped = np.setdiff1d(np.arange(design.shape[-1]), basis.kept)
     relations = [least_squares(design[:size, basis.kept], design[:size, j]) for j in dropped]
     budget, start = _LEVERAGE_PER_COLUMN * max(1, len(basis.kept)), size
     while start < last:
-        rows = design[start : min(last, 8 * start + 256)]
-        leverage = np.square(basis.whiten(rows)).sum(axis=1)
-        refused = np.cumsum(leverage) > budget
+        rows = design[..., start : min(last, 8 * start + 256), :]
+        leverage = np.square(basis.whiten(rows)).sum(axis=-1)
+        refused = np.atleast_2d(np.cumsum(leverage, axis=-1) > budget).any(axis=0)
         for j, relation in zip(dropped, relations, strict=True):
             remainder = rows[:, j] - rows[:, basis.kept] @ relation.coef
             refused |= np.abs(remainder) > relation.rounding * (1 + np.sqrt(leverage))
         if refused.any():
             return start + int(refused.argmax())
-        budget, start = budget - leverage.sum(), start + len(rows)
+        budget, start = budget - leverage.sum(axis=-1, keepdims=True), start + rows.shape[-2]
     return last
 
 
@@ -85,13 +87,14 @@ def _anchors(
 ) -> Iterator[Anchor]:
     size = first
     while size <= last:
-        basis = orthonormal_basis(design[:size])
+        basis = orthonormal_basis(design[..., :size, :])
         end = _rows_served(design, basis, size, last)
-        rows = basis.whiten(design[: end + lookahead]).T
-        residuals, coef = responses[:, : end + lookahead], np.zeros((len(responses), len(rows)))
+        rows = flipped(basis.whiten(design[..., : end + lookahead, :]))
+        residuals = responses[:, : end + lookahead]
+        coef = np.zeros((len(responses), len(basis.kept)))
         for _ in range(2):  # the second pass removes what rounding left of a large level
-            step = residuals[:, :size] @ rows[:, :size].T
-            residuals, coef = residuals - step @ rows, coef + step
+            step = each_times(residuals[:, :size], flipped(rows[..., :size]))
+            residuals, coef = residuals - each_times(step, rows), coef + step
         yield Anchor(size, end, basis, rows, residuals, coef)
         size = end + 1
 
@@ -114,20 +117,19 @@ def prefix_fits(
     Anchors hold ``lookahead`` rows beyond their end. ``elements_per_row`` is the size of what the
     caller computes for each prefix, which the chunks leave room for.
     """
-    k = design.shape[1]
+    k = design.shape[-1]
     step = chunk_length(max(k * (k + len(responses)), elements_per_row))
     for anchor in _anchors(design, responses, first, last, lookahead):
-        rank = len(anchor.rows)
-        gram = anchor.rows[:, : anchor.size] @ anchor.rows[:, : anchor.size].T
-        moments = np.zeros((len(responses), rank))
+        opening = anchor.rows[..., : anchor.size]
+        gram, moments = opening @ flipped(opening), np.zeros(anchor.coef.shape)
         squares = np.square(anchor.residuals[:, : anchor.size]).sum(axis=1)
         for start in range(anchor.size, anchor.end + 1, step):
             sizes = np.arange(start, min(start + step, anchor.end + 1))
             added = slice(start, min(start + step, anchor.end))
-            z, r = anchor.rows[:, added], anchor.residuals[:, added]
+            z, r = anchor.rows[..., added], anchor.residuals[:, added]
             sums = (
                 _running(gram, outer(z, z)),
-                _running(moments, outer(r, z)),
+                _running(moments, r[:, None] * z),
                 _running(squares, r * r),
             )
             gram, moments, squares = (running[..., -1] for running in sums)
@@ -145,15 +147,18 @@ def prefix_rss(design: np.ndarray, responses: np.ndarray, first: int, last: int)
 
 def recursive_residuals(design: np.ndarray, responses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The rows that do not raise the rank, and their standardised one-step forecast errors."""
-    n, k = design.shape
+    n, k = design.shape[-2:]
     ranks, errors = np.full(n + 1, k), responses.copy()
-    # Until the first row that is not zero, the forecast is zero.
-    first = int(design.any(axis=1).argmax()) + 1 if k else n + 1
-    ranks[:first] = 0
+    if design.ndim == 3:
+        first, ranks[:k] = k, np.arange(k)
+    else:  # until the first row that is not zero, the forecast is zero
+        first = int(design.any(axis=1).argmax()) + 1 if k else n + 1
+        ranks[:first] = 0
     for fits in prefix_fits(design, responses, first, n - 1, lookahead=1):
         following = slice(fits.sizes[0], fits.sizes[-1] + 1)
-        z = times(fits.lower_inverse, fits.anchor.rows[:, following])
+        z = times(fits.lower_inverse, fits.anchor.rows[..., following])
         error = fits.anchor.residuals[:, following] - (z * fits.explained).sum(axis=1)
-        errors[:, following], ranks[following] = error / np.sqrt(1 + (z * z).sum(axis=0)), len(z)
+        errors[:, following] = error / np.sqrt(1 + (z * z).sum(axis=-2))
+        ranks[following] = z.shape[-2]
     rows = np.flatnonzero(np.diff(np.maximum.accumulate(ranks)) == 0)
     return rows, errors[:, rows]

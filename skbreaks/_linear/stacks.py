@@ -2,6 +2,7 @@
 
 LAPACK pays a call for each matrix. Here the loops run over the few rows and columns, and each
 step is one operation on a long array. A stack of one, as in a monitor's update, goes to LAPACK.
+A leading axis, if any, holds such a stack for each of several designs.
 """
 
 from itertools import combinations
@@ -23,6 +24,8 @@ def ratio(numerator: np.ndarray, denominator: np.ndarray | float) -> np.ndarray:
     if np.size(denominator) == 1 and 1e-50 < np.asarray(denominator).item() < np.inf:
         return np.asarray(numerator / denominator)  # which needs none of the slow care below
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        if np.size(denominator) < np.size(numerator) and np.min(denominator) > 0:
+            return np.asarray(numerator / denominator)
         return np.where(numerator == 0, 0.0, numerator / denominator)
 
 
@@ -32,41 +35,46 @@ def outer(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Stacked (i, j, n) matrices times stacked (..., j, n) vectors."""
-    return np.einsum("ijn,...jn->...in", matrices, vectors)
+    """Stacked (..., i, j, n) matrices times stacked (..., j, n) vectors."""
+    return np.einsum("...ijn,...jn->...in", matrices, vectors)
 
 
 def transposed(matrices: np.ndarray) -> np.ndarray:
     """Each matrix of a stack, transposed."""
-    return matrices.swapaxes(0, 1)
+    return matrices.swapaxes(-3, -2)
 
 
 def cholesky(gram: np.ndarray, floor: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-    """Lower Cholesky factors of (k, k, n) matrices, and their inverses.
+    """Lower Cholesky factors of (..., k, k, n) matrices, and their inverses.
 
     A squared pivot below ``floor`` is raised to it.
     """
-    k = len(gram)
-    if gram.shape[2] == 1:
+    k = gram.shape[-2]
+    if gram.shape[2:] == (1,):
         alone, failed = lapack.dpotrf(gram[..., 0], lower=1)
         if not failed and min(alone.diagonal().tolist()) ** 2 > np.asarray(floor).item():
             return alone[..., None], lapack.dtrtri(alone, lower=1)[0][..., None]
     lower, inverse = np.zeros(gram.shape), np.zeros(gram.shape)
     with np.errstate(over="ignore", invalid="ignore"):  # only after a pivot at the floor
         for j in range(k):
-            column = gram[j:, j] - np.einsum("ipn,pn->in", lower[j:, :j], lower[j, :j])
-            pivot = np.sqrt(np.maximum(column[0], floor))
-            lower[j, j], lower[j + 1 :, j] = pivot, column[1:] / pivot
-            inverse[j, :j] = np.einsum("pn,pqn->qn", lower[j, :j], inverse[:j, :j]) / -pivot
-            inverse[j, j] = 1 / pivot
+            row = lower[..., j, :j, :]
+            column = gram[..., j:, j, :] - times(lower[..., j:, :j, :], row)
+            pivot = np.sqrt(np.maximum(column[..., 0, :], floor))
+            divisor = pivot[..., None, :]
+            lower[..., j, j, :], lower[..., j + 1 :, j, :] = pivot, column[..., 1:, :] / divisor
+            inverse[..., j, :j, :] = times(transposed(inverse[..., :j, :j, :]), row) / -divisor
+            inverse[..., j, j, :] = 1 / pivot
     return lower, inverse
 
 
 def polar(matrices: np.ndarray) -> np.ndarray:
-    """The orthogonal P in M = P (M'M)^(1/2), for each (r, k, n) matrix with r >= k.
+    """The orthogonal P in M = P (M'M)^(1/2), for each (..., r, k, n) matrix with r >= k.
 
     It comes from M itself, because the eigenvalues of M'M lose twice the digits.
     """
+    if matrices.ndim == 4:
+        joined = np.moveaxis(matrices, 0, 2)
+        return np.moveaxis(polar(joined.reshape(*joined.shape[:2], -1)).reshape(joined.shape), 2, 0)
     k, n = matrices.shape[1:]
     if k <= 4 and n >= 500:
         rotation = _polar_by_rotations(matrices)

@@ -29,8 +29,8 @@ def lag_polynomial(reflections: np.ndarray) -> np.ndarray:
     return polynomial
 
 
-def varied(reflections: np.ndarray, n: int, rng: np.random.Generator, count: int) -> np.ndarray:
-    """Stable (count, p) variations of a fit to n rows, each by its standard error."""
-    noise = np.sqrt((1 - reflections**2) / n) * rng.standard_normal((count, len(reflections)))
+def varied(reflections: np.ndarray, n: int, deviations: np.ndarray) -> np.ndarray:
+    """Stable variations of a fit to n rows, by (count, p) multiples of its standard errors."""
+    noise = np.sqrt((1 - reflections**2) / n) * deviations
     limit = np.maximum(np.abs(reflections), 0.99)
     return np.clip(reflections + noise, -limit, limit)

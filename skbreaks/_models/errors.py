@@ -11,7 +11,7 @@ is common to them. Under HAC, the autoregression is that of each time's mean res
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -21,6 +21,14 @@ from skbreaks._models.autoregression import burg, lag_polynomial, varied
 
 # Fewer times have too few patterns of signs for any p-value to be small.
 FEWEST_SHARED_TIMES = 8
+
+
+class Dice(NamedTuple):
+    """The random numbers of some resamples. They suit any model of that kind, length and order."""
+
+    times: np.ndarray  # the one that each time imitates
+    picks: np.ndarray  # (count, times): which residual, or else which sign
+    deviations: np.ndarray | None = None  # (count, order), of the autoregression
 
 
 @dataclass(frozen=True)
@@ -76,15 +84,19 @@ class ErrorModel:
         first_places = np.cumsum(sizes) - sizes
         return np.repeat(self.starts[times] - first_places, sizes) + np.arange(sizes.sum())
 
-    def draw(
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Errors of the shape (count, rows)."""
+        return self.errors(self.roll(rng, count))
+
+    def roll(
         self,
         rng: np.random.Generator,
         count: int,
         future: np.ndarray | None = None,
         *,
         vary: bool = False,
-    ) -> np.ndarray:
-        """Errors of the shape (count, rows).
+    ) -> Dice:
+        """The dice for ``count`` draws.
 
         ``future`` continues each draw beyond the sample. For each further time it names the one
         in ``range(n_times)`` to imitate, so that the caller can take the regressors from the same
@@ -92,17 +104,24 @@ class ErrorModel:
 
         With ``vary``, each draw has its own autoregression, varied by its standard error.
         """
-        times = np.arange(self.n_times)
+        times, order = np.arange(self.n_times), len(self.reflections)
         if future is not None:
             past = np.broadcast_to(times, (*future.shape[:-1], len(times)))
             times = np.concatenate([past, future], axis=-1)
         shape = count, times.shape[-1]
         if self.exchangeable:
-            return rng.choice(self.static, shape)
+            return Dice(times, rng.integers(self.n_times, size=shape))
         signs = rng.choice([-1.0, 1.0], shape)
+        return Dice(times, signs, rng.standard_normal((count, order)) if vary and order else None)
+
+    def errors(self, dice: Dice) -> np.ndarray:
+        """The (count, rows) errors that the dice give."""
+        times, signs = dice.times, dice.picks
+        if self.exchangeable:
+            return self.static.take(dice.picks)
         if not len(self.reflections):
             return self.static[self.rows_of(times)] * self._on_rows(signs, times)
-        common = self._recoloured(self.innovations[times] * signs, rng, vary)
+        common = self._recoloured(self.innovations[times] * signs, dice.deviations)
         if self.starts is None:
             return common
         static = self.static[self.rows_of(times)] * self._on_rows(signs, times)
@@ -111,10 +130,10 @@ class ErrorModel:
     def _on_rows(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
         return values if self.starts is None else np.repeat(values, self.sizes(times), axis=1)
 
-    def _recoloured(self, shocks: np.ndarray, rng: np.random.Generator, vary: bool) -> np.ndarray:
+    def _recoloured(self, shocks: np.ndarray, deviations: np.ndarray | None) -> np.ndarray:
         from scipy.signal import lfilter  # slow to import, and seldom needed
 
-        if not vary:
+        if deviations is None:
             return lfilter([1], lag_polynomial(self.reflections), shocks)
-        polynomials = lag_polynomial(varied(self.reflections, self.n_times, rng, len(shocks)))
+        polynomials = lag_polynomial(varied(self.reflections, self.n_times, deviations))
         return np.array([lfilter([1], *pair) for pair in zip(polynomials, shocks, strict=True)])

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import huber
 
+from skbreaks._linear.designs import flipped, set_aside
 from skbreaks._linear.least_squares import orthonormal_basis
 from skbreaks._linear.stacks import ratio
 from skbreaks._models import losses
 from skbreaks._models.losses import HUBER_CORNER, Loss, Terms
-from skbreaks._models.newton import MOST_STEPS, newton, newton_step, no_convergence
+from skbreaks._models.newton import MOST_STEPS, newton, newton_step, newton_together, no_convergence
 from skbreaks._models.regression import Regression
 from skbreaks._sample import Sample, Vector, read_vector
 from skbreaks._support.checks import is_number, listing
@@ -34,16 +35,31 @@ def _generalised(family: "Family", model: Regression, sizes: np.ndarray) -> Fami
 
     eta = newton(_orthonormal_terms(model), model.whitening, weighted_terms, loss.start(y, sizes))
     final = loss.terms(eta, y, sizes)
-    exact = np.abs(final.residual).max() <= 1e-12 * final.curvature.max()
-    residuals = root * final.residual * (not exact)
-    dispersion = 1 / model.sample.weight_scale  # weights multiply the likelihood as given
+    exact = _is_within(final, 1e-12)
+    return _family_fit(family, model, root * final.residual * (not exact), final.information, eta)
+
+
+def _is_within(terms: Terms, share: float) -> np.ndarray:
+    return np.abs(terms.residual).max(axis=-1) <= share * terms.curvature.max(axis=-1)
+
+
+def _family_fit(
+    family: "Family",
+    model: Regression,
+    residuals: np.ndarray,
+    information: np.ndarray,
+    predictor: np.ndarray,
+) -> FamilyFit:
+    dispersion: Any = 1 / model.sample.weight_scale  # weights multiply the likelihood as given
     if family.pearson_dispersion:
-        dispersion = ratio(np.square(residuals), final.information).sum() / model.residual_df
-    return FamilyFit(residuals, dispersion * final.information, eta)
+        pearson = ratio(np.square(residuals), information).sum(axis=-1, keepdims=True)
+        dispersion = pearson / model.residual_df
+    return FamilyFit(residuals, dispersion * information, predictor)
 
 
 def _orthonormal_terms(model: Regression) -> np.ndarray:
-    return (model.span if model.whitening.is_identity else orthonormal_basis(model.terms).columns).T
+    is_plain = model.whitening.is_identity
+    return flipped(model.span if is_plain else orthonormal_basis(model.terms).columns)
 
 
 def _gaussian(model: Regression, y: np.ndarray) -> FamilyFit:
@@ -164,3 +180,22 @@ def fit_family(name: str, model: Regression, sizes: np.ndarray) -> FamilyFit:
     if family.loss.distribution is not None:
         return _generalised(family, model, sizes)
     return (_huber if family.loss is losses.HUBER else _gaussian)(model, model.sample.y)
+
+
+def fit_together(name: str, model: Regression, y: np.ndarray, residuals: np.ndarray) -> FamilyFit:
+    """Fit (m, n) series without weights or sizes, given their least-squares residuals.
+
+    The model is not Huber's, and only the Gaussian one may have groups.
+    """
+    family, sizes = FAMILIES[name], np.ones(model.n)
+    loss = family.loss
+    if loss.distribution is None:
+        variance = np.square(residuals).sum(axis=1, keepdims=True) / model.residual_df
+        return FamilyFit(residuals, variance * sizes, y - residuals)
+    for rule in family.rules:
+        set_aside(rule.broken(y, sizes).any(axis=1))
+    z = _orthonormal_terms(model)
+    eta = newton_together(z, lambda eta: loss.terms(eta, y, sizes), loss.start(y, sizes))
+    final = loss.terms(eta, y, sizes)
+    set_aside(_is_within(final, 1e-5))  # rounding would decide
+    return _family_fit(family, model, final.residual, final.information, eta)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbreaks._linear.covariance import Covariance, regression_covariance
+from skbreaks._linear.covariance import Covariance, leverage_of, regression_covariance
 from skbreaks._linear.estimability import blind_directions
 from skbreaks._linear.least_squares import least_squares, orthonormal_basis
 from skbreaks._linear.whitened import Estimates, aliases_of, whitened_basis, whitened_fit
@@ -33,7 +33,7 @@ def joint_covariance(
 
     A robust covariance is estimated regime by regime.
     """
-    leverage = np.einsum("nk,nk->n", columns, columns) + model.whitening.leverage
+    leverage = leverage_of(columns) + model.whitening.leverage
     if not covariance.robust:
         return regression_covariance(columns.T, residuals, leverage, covariance)
     total = np.zeros((columns.shape[1],) * 2)
@@ -85,7 +85,7 @@ def infer_jointly(
     values, vectors = np.linalg.eigh(middle)
     inverse = np.zeros((design.shape[1], len(basis.kept)))
     inverse[basis.kept] = basis.inverse
-    leverage = np.einsum("nk,nk->n", basis.columns, basis.columns) + whitening.leverage
+    leverage = leverage_of(basis.columns) + whitening.leverage
     whole = Estimates(
         fit.coef,
         inverse,

@@ -89,7 +89,8 @@ def _huber(eta: np.ndarray, y: np.ndarray, root: np.ndarray) -> Terms:
 
 
 def _log_start(y: np.ndarray, exposure: np.ndarray) -> np.ndarray:
-    return np.log((y / exposure + (y.sum() / exposure.sum() or 1.0)) / 2)
+    rate = y.sum(axis=-1, keepdims=True) / exposure.sum()
+    return np.log((y / exposure + np.where(rate == 0, 1.0, rate)) / 2)
 
 
 def _logit_start(y: np.ndarray, trials: np.ndarray) -> np.ndarray:

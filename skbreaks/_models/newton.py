@@ -1,9 +1,11 @@
-"""Newton's method for a convex loss: on one design, or on many segments of it at once."""
+"""Newton's method for a convex loss: on one response, or on many series or segments at once."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from skbreaks._linear.designs import each_times, flipped, set_aside
 from skbreaks._linear.whitening import Whitening
 from skbreaks._models.losses import Terms
 
@@ -11,6 +13,10 @@ MOST_STEPS = 200
 # A direction with a smaller share of the curvature is flat: its estimate is running off.
 _FLAT = 1e-13
 _SETTLED = 1e-10
+# Convergence is quadratic, so a step of this size finishes the job.
+_LAST_STEP = 1e-7
+# Series that are fitted together get this many steps, and must stay this far from flat.
+_WHOLE_STEPS, _NEARLY_FLAT = 20, 1e-6
 
 
 def newton_step(
@@ -19,10 +25,11 @@ def newton_step(
     residual: np.ndarray,
     curvature: np.ndarray,
     floor: float = 0.0,
-) -> tuple[np.ndarray, float]:
+) -> tuple[np.ndarray, Any]:
     """The change in the predictor, and the least curvature, for orthonormal (k, n) rows.
 
-    The whitening's groups have effects of their own. Curvatures are raised to ``floor``.
+    The whitening's groups have effects of their own. Curvatures are raised to ``floor``. Without
+    groups, there may be a leading axis for several series.
     """
     groups, of_groups, least = whitening.groups, 0.0, np.inf
     if groups is not None:
@@ -34,10 +41,11 @@ def newton_step(
         of_groups = (np.bincount(groups, residual) / totals)[groups]
         z = z[int(whitening.keeps_mean) :]  # the groups span the intercept
         z = z - Whitening(curvature, groups, False).group_effects(z)[:, groups]
-    values, vectors = np.linalg.eigh((z * curvature) @ z.T)
+    values, vectors = np.linalg.eigh((z * curvature[..., None, :]) @ flipped(z))
     with np.errstate(divide="ignore", invalid="ignore"):
-        step = of_groups + vectors @ (z @ residual @ vectors / np.maximum(values, floor)) @ z
-    return step, values.min(initial=least)
+        along = each_times(each_times(residual, flipped(z)), vectors) / np.maximum(values, floor)
+        step = of_groups + each_times(each_times(along, flipped(vectors)), z)
+    return step, values.min(axis=-1, initial=least)
 
 
 def newton(
@@ -71,7 +79,7 @@ def newton(
                 )
             size, rounding = np.abs(step).max(), 1e-12 * np.abs(terms.loss).sum()
             if must_converge:
-                if size < 1e-7:  # convergence is quadratic, so this step finishes the job
+                if size < _LAST_STEP:
                     return eta + step
                 step *= min(1.0, 10 / size)
             elif terms.residual @ step < _SETTLED + 1e-3 * rounding:
@@ -85,6 +93,27 @@ def newton(
             eta = eta + step
     if must_converge:
         raise no_convergence()
+    return eta
+
+
+def newton_together(
+    z: np.ndarray, terms_at: Callable[[np.ndarray], Terms], start: np.ndarray
+) -> np.ndarray:
+    """The same for (m, n) series, by whole steps. Those that need more care are set aside."""
+    plain, lost = Whitening(), np.zeros(len(start), dtype=bool)
+    eta = newton_step(z, plain, start, np.ones(start.shape[1]))[0]
+    with np.errstate(over="ignore", invalid="ignore"):
+        floor = _NEARLY_FLAT * terms_at(eta).curvature.mean(axis=1)
+        for _ in range(_WHOLE_STEPS):
+            terms = terms_at(eta)
+            lost |= ~(terms.curvature.sum(axis=1) < 1e100)
+            curvature = np.where(lost[:, None], 1.0, terms.curvature)
+            step, least = newton_step(z, plain, terms.residual, curvature, 1e-200)
+            lost |= ~(least > floor)
+            eta, is_moving = eta + step, ~(np.abs(step).max(axis=1) < _LAST_STEP)
+            if not (is_moving & ~lost).any():
+                break
+    set_aside(lost | is_moving)
     return eta
 
 

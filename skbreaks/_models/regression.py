@@ -5,13 +5,15 @@ residuals, and a process then pairs those residuals with the examined columns al
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from skbreaks._linear.least_squares import Basis, Fit
+from skbreaks._linear.covariance import leverage_of
+from skbreaks._linear.designs import stack_of
+from skbreaks._linear.least_squares import Basis, Fit, orthonormal_basis
 from skbreaks._linear.rank import require_coefficients, require_spare_rows
 from skbreaks._linear.whitened import whitened_basis, whitened_fit
 from skbreaks._linear.whitening import Whitening
@@ -63,6 +65,22 @@ class Regression:
         names = [sample.names[j] for j in basis.kept]
         return cls(sample, own, basis, names, whitening, tuple(fixed), terms, whole)
 
+    def stacked(self, rows: np.ndarray, sample: Sample) -> Self:
+        """The regressions on each of (m, n) rows, without weights or groups, as a stack.
+
+        ``sample`` is that of any one of them. A stack serves processes, and has no fit.
+        """
+        terms = design = stack_of(self.design, rows)
+        whole = basis = orthonormal_basis(design)._replace(kept=self.basis.kept)
+        if self.has_untested:
+            terms = stack_of(self.terms, rows)
+            whole = orthonormal_basis(terms)._replace(kept=self.whole.kept)
+        return replace(self, sample=sample, design=design, basis=basis, terms=terms, whole=whole)
+
+    @property
+    def is_stack(self) -> bool:
+        return self.design.ndim == 3
+
     @property
     def span(self) -> np.ndarray:
         """An orthonormal (n, K) basis of the whitened terms."""
@@ -75,16 +93,16 @@ class Regression:
 
     @property
     def n(self) -> int:
-        return self.design.shape[0]
+        return self.design.shape[-2]
 
     @property
     def k(self) -> int:
         """The number of coefficients examined."""
-        return self.design.shape[1]
+        return self.design.shape[-1]
 
     @property
     def residual_df(self) -> int:
-        return self.n - self.span.shape[1] - self.whitening.n_absorbed
+        return self.n - self.span.shape[-1] - self.whitening.n_absorbed
 
     @property
     def n_untested(self) -> int:
@@ -96,11 +114,13 @@ class Regression:
 
     @cached_property
     def leverage(self) -> np.ndarray:
-        return np.einsum("nk,nk->n", self.span, self.span) + self.whitening.leverage
+        return leverage_of(self.span) + self.whitening.leverage
 
     @cached_property
     def changing(self) -> np.ndarray:
         """A well-scaled (n, k) basis of the examined columns, without the weights."""
+        if self.whitening.weights is None:
+            return self.basis.columns
         return self.basis.columns / self.whitening.scale(np.ones(self.n))[:, None]
 
     def selector(self, column: int) -> str | int:

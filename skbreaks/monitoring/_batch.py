@@ -1,31 +1,35 @@
-"""A monitor on many series that share X: one reading, and one critical value."""
+"""A monitor on many series that share X: one reading, and one critical value or set of dice."""
 
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skbreaks._estimator.batch import (
     Served,
-    chances_of_faults,
     has_errors,
-    needs_only_counts,
+    in_parts,
     same_count,
     same_gaps,
     usable,
     with_series,
 )
-from skbreaks._linear.covariance import error_scale
+from skbreaks._estimator.signs import chances_of_faults
+from skbreaks._linear.covariance import error_scale, leverage_of
+from skbreaks._linear.designs import set_aside
 from skbreaks._linear.gaps import fit_with_gaps, rows_present
 from skbreaks._linear.least_squares import orthonormal_basis
 from skbreaks._sample import Sample, read_batch, read_table
+from skbreaks._support import checks
 from skbreaks.monitoring._monitor import StructuralChangeMonitor
-from skbreaks.monitoring._planning.boundaries import boundary_at
-from skbreaks.monitoring._planning.options import Known, Options
+from skbreaks.monitoring._planning.history import history_from, is_auto
+from skbreaks.monitoring._planning.options import LARGEST_CONSTANT, Known, Options
 from skbreaks.monitoring._processes.common import Arrays
-from skbreaks.monitoring._processes.watch import Watch, start_watch, watched
+from skbreaks.monitoring._processes.watch import Progress, Watch, largest_component, start_watch
+from skbreaks.monitoring._stream import numbered_on
 
 
 def batch_of_monitors(
@@ -40,28 +44,34 @@ def batch_of_monitors(
     ``parts`` are X and a y without gaps, for the history and for the rows after it. ``past`` and
     ``future`` are the series' (m, rows) values there.
     """
+    if is_auto(monitor.history_start):
+        return  # each series has a history of its own
     options, drop = monitor._options(), monitor._drops_missing()
-    if options.n_resamples is not None or monitor.history_start is not None:
-        return  # the boundary or the history is each series's own
-    history, (X, y) = monitor._read(*parts[0]), parts[1]
+    if options.n_resamples is not None:
+        options = replace(options, random_state=checks.seed_from(options.random_state))
+    given, (X, y) = monitor._read(*parts[0]), parts[1]
+    history, skipped = history_from(given, monitor.history_start, options)
     table = None if X is None else read_table(X)
     later = read_batch(history, table, y, drop_missing=drop, rows_seen=len(history.target))
     is_split = history.layout.time_source and later.dates.dropna().isin(history.dates).any()
-    has_ties = history.cuts is not None or later.cuts is not None
+    has_ties = given.cuts is not None or later.cuts is not None
     if is_split or has_ties or not later.n or not history.names:
         return
-    series = np.flatnonzero(usable(past, drop) & usable(future, drop))
-    batch = _Batch(
-        options, known, history, later, history.gather(past.T).T, later.gather(future.T).T
-    )
-    recipe = options.recipe
-    sums_alone = not (recipe.method.estimates or recipe.follows_spread or options.variance)
-    if sums_alone and needs_only_counts(recipe.covariance) and history.groups is None:
-        yield from batch.with_any_gaps(series)
-    else:
-        for group in same_gaps(~np.isnan(np.hstack([batch.past, batch.future])), series):
-            with suppress(ValueError):  # each series then gets its own error
-                yield from batch.with_the_same_gaps(group)
+    later = numbered_on(later, skipped, len(history.target))
+    is_usable = usable(past, drop) & usable(future, drop)
+    past, future = given.gather(past.T).T[:, -history.n :], later.gather(future.T).T
+    is_usable &= ~np.isnan(past).all(axis=1) & ~np.isnan(future).all(axis=1)
+    batch = _Batch(options, known, history, later, skipped, past, future)
+    yield from batch.serve(np.flatnonzero(is_usable))
+
+
+class _Group(NamedTuple):
+    """Series whose histories are equally long."""
+
+    series: np.ndarray
+
+    def part(self, chosen: np.ndarray) -> "_Group":
+        return _Group(self.series[chosen])
 
 
 @dataclass(frozen=True)
@@ -72,61 +82,79 @@ class _Batch:
     known: Known
     history: Sample
     later: Sample
+    skipped: int
     past: np.ndarray
     future: np.ndarray
 
-    def with_the_same_gaps(self, series: np.ndarray) -> Iterator[Served]:
-        """Any process, as the bootstrap computes it for its resamples."""
-        history = with_series(self.history, self.past[series[0]])
-        rows = np.flatnonzero(~np.isnan(self.future[series[0]]))
-        if history is None or not history.n or not len(rows):
+    def serve(self, series: np.ndarray) -> Iterator[Served]:
+        options, recipe, history = self.options, self.options.recipe, self.history
+        needs_design = recipe.method.estimates or recipe.covariance.needs_leverage
+        needs_design = needs_design or recipe.follows_spread or options.variance
+        if history.groups is None and not needs_design:
+            yield from self._from_residuals(series)
             return
-        options, values = self.options, self.past[series][:, ~np.isnan(self.past[series[0]])]
-        arrays, later = Arrays.of(history), Arrays.of(self.later)
-        groups = None if later.groups is None else later.groups[rows]
-        how = {"variance": options.variance, "trend": history.layout.trend}
-        residuals = start_watch(arrays._replace(y=values), options.recipe, **how).residuals(
-            arrays._replace(y=values)
-        )
-        kept = has_errors(residuals, values)
-        for part in np.array_split(np.flatnonzero(kept), kept.sum() // 256 + 1) * bool(kept.any()):
-            watch = start_watch(arrays._replace(y=values[part]), options.recipe, **how)
-            y = self.future[series[part]][:, rows]
-            ahead = Arrays(later.design[rows], y, None, later.common[rows], groups)
-            every = np.broadcast_to(rows, y.shape)
-            yield self._alarms(history, watch, ahead, series[part], every, residuals[part])
+        present = ~np.isnan(np.hstack([self.past, self.future]))
+        apart = ~present.all(axis=1)[series] & (history.groups is None)
+        width = len(history.names) + history.common.shape[1]
+        elements = present.shape[1] * width * (width if recipe.method.estimates else 1)
+        alike = same_gaps(present, series[~apart])
+        for members in *alike, *same_count(present[:, : history.n], series[apart]):
+            with suppress(ValueError):  # each series then gets its own error
+                yield from in_parts(self._from_designs, _Group(members), elements)
 
-    def with_any_gaps(self, series: np.ndarray) -> Iterator[Served]:
-        """Sums of residuals, which depend on the design only through the residuals."""
-        basis, past, future = (
-            orthonormal_basis(Arrays.of(self.history).columns),
-            self.past,
-            self.future,
+    def _from_designs(self, group: _Group) -> Served:
+        """Any process, on the series' shared design or the stack of their own."""
+        series, options, trend = group.series, self.options, self.history.layout.trend
+        values = self.past[series], np.nan_to_num(self.future[series])
+        rows = [rows_present(~np.isnan(part[series])) for part in (self.past, self.future)]
+        shared = all((own == own[0]).all() for own in rows)
+        if shared:
+            self._history_of(series[0])
+        past, ahead = (
+            Arrays.of(sample).at(own, np.take_along_axis(y, own, axis=1), shared=shared)
+            for sample, own, y in zip((self.history, self.later), rows, values, strict=True)
         )
-        present = ~np.isnan(past)
+        watch = start_watch(past, options.recipe, variance=options.variance, trend=trend)
+        residuals = watch.residuals(past)
+        set_aside(~has_errors(residuals, past.y))
+        if watch.variance is not None:  # steps of one size leave their scores only rounding
+            scores = watch.variance.detector
+            set_aside(np.atleast_1d(scores.sigma < 1e-6 * scores.target_centre))
+        return self._alarms(series, watch, watch.advance(ahead)[0], rows[1], residuals)
+
+    def _from_residuals(self, series: np.ndarray) -> Iterator[Served]:
+        """Plain sums of residuals, for which no series needs a design of its own."""
+        basis = orthonormal_basis(Arrays.of(self.history).columns)
+        past, future = self.past[series], self.future[series]
+        present, ahead = ~np.isnan(past), ~np.isnan(future)
         if self.history.layout.intercept:  # a large offset would cost digits
             first = past[np.arange(len(past)), present.argmax(axis=1), None]
-            past, future = past[series] - first[series], future[series] - first[series]
-        else:
-            past, future = past[series], future[series]
+            past -= first
+            future -= first
         fit = fit_with_gaps(basis.columns, past)
         past -= fit.coef @ basis.columns.T
         future -= fit.coef @ basis.whiten(Arrays.of(self.later).columns).T
-        present, ahead = present[series], ~np.isnan(future)
         future[~ahead] = 0.0
-        for group in same_count(present, np.flatnonzero(fit.is_stable & ahead.any(axis=1))):
+        for group in same_count(present, np.flatnonzero(fit.is_stable)):
             residuals = past[group][present[group]].reshape(len(group), -1)
             kept = has_errors(residuals, self.past[series[group]])
+            if not kept.any():
+                continue
             group, residuals = group[kept], residuals[kept]
-            history = with_series(self.history, self.past[series[group[0]]]) if kept.any() else None
-            if history is not None:
-                rows = rows_present(ahead[group])
-                errors = np.take_along_axis(future[group], rows, axis=1)
-                design = np.zeros((rows.shape[1], len(history.names)))
-                with suppress(ValueError):  # each series then gets its own error
-                    watch = self._watch_of_residuals(history, residuals)
-                    later = Arrays(design, errors, None, design[:, :0], None)
-                    yield self._alarms(history, watch, later, series[group], rows, residuals)
+            rows = rows_present(ahead[group])
+            errors = np.take_along_axis(future[group], rows, axis=1)
+            design = np.zeros((rows.shape[1], len(self.history.names)))
+            with suppress(ValueError):  # each series then gets its own error
+                watch = self._watch_of_residuals(self._history_of(series[group[0]]), residuals)
+                progress = watch.advance(Arrays(design, errors, None, design[:, :0], None))[0]
+                yield self._alarms(series[group], watch, progress, rows, residuals)
+
+    def _history_of(self, series: int) -> Sample:
+        """A series's own sample; an error if it has other terms than the rest."""
+        history = with_series(self.history, self.past[series])
+        if history is None:
+            raise ValueError("The gaps hide a place in a season, or a label.")
+        return history
 
     def _watch_of_residuals(self, history: Sample, residuals: np.ndarray) -> Watch:
         """The watch of one history, made to take the residuals of others that are as long."""
@@ -142,36 +170,48 @@ class _Batch:
         memory = detector.remember(history.design, residuals)
         return one._replace(detector=detector, common=None, memory=memory)
 
+    def _constants(self, series: np.ndarray, watch: Watch) -> np.ndarray:
+        options = self.options
+        if options.n_resamples is None:
+            constant = options.critical_value(self._history_of(series[0]), watch, self.known)
+            return np.full(len(series), constant)
+        return options.bootstrap(
+            [(own, options.start(own)) for own in map(self._history_of, series)]
+        )
+
+    @cached_property
+    def _leverage(self) -> np.ndarray:
+        return leverage_of(orthonormal_basis(self.history.design).columns)
+
     def _alarms(
         self,
-        history: Sample,
-        watch: Watch,
-        ahead: Arrays,
         series: np.ndarray,
+        watch: Watch,
+        progress: Progress,
         rows: np.ndarray,
         residuals: np.ndarray,
     ) -> Served:
-        """``rows`` tells which of the later rows each value in ``ahead`` is, padding apart."""
-        options, later = self.options, self.later
-        constant = options.critical_value(history, watch, self.known)
-        process, t, spread, _ = watch.advance(ahead)[0]
-        boundary = boundary_at(t, spread, options.boundary, constant, options.recipe.method.moving)
+        """``rows`` tells which of the later rows each point of the process is, padding apart."""
+        later, n, constants = self.later, watch.detector.n, self._constants(series, watch)
+        shared = self.options.n_resamples is None
+        boundary = self.options.boundary_at(
+            progress, constants[0] if shared else constants[:, None]
+        )
         counts = (~np.isnan(self.future[series])).sum(axis=1)
-        sizes = np.abs(watched(process, options.functional)).max(axis=1)
-        crossed = (sizes > boundary) & (np.arange(len(t)) < counts[:, None])
+        sizes = largest_component(progress.process, self.options.functional)[0]
+        crossed = (sizes > boundary) & (np.arange(rows.shape[1]) < counts[:, None])
         cuts = rows[np.arange(len(series)), crossed.argmax(axis=1)] + 1
         alarmed = np.flatnonzero(crossed.any(axis=1))
         at, dates = (np.full(len(series), None) for _ in range(2))
-        at[alarmed] = len(history.target) + later.breakpoints(cuts[alarmed])
+        at[alarmed] = self.skipped + len(self.history.target) + later.breakpoints(cuts[alarmed])
         dates[alarmed] = later.dates_before(cuts[alarmed]).to_numpy(dtype=object)
-        leverage = np.square(orthonormal_basis(self.history.design).columns).sum(axis=1)
-        chances = chances_of_faults(residuals, leverage[rows_present(~np.isnan(self.past[series]))])
-        strain = np.column_stack([np.full(len(series), -history.n), counts / history.n])
-        kept = np.isfinite(sizes).all(axis=1)
+        leverage = self._leverage[rows_present(~np.isnan(self.past[series]))]
         results = {
-            "alarm_at": at[kept].tolist(),
-            "alarm_date": dates[kept].tolist(),
-            "n_monitored": counts[kept].tolist(),
-            "critical_value": [constant] * int(kept.sum()),
+            "alarm_at": at.tolist(),
+            "alarm_date": dates.tolist(),
+            "n_monitored": counts.tolist(),
+            "critical_value": constants.tolist(),
         }
-        return Served(series[kept], results, chances[kept], strain[kept])
+        strain = np.column_stack([np.full(len(series), -n), counts / n])
+        served = Served(series, results, chances_of_faults(residuals, leverage), strain)
+        return served.without(~(np.isfinite(sizes).all(axis=1) & (constants < LARGEST_CONSTANT)))

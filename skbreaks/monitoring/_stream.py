@@ -17,7 +17,7 @@ from skbreaks.monitoring._planning.boundaries import boundary_at
 from skbreaks.monitoring._processes.common import Arrays, Common
 from skbreaks.monitoring._processes.detector import Detector, Memory
 from skbreaks.monitoring._processes.variance import Variance
-from skbreaks.monitoring._processes.watch import Watch, running_range
+from skbreaks.monitoring._processes.watch import NO_EXTREMES, Watch, largest_component
 
 
 @record("monitor plan")
@@ -62,7 +62,7 @@ def watch_of(history: Sample, detector: Detector, plan: Plan, stream: Stream) ->
 
 def start_stream(watch: Watch, history: Sample, skipped: int) -> Stream:
     """The stream before its first batch."""
-    extremes = np.array([[np.inf], [-np.inf]]).repeat(watch.dimension, axis=1)
+    extremes = NO_EXTREMES[:, None].repeat(watch.dimension, axis=1)
     seen, latest = skipped + len(history.target), _dated(history)[-1:]
     return Stream(watch.memory, seen, latest, extremes, variance=watch.variance)
 
@@ -94,11 +94,16 @@ def _check_order(stream: Stream, batch: Sample, dates: pd.Index) -> None:
         )
 
 
+def numbered_on(batch: Sample, skipped: int, kept: int) -> Sample:
+    """The batch, with any row numbers counting the rows skipped as well as those kept."""
+    if skipped and batch.layout.time_source is None and is_row_count(batch.dates, kept):
+        return replace(batch, dates=batch.dates + skipped)
+    return batch
+
+
 def advance_stream(stream: Stream, batch: Sample, watch: Watch, plan: Plan) -> Stream:
     """The stream after a batch. Nothing is changed in place, so an error loses nothing."""
-    renumber = plan.skipped and batch.layout.time_source is None
-    if renumber and is_row_count(batch.dates, stream.rows_seen - plan.skipped):
-        batch = replace(batch, dates=batch.dates + plan.skipped)
+    batch = numbered_on(batch, plan.skipped, stream.rows_seen - plan.skipped)
     dated, dates, detector = _dated(batch), used_dates(batch), watch.detector
     _check_order(stream, batch, dated)
     changes: dict[str, Any] = {"rows_seen": stream.rows_seen + len(batch.target)}
@@ -111,11 +116,8 @@ def advance_stream(stream: Stream, batch: Sample, watch: Watch, plan: Plan) -> S
     (processes, t, spread, unidentified), watch = watch.advance(Arrays.of(batch))
     process, moving = processes[0], detector.width is not None
     boundary = boundary_at(t, spread, plan.boundary, plan.critical_value, moving)
-    if plan.functional == "range":
-        size, changes["extremes"] = running_range(process, stream.extremes)
-    else:
-        size = np.abs(process)
-    crossed = size.max(axis=0) > boundary
+    size, changes["extremes"] = largest_component(process, plan.functional, stream.extremes)
+    crossed = size > boundary
     if stream.alarm is None and crossed.any():
         row = int(at_time_ends(np.arange(batch.n), batch.cuts, batch.n)[crossed.argmax()])
         seen = stream.rows_seen + int(batch.breakpoints([row + 1])[0])

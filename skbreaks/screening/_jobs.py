@@ -1,6 +1,6 @@
 """What a worker does to a block of series: separate fits, or one batch."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -13,10 +13,27 @@ from skbreaks._estimator.base import ignoring_underflow
 from skbreaks._estimator.batch import Served
 from skbreaks._sample import Block, split_history
 from skbreaks._support.warn import Message, collect_warnings
+from skbreaks.dating._bai_perron import BaiPerronTest
+from skbreaks.dating._batch import batch_of_bai_perron_tests, batch_of_regressors
+from skbreaks.dating._regressor import BreakpointRegressor
+from skbreaks.dating._transformer import BreakFactorTransformer
 from skbreaks.monitoring._batch import batch_of_monitors
 from skbreaks.monitoring._monitor import StructuralChangeMonitor
-from skbreaks.stability._batch import batch_of_tests
+from skbreaks.stability._batch import batch_of_score_tests, batch_of_tests
+from skbreaks.stability._m_fluctuation import MFluctuationTest
 from skbreaks.stability._structural_change import StructuralChangeTest
+
+# By exact type, since a subclass may fit in another way.
+_BATCHES: dict[type, Callable[..., Iterator[Served]]] = {
+    StructuralChangeTest: batch_of_tests,
+    MFluctuationTest: batch_of_score_tests,
+    BaiPerronTest: batch_of_bai_perron_tests,
+    BreakpointRegressor: batch_of_regressors,
+    StructuralChangeMonitor: batch_of_monitors,
+}
+# A batch's size does not depend on the workers, so neither does its rounding.
+_VALUES_IN_A_BATCH = 2**20
+_BOOTSTRAPS_IN_A_BATCH = 25
 
 
 class Result(NamedTuple):
@@ -41,9 +58,22 @@ class Job:
     critical_values: dict[Any, float] = field(default_factory=dict)
 
     @property
-    def has_batches(self) -> bool:
-        # A subclass may fit in another way.
-        return type(self.estimator) in (StructuralChangeTest, StructuralChangeMonitor)
+    def _core(self) -> Any:
+        """The estimator that computes the results."""
+        is_wrapper = type(self.estimator) is BreakFactorTransformer
+        return self.estimator._reader() if is_wrapper else self.estimator
+
+    def batches(self, block: Block) -> list[Any]:
+        """The columns of each batch of a block; none if the estimator has no batches."""
+        if type(self._core) not in _BATCHES:
+            return []
+        count, size = len(block.places), max(_VALUES_IN_A_BATCH // len(block.Y), 1)
+        with collect_warnings(), suppress(ValueError, TypeError):  # the separate fits will tell
+            if self.history is not None and self.estimator._options().n_resamples is not None:
+                # Such batches are slow, so they are small. Equally long histories share the most.
+                order = np.argsort(self._parts(block)[0][1].count().to_numpy(), kind="stable")
+                return np.array_split(order, -(-count // min(size, _BOOTSTRAPS_IN_A_BATCH)))
+        return [slice(start, start + size) for start in range(0, count, size)]
 
     def _parts(self, block: Block) -> list[tuple[Any, pd.DataFrame]]:
         """X and Y; for a monitor, those of the history and of any rows after it."""
@@ -99,8 +129,9 @@ class Job:
         parts = self._parts(block)
         values = [np.ascontiguousarray(Y.to_numpy(float, na_value=np.nan).T) for _, Y in parts]
         shared = [(X, pd.Series(0.0, Y.index)) for X, Y in parts]
+        estimator = clone(self._core)  # which leaves the user's generator as it was
+        batch_of = _BATCHES[type(estimator)]
         if self.history is None:
-            yield from batch_of_tests(self.estimator, *shared[0], values[0])
+            yield from batch_of(estimator, *shared[0], values[0])
         elif len(parts) > 1:
-            past, future = values
-            yield from batch_of_monitors(self.estimator, shared, past, future, self.critical_values)
+            yield from batch_of(estimator, shared, *values, self.critical_values)

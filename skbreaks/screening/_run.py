@@ -24,8 +24,6 @@ MOST_WITHOUT_BATCHES = 50
 _MOST_SUSPECTS = 12
 # How often clean series may have a suspect among them, however many they are.
 _CHANCE_OF_A_SUSPECT = 0.05
-# A batch's size does not depend on the workers, so neither does its rounding.
-_VALUES_IN_A_BATCH = 2**20
 _MOST_FITS_IN_A_TASK = 250
 
 
@@ -45,7 +43,7 @@ class Run:
             self._keep(self.job.fit_each(self._select(np.array([place]))))
             if "error" not in self.rows[place]:
                 break
-        suspects = self._fit_batches() if self.job.has_batches else []
+        suspects = self._fit_batches()
         left = [place for place, row in enumerate(self.rows) if row is None]
         for results in self._fit_each(self.job, np.setdiff1d(left + suspects, list(self.messages))):
             self._keep(results)
@@ -81,11 +79,8 @@ class Run:
 
     def _fit_batches(self) -> list[int]:
         """Serve what batches can, and return the most suspect of those series."""
-        batches = []
-        for block in self.blocks:
-            if (count := len(block.places)) > MOST_WITHOUT_BATCHES:
-                size = max(_VALUES_IN_A_BATCH // len(block.Y), 1)
-                batches += [(block, slice(i, i + size)) for i in range(0, count, size)]
+        large = (block for block in self.blocks if len(block.places) > MOST_WITHOUT_BATCHES)
+        batches = [(block, columns) for block in large for columns in self.job.batches(block)]
         served: list[Served] = []
         tasks = (columns_of(*batch) for batch in batches)
         for parts in self._in_parallel(self.job.fit_together, tasks) if batches else []:

@@ -1,31 +1,30 @@
-"""StructuralChangeTest on many series that share X: one reading, and one law for each length."""
+"""The tests of a process on many series that share X: one reading, and one law for each length."""
 
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from skbreaks._estimator.batch import (
+from skbreaks._estimator.batch import Group, Served, groups_of, is_mean, serve
+from skbreaks._estimator.signs import (
     N_SIGNS,
     WANDERING,
-    Served,
     chance_of_wandering,
     chances_of_faults,
-    has_errors,
-    needs_only_counts,
-    same_count,
-    same_gaps,
-    usable,
-    with_series,
+    within_regimes,
 )
-from skbreaks._linear.gaps import fit_with_gaps, inverse_root, rows_present
-from skbreaks._linear.stacks import chunk_length, outer, ratio
+from skbreaks._linear.covariance import Covariance
+from skbreaks._linear.designs import set_aside
+from skbreaks._linear.stacks import ratio
+from skbreaks._models.families import fit_together
 from skbreaks._models.regression import Regression
-from skbreaks._search.local.scan import explained
 from skbreaks._support import checks
 from skbreaks.stability._call import Call
-from skbreaks.stability._processes.functionals import FUNCTIONALS, Grid
+from skbreaks.stability._estimating.estimation import estimation_of, standardised_terms
+from skbreaks.stability._m_fluctuation import MFluctuationTest
+from skbreaks.stability._processes.functionals import FUNCTIONALS
+from skbreaks.stability._processes.scores import Process
 from skbreaks.stability._structural_change import StructuralChangeTest
 
 # Beyond this size, a statistic is the ratio to a variance that has lost its digits.
@@ -38,146 +37,107 @@ def batch_of_tests(
     """Test the (m, n) series that can be tested together. ``y`` has their index and no gaps."""
     if test.dynamic or test._resamples() or test.method.lower() == "end-of-sample":
         return
-    sample = test._read(X, y)
-    whole = test._regression(sample)
+
+    def prepare(model: Regression) -> Callable[[Group], Served]:
+        return partial(_tested, test.alpha, test._call(model, model.fit()._replace(rounding=0.0)))
+
+    whole = test._regression(test._read(X, y))
     call = test._call(whole, whole.fit())
-    is_usable = usable(values, test._drops_missing())
-    values = sample.gather(values.T).T
-    present = ~np.isnan(values)
-    series = np.flatnonzero(is_usable & present.any(axis=1))
-    has_gaps = ~present.all(axis=1)[series] & _takes_any_gaps(test, call)
-    for group in (*same_gaps(present, series[~has_gaps]), *same_count(present, series[has_gaps])):
-        with suppress(ValueError):  # each series then gets its own error
-            yield from _test_group(test, whole, group, values[group])
+    # A robust F statistic costs a pass over the rows for each break, and a stack would save none.
+    any_gaps = is_mean(whole) or not (call.is_f and call.settings.covariance.robust)
+    places = _pinned(test.point if call.method == "Chow" else test.trim, call.settings.cuts)
+    groups = groups_of(whole, values, test._drops_missing(), any_gaps=any_gaps, places=places)
+    yield from serve(groups, prepare)
 
 
-def _takes_any_gaps(test: StructuralChangeTest, call: Call) -> bool:
-    """Whether series need only be equally long to be tested together."""
-    model, covariance = call.model, call.settings.covariance
-    if model.sample.cuts is not None or model.whitening.groups is not None:
-        return False
-    if call.is_f:
-        place = test.point if call.method == "Chow" else test.trim
-        if checks.is_count(place) or not checks.is_number(place):  # gaps move such a break
-            return False
-    if _is_mean(model):
-        return True
-    if call.method in ("OLS-CUSUM", "OLS-MOSUM"):
-        return needs_only_counts(covariance)
-    return call.is_f and call.method != "Chow" and not covariance.robust
+def _pinned(given: Any, cuts: np.ndarray) -> list[int]:
+    """The first and last of the cuts, unless they are fractions, which gaps do not move."""
+    is_fraction = checks.is_number(given) and not checks.is_count(given)
+    return [] if is_fraction or not len(cuts) else [cuts[0], cuts[-1]]
 
 
-def _is_mean(model: Regression) -> bool:
-    return model.sample.layout.intercept and model.span.shape[1] == 1
+def _tested(alpha: float, call: Call, group: Group) -> Served:
+    covariance = call.settings.covariance
+    sums_alone = call.method in ("OLS-CUSUM", "OLS-MOSUM") and not covariance.needs_leverage
+    process = call.process(group.model if sums_alone else group.models(), group.residuals)
+    hides_breaks, cuts = call.kind == "HAC" and not call.is_f, call.dating_cuts(group.residuals)
+    return _judged(group, process, call.functional, alpha, hides_breaks, cuts=cuts)
 
 
-def _test_group(
-    test: StructuralChangeTest, whole: Regression, series: np.ndarray, values: np.ndarray
+def batch_of_score_tests(
+    test: MFluctuationTest, X: Any, y: Any, values: np.ndarray
 ) -> Iterator[Served]:
-    """Test equally long series with the model of the first, which they share where it matters."""
-    present, centred = ~np.isnan(values), values
-    if whole.sample.layout.intercept:  # a large offset would cost digits
-        centred = values - np.nanmean(values, axis=1, keepdims=True)
-    rows, fit = rows_present(present), None
-    if not _is_mean(whole) and (present != present[0]).any():
-        fit = fit_with_gaps(whole.span, centred)
-        kept = fit.is_stable
-        centred, whitener = (centred - fit.coef @ whole.span.T)[kept], fit.whitener[kept]
-        series, values, rows = series[kept], values[kept], rows[kept]
-    sample = with_series(whole.sample, values[0]) if len(series) else None
-    if sample is None:
+    """The same for ``MFluctuationTest``, whose models are fitted together too."""
+    family, functional = test._choices()
+    if family in ("huber", "custom") or functional == "custom" or callable(test.cov_type):
         return
-    model = test._regression(sample)
-    call = test._call(model, model.fit()._replace(rounding=0.0))
-    residuals = np.take_along_axis(centred, rows, axis=1)
-    if fit is None:
-        residuals = model.residuals(residuals)
-    noisy, grid = has_errors(residuals, values), None
-    for part in _chunks(np.flatnonzero(noisy), model.n * model.k * model.span.shape[1]):
-        if fit is not None and call.is_f:
-            grid = grid or call.process(model, residuals[:1]).grid
-            process = _f_with_gaps(call, whole, whitener[part], rows[part], residuals[part])
-        else:
-            process, grid, _, _ = call.process(model, residuals[part])
-        yield _judged(test, call, whole, process, grid, series[part], rows[part], residuals[part])
+    whole = Regression.of(test._read(X, y, labels_allowed=functional == "categorical"))
+    if family != "gaussian" and whole.whitening.groups is not None:
+        return
+    places = _pinned(test.trim, test._candidates(whole.sample, whole.k))
+    groups = groups_of(whole, values, test._drops_missing(), places=places)
+    yield from serve(groups, lambda model: partial(_scored, test, family))
 
 
-def _chunks(series: np.ndarray, elements: int) -> list[np.ndarray]:
-    size = max(2 * chunk_length(elements), 16)
-    return [series[start : start + size] for start in range(0, len(series), size)]
-
-
-def _f_with_gaps(
-    call: Call, whole: Regression, whitener: np.ndarray, rows: np.ndarray, residuals: np.ndarray
-) -> np.ndarray:
-    """The scan's F statistics where each series has its own rows; NaN if they are ill-defined."""
-    cuts = call.settings.cuts  # consecutive, since there are no ties
-    rows, first = rows[:, : cuts[-1]], cuts[0] - 1
-
-    def sums(products: np.ndarray) -> np.ndarray:
-        return np.cumsum(products, axis=-1, out=products)[..., first:]
-
-    changing = basis = whitener @ whole.span.take(rows, axis=0).swapaxes(1, 2)
-    if whole.has_untested:
-        changing = np.ascontiguousarray(whole.changing.take(rows, axis=0).swapaxes(1, 2))
-    overlap = sums(outer(basis, changing))
-    own = sums(outer(changing, changing)) if whole.has_untested else overlap
-    gram = own - np.einsum("mkic,mkjc->mijc", overlap, overlap)
-    score = sums(changing * residuals[:, None, : cuts[-1]])
-    falls = explained(score, gram, np.asarray(1e-12))
-    split = np.square(residuals).sum(axis=1, keepdims=True) - falls
-    statistics = ratio(falls, np.maximum(split, 0) / (call.model.residual_df - call.model.k))
-    for end in (0, -1):
-        statistics[~inverse_root(np.moveaxis(gram[..., end], 0, 2), _LARGEST)[1]] = np.nan
-    return statistics[:, None]
+def _scored(test: MFluctuationTest, family: str, group: Group) -> Served:
+    models, covariance = group.models(), test._covariance()
+    assert isinstance(covariance, Covariance)
+    fit = fit_together(family, models, group.values, group.residuals)
+    estimation = estimation_of(models, fit, test.variance and family == "gaussian", test.parameters)
+    process = test._process(
+        estimation, standardised_terms(estimation, covariance, test.decorrelate)
+    )
+    assert fit.variances is not None
+    group = group._replace(residuals=ratio(fit.residuals, np.sqrt(fit.variances)))
+    dispersion = [group.residuals.var(axis=1)] * (covariance.kind == "model")
+    key = test._functional_key()
+    return _judged(group, process, key, test.alpha, covariance.kind == "HAC", *dispersion)
 
 
 def _judged(
-    test: StructuralChangeTest,
-    call: Call,
-    whole: Regression,
-    process: np.ndarray,
-    grid: Grid,
-    series: np.ndarray,
-    rows: np.ndarray,
-    residuals: np.ndarray,
+    group: Group,
+    process: Process,
+    key: str,
+    alpha: float,
+    hides_breaks: bool,
+    *strains: np.ndarray,
+    cuts: np.ndarray | None = None,
 ) -> Served:
-    functional = FUNCTIONALS[grid.limit, call.functional]
-    assert functional.law is not None
-    law, sizes = functional.law(grid), np.abs(process).max(axis=2)
-    # The grid has the first series's dimension, which idle components lower.
-    kept = np.flatnonzero(((sizes < _LARGEST) & (sizes > 0)).all(axis=1) & (sizes[0] != 0).all())
-    process = process[kept]
-    evidence = np.where(np.isfinite(functional.shape(grid)), functional.evidence(process, grid), -1)
+    """The verdicts. ``hides_breaks`` if a large break may pass for a long-run variance.
+
+    Besides shortness, the ``strains`` make a rejection likelier to come with a warning.
+    ``cuts`` date the changes, if the peaks do not.
+    """
+    values, grid, residuals = process.values, process.grid, group.residuals
+    functional, sizes = FUNCTIONALS[grid.limit, key], np.abs(values).max(axis=2)
+    # An idle component would lower the law's dimension.
+    set_aside(~((sizes < _LARGEST) & (sizes > 0)).all(axis=1))
+    evidence = np.where(np.isfinite(functional.shape(grid)), functional.evidence(values, grid), -1)
     highest = evidence.max(axis=1, keepdims=True)
     peaks, loose = (np.argmax(evidence >= highest * (1 - tie), axis=1) for tie in (1e-13, 1e-10))
-    is_clear = peaks == loose  # or rounding would choose between two peaks
-    kept, cuts = kept[is_clear], grid.rows[peaks[is_clear]]
-    statistics = functional.statistic(process[is_clear], grid).tolist()
+    assert functional.law is not None
+    law, statistics = functional.law(grid), functional.statistic(values, grid).tolist()
     pvalues = [law.sf(statistic) for statistic in statistics]
-    rejects = np.less(pvalues, test.alpha)
+    rejects, cuts = np.less(pvalues, alpha), grid.rows[peaks] if cuts is None else cuts
 
     # A rejection is doubted by the residuals around its break.
-    signs = np.full((len(kept), N_SIGNS), np.nan)
-    left = _without_shift(residuals[kept[rejects]], cuts[rejects])
-    signs[rejects] = chances_of_faults(left, whole.leverage[rows[kept[rejects]]])
-    if call.kind == "HAC" and not call.is_f:  # a large break may hide in the long-run variance
-        signs[~rejects, WANDERING] = chance_of_wandering(residuals[kept[~rejects]])
-    shortness = np.where(rejects, -call.model.n, -np.inf)[:, None]
-    cuts = rows[kept, cuts - 1] + 1
+    signs = np.full((len(cuts), N_SIGNS), np.nan)
+    regimes = (np.arange(group.model.n) >= cuts[rejects, None]).astype(int)
+    leverage = group.whole.leverage[group.rows[rejects]]
+    signs[rejects] = chances_of_faults(
+        within_regimes(residuals[rejects], regimes), leverage, regimes
+    )
+    if hides_breaks:
+        signs[~rejects, WANDERING] = chance_of_wandering(residuals[~rejects])
+    sample, cuts = group.whole.sample, group.whole_cuts(np.arange(len(cuts)), cuts)
     results = {
         "statistic": statistics,
         "pvalue": pvalues,
-        "critical_value": [law.isf(float(test.alpha))] * len(kept),
+        "critical_value": [law.isf(float(alpha))] * len(cuts),
         "reject": rejects.tolist(),
-        "breakpoint": whole.sample.breakpoints(cuts).tolist(),
-        "break_date": whole.sample.dates_before(cuts).tolist(),
+        "breakpoint": sample.breakpoints(cuts).tolist(),
+        "break_date": sample.dates_before(cuts).tolist(),
     }
-    return Served(series[kept], results, signs, shortness)
-
-
-def _without_shift(residuals: np.ndarray, cuts: np.ndarray) -> np.ndarray:
-    step = (np.arange(residuals.shape[1]) < cuts[:, None]).astype(float)
-    step -= step.mean(axis=1, keepdims=True)
-    shift = ratio((step * residuals).sum(axis=1), np.square(step).sum(axis=1))
-    return residuals - shift[:, None] * step
+    strain = np.where(rejects, np.broadcast_arrays(-group.model.n, *strains), -np.inf)
+    # Rounding must not choose between two peaks.
+    return Served(group.series, results, signs, np.atleast_2d(strain).T).without(peaks != loose)

@@ -57,14 +57,14 @@ class Call(NamedTuple):
         values, grid, _, _ = self.process(model, residuals)
         return FUNCTIONALS[grid.limit, self.functional].statistic(values, grid)
 
-    def cut(self) -> int | None:
-        """The cut that dates the change, where the peak of the process does not."""
+    def dating_cuts(self, residuals: np.ndarray) -> np.ndarray | None:
+        """The cut that dates each response's change, where the peak of its process does not."""
         cuts, covariance = self.settings.cuts, self.settings.covariance
         if self.method == "End-of-sample":
-            return int(cuts[0])
+            return cuts
         if len(cuts) > 1 and self.model.has_untested and covariance == Covariance("HAC"):
             # A misplaced row lowers the estimated persistence, which draws the peak off the break.
-            return int(cuts[falls(self.model, self.fit.residuals[None], cuts).argmax()])
+            return cuts[falls(self.model, residuals, cuts).argmax(axis=1)]
         return None
 
     def work(self, covariance: Covariance) -> int:

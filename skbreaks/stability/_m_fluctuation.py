@@ -1,5 +1,6 @@
 """MFluctuationTest."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
@@ -201,15 +202,39 @@ class MFluctuationTest(ProcessTest):
         responses = sample.y if columns is None else sample.gather(columns)
         return estimate_custom(self.model, sample, responses, self.parameters)
 
-    def _process(self, terms: np.ndarray, names: list[str], sample: Sample, k: int) -> Process:
-        functional, rank = self._choices()[1], int(terms.any(axis=1).sum())
+    def _covariance(self) -> Covariance | Callable[..., Any]:
+        if callable(self.cov_type):
+            return self.cov_type
+        covariance = read_covariance(self.cov_type, self.hac_lags, _COV_TYPES)
+        if self._choices()[1] == "categorical" and covariance.kind == "HAC":
+            raise ValueError('Categories have no order for cov_type="HAC" to follow. Use "opg".')
+        return covariance
+
+    def _functional_key(self) -> str:
+        """The functional's name in the table of functionals."""
+        functional = self._choices()[1]
+        if functional == "max" and self.alt_boundary:
+            return "weighted"
+        return "max" if functional == "MOSUM" else functional
+
+    def _candidates(self, sample: Sample, k: int) -> np.ndarray:
+        """The breaks that supLM tries; none for the other functionals."""
+        if self._choices()[1] != "supLM":
+            return np.empty(0, dtype=int)
+        return grids.candidate_cuts(self.trim, sample, k)
+
+    def _process(self, estimation: Estimation, terms: np.ndarray) -> Process:
+        """The process of (series, components, n) terms, with the dimension of the first."""
+        functional, rank = self._choices()[1], int(terms[0].any(axis=1).sum())
+        sample, k = estimation.sample, estimation.n_coefficients
+        names = [estimation.names[j] for j in estimation.tested]
         if functional == "MOSUM":
             sample.refuse_ties('functional="MOSUM"', ', or use "max" or "ordinal"')
-            return moving_process(terms[None], self.bandwidth, k, names, rank)
-        process = cumulative_process(terms[None], sample, names, rank)
+            return moving_process(terms, self.bandwidth, k, names, rank)
+        process = cumulative_process(terms, sample, names, rank)
         grid = process.grid
         if functional == "supLM":
-            grid = grids.restricted_to(grid, grids.candidate_cuts(self.trim, sample, k))
+            grid = grids.restricted_to(grid, self._candidates(sample, k))
         elif functional in ("categorical", "ordinal"):
             if sample.cuts is None:
                 raise ValueError(
@@ -249,20 +274,13 @@ class MFluctuationTest(ProcessTest):
         """
         self._check_parameters()
         estimation = self._estimate(X, y, weights, n_trials=n_trials, exposure=exposure)
-        (model, functional), sample, covariance = self._choices(), estimation.sample, self.cov_type
-        if not callable(covariance):
-            covariance = read_covariance(self.cov_type, self.hac_lags, _COV_TYPES)
-            if functional == "categorical" and covariance.kind == "HAC":
-                raise ValueError(
-                    'Categories have no order for cov_type="HAC" to follow. Use "opg".'
-                )
+        (model, functional), sample = self._choices(), estimation.sample
+        covariance = self._covariance()
         terms = standardised_terms(estimation, covariance, self.decorrelate)
-        names = [estimation.names[j] for j in estimation.tested]
-        process = self._process(terms, names, sample, estimation.n_coefficients)
-        notes = fit_notes(process)
+        process = self._process(estimation, terms[None])
+        names, notes = process.names, fit_notes(process)
         if functional != "categorical" and not sample.regresses_on_time:
             notes += trend_note(sample, "The p-value may mislead.")
-        key = "max" if functional == "MOSUM" else functional
         seed = checks.seed_from(self.random_state) if functional == "custom" else None
         outcome = Outcome(
             title=f"M-fluctuation test, {model} model, {functional}",
@@ -270,7 +288,7 @@ class MFluctuationTest(ProcessTest):
             process=process.values[0],
             names=names,
             grid=process.grid,
-            functional="weighted" if functional == "max" and self.alt_boundary else key,
+            functional=self._functional_key(),
             covariance=str(covariance) if isinstance(covariance, Covariance) else "custom",
             alpha=float(self.alpha),
             notes=notes,

@@ -268,7 +268,7 @@ class StructuralChangeTest(ProcessTest):
             require_affordable(call, self.n_resamples)
         method, process = METHODS[call.method], call.process(model, call.fit.residuals[None])
         variant = {"weighted": ", alternative boundary", method.functionals[0]: ""}
-        own_law = process.grid.limit == "windows"
+        own_law, dated = process.grid.limit == "windows", call.dating_cuts(call.fit.residuals[None])
         outcome = Outcome(
             title=f"{call.method} test{variant.get(call.functional, f', {call.functional}')}",
             alternative=describe_alternative(method, bool(model.fixed)),
@@ -280,7 +280,7 @@ class StructuralChangeTest(ProcessTest):
             alpha=float(self.alpha),
             notes=fit_notes(process) + skipped_note(call.n_skipped),
             draws=self._draws(call, process),
-            cut=call.cut(),
+            cut=None if dated is None else int(dated[0]),
             fixed=tuple(sample.names[j] for j in model.fixed),
             effects=model.effects(sample.y),
         )

@@ -25,7 +25,7 @@ def test_tied_rows_keep_their_common_shock(rng, kind):
     residuals = np.repeat(rng.normal(size=200), sizes) + rng.normal(size=sizes.sum())
     model = ErrorModel.fit(residuals, Covariance(kind), np.cumsum(sizes)[:-1])
     future = rng.integers(200, size=300)
-    draws = model.draw(rng, 50, future)
+    draws = model.errors(model.roll(rng, 50, future))
     sizes = np.r_[sizes, sizes[future]]
     assert draws.shape == (50, sizes.sum()) == (50, len(residuals) + len(model.rows_of(future)))
     means = np.add.reduceat(draws, np.cumsum(sizes) - sizes, axis=1) / sizes
@@ -36,7 +36,8 @@ def test_tied_rows_keep_their_common_shock(rng, kind):
 def test_future_rows_have_the_spread_of_the_rows_they_imitate(rng):
     residuals = rng.normal(size=100) * np.repeat([1, 10], 50)
     future = rng.integers(100, size=(5, 30))
-    draws = ErrorModel.fit(residuals, Covariance("HC1")).draw(rng, 5, future)
+    model = ErrorModel.fit(residuals, Covariance("HC1"))
+    draws = model.errors(model.roll(rng, 5, future))
     np.testing.assert_array_equal(np.abs(draws[:, 100:]), np.abs(residuals[future]))
 
 
@@ -44,6 +45,8 @@ def test_varied_autoregressions_spread_by_the_standard_error(rng):
     residuals = lfilter([1], [1, -0.5], rng.normal(size=100))
     model, future = ErrorModel.fit(residuals, Covariance("HAC")), rng.integers(100, size=5000)
     (rho,) = -model.reflections
-    same, varied = (lag_one(model.draw(rng, 200, future, vary=vary)) for vary in (False, True))
+    same, varied = (
+        lag_one(model.errors(model.roll(rng, 200, future, vary=vary))) for vary in (False, True)
+    )
     assert same.mean() == pytest.approx(rho, abs=0.01)
     assert varied.std() == pytest.approx(np.sqrt((1 - rho**2) / 100), rel=0.2)

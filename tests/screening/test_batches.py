@@ -10,8 +10,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.base import clone
 
-from skbreaks import AssumptionWarning, StructuralChangeMonitor, StructuralChangeTest, screen
+from skbreaks import (
+    AssumptionWarning,
+    BaiPerronTest,
+    BreakFactorTransformer,
+    BreakpointRegressor,
+    MFluctuationTest,
+    StructuralChangeMonitor,
+    StructuralChangeTest,
+    screen,
+)
+from skbreaks._models.families import FAMILIES
+from skbreaks.dating import _batch as dating_batch
 from skbreaks.screening import _jobs, _run
+from skbreaks.stability._methods import METHODS
 
 pytestmark = pytest.mark.filterwarnings(r"ignore:In (at least )?\d+ of \d+ series")
 N, HISTORY = 72, 40
@@ -23,6 +35,7 @@ def few_examined():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_run, "MOST_WITHOUT_BATCHES", 1)
         patch.setattr(_run, "_MOST_SUSPECTS", 0)
+        patch.setattr(dating_batch, "_FEWEST_SERIES", 1)
         yield
 
 
@@ -42,6 +55,16 @@ def make_series(seed, gaps="own", regressors=2, count=10, awkward=False):
         values[:, 7] = rng.random(N) < 0.5
         X.iloc[9, :1] = np.nan
     return X, pd.DataFrame(values, index).add_prefix("s")
+
+
+def suited_to(estimator, Y):
+    """The series as counts, successes or positive values, if the model needs those."""
+    model = getattr(estimator, "model", "gaussian")
+    if model in ("binomial", "probit"):
+        return (Y > 100).astype(float).where(np.isfinite(Y), Y)
+    if model in ("poisson", "quasipoisson"):
+        return np.floor(np.exp(Y / 2 - 49))
+    return np.exp(Y / 2 - 49) if model == "gamma" else Y
 
 
 def separate_fits(estimator, X, Y):
@@ -73,81 +96,156 @@ def assert_equal_to_fits(table, rows):
     assert table["error"].notna().tolist() == [row is None for row in rows]
     for found, row in zip(table.to_dict("records"), rows, strict=True):
         for name, value in (row or {}).items():
+            value = value.tolist() if isinstance(value, np.ndarray | pd.Index) else value
             expected = pytest.approx(value, rel=1e-7) if isinstance(value, float) else value
             assert pd.isna(found[name]) if value is None else found[name] == expected, name
 
 
-COVARIANCES = st.sampled_from(
-    [
-        *[{}] * 3,
-        *({"cov_type": kind} for kind in ("HC0", "HC1", "HC3", "HAC")),
-        {"cov_type": "HAC", "hac_lags": 2},
-    ]
-)
-TESTS = st.sampled_from(
-    [
-        *({"method": name} for name in ("supF", "expF", "aveF", "Chow", "OLS-CUSUM", "OLS-MOSUM")),
-        *({"method": name} for name in ("Rec-CUSUM", "RE", "ME", "Score-CUSUM", "Nyblom-Hansen")),
-        {"trend": True},
-        {"trend": True, "fixed": ["trend"]},
-        {"trim": ("2005", "2012")},
-        {"trim": 15},
-        {"method": "OLS-CUSUM", "trend": True, "alt_boundary": True},
-        {"method": "OLS-CUSUM", "functional": "meanL2", "fit_intercept": False},
-    ]
-).map(lambda options: StructuralChangeTest(**options))
-MONITORS = st.sampled_from(
-    [
-        *({"method": name} for name in ("OLS-CUSUM", "OLS-MOSUM", "RE", "ME")),
-        {"method": "OLS-MOSUM", "bandwidth": 0.1, "critical_value": 1.0},
-        {"functional": "range", "critical_value": 2.0},
-        {"boundary": "linear", "fit_intercept": False},
-        {"trend": True, "critical_value": 3.0},
-        {"variance": True},
-    ]
-).map(lambda options: StructuralChangeMonitor(**options))
+COVARIANCES = [
+    *[{}] * 3,
+    *({"cov_type": kind} for kind in ("HC0", "HC1", "HC3", "HAC")),
+    {"cov_type": "HAC", "hac_lags": 2},
+]
+TRENDS = [{}, {}, {"trend": True}]
+FEW = {"n_resamples": 39, "period": 2}
+# For each estimator, lists of options from each of which one is drawn.
+OPTIONS = {
+    StructuralChangeTest: [
+        [
+            *({"method": name} for name in METHODS if name != "End-of-sample"),
+            {"trend": True, "fixed": ["trend"]},
+            {"trim": ("2005", "2012")},
+            {"trim": 15},
+            {"method": "Chow", "point": "2010"},
+            {"method": "RE", "rescale": False},
+            {"method": "OLS-CUSUM", "alt_boundary": True},
+            {"method": "OLS-CUSUM", "functional": "meanL2", "fit_intercept": False},
+        ],
+        COVARIANCES,
+        TRENDS,
+    ],
+    MFluctuationTest: [
+        [{"model": name} for name in FAMILIES] + [{"variance": True}],
+        [
+            *({"functional": name} for name in ("max", "range", "meanL2", "supLM", "MOSUM")),
+            {"functional": "supLM", "trim": ("2005", "2012")},
+            {"alt_boundary": True},
+            {"parameters": ["intercept"], "decorrelate": False},
+        ],
+        [{}, {"cov_type": "model"}, {"cov_type": "HAC"}],
+        TRENDS,
+    ],
+    BaiPerronTest: [
+        [{"max_breaks": 1}, {"max_breaks": 3}, {"min_size": 0.3}],
+        [{"n_resamples": 19}, {"pvalue_method": "asymptotic"}],
+        TRENDS,
+    ],
+    BreakpointRegressor: [
+        [
+            *({"criterion": name} for name in ("bic", "aic", "lwz", "cbic")),
+            *({"n_breaks": count} for count in (0, 1, 3, 9)),
+            {"max_breaks": 1},
+            {"fit_intercept": False},
+        ],
+        [{}, {"min_size": 6}, {"min_size": 0.3}],
+        TRENDS,
+    ],
+    StructuralChangeMonitor: [
+        [
+            *({"method": name} for name in ("OLS-CUSUM", "OLS-MOSUM", "RE", "ME")),
+            {"method": "OLS-MOSUM", "bandwidth": 0.1},
+            {"method": "RE", "rescale": True},
+            {"method": "ME", "rescale": False},
+        ],
+        [
+            {},
+            {"functional": "range", "critical_value": 2.0},
+            {"boundary": "linear", "fit_intercept": False},
+            {"trend": True, "critical_value": 3.0},
+            {"trend": True, **FEW},
+            {"boundary": "linear", "critical_value": "bootstrap", **FEW},
+        ],
+        [{}, {}, {"variance": True}, {"history_start": 5}, {"history_start": "2002"}],
+        COVARIANCES,
+    ],
+}
 
 
-@pytest.mark.parametrize("estimators", [TESTS, MONITORS], ids=["tests", "monitors"])
-@settings(max_examples=16, deadline=None, derandomize=True, database=None)
+def draw_case(kind, choose):
+    options = {"missing": choose(["drop", "drop", "drop", "raise"])}
+    options["seasonal"] = choose([None, None, None, "year", {"year": 1}])
+    for choices in OPTIONS[kind]:
+        options |= choose(choices)
+    gaps, awkward = choose(["own", "own", "none", "shared"]), choose([False, True])
+    X, Y = make_series(choose(range(1000)), gaps, choose([2, 0]), awkward=awkward)
+    estimator = kind(**options)
+    return estimator, X, suited_to(estimator, Y)
+
+
+@pytest.mark.parametrize("kind", OPTIONS)
+@settings(max_examples=20, deadline=None, derandomize=True, database=None)
 @given(data=st.data())
-def test_screen_equals_separate_fits(estimators, data):
-    def choose(*options):
+def test_screen_equals_separate_fits(kind, data):
+    def choose(options):
         return data.draw(st.sampled_from(options))
 
-    options = {"missing": choose("drop", "drop", "drop", "raise"), **data.draw(COVARIANCES)}
-    estimator = clone(data.draw(estimators))
-    estimator.set_params(seasonal=choose(None, "year", {"year": 1}), **options)
-    seed = data.draw(st.integers(0, 999))
-    X, Y = make_series(
-        seed, choose("own", "none", "shared"), choose(2, 0), awkward=choose(False, True)
-    )
+    estimator, X, Y = draw_case(kind, choose)
+    how = {"long": choose([False, True]), "n_jobs": choose([None, 2, 3]), "correction": None}
     with joblib.parallel_config(backend="threading"):
-        table = screened(estimator, X, Y, long=choose(False, True), n_jobs=choose(None, 2, 3))
+        table = screened(estimator, X, Y, **how)
     assert table.index.tolist() == Y.columns.tolist()
     assert_equal_to_fits(table, separate_fits(estimator, X, Y))
 
 
-@pytest.mark.parametrize("long", [False, True])
+@pytest.fixture
+def fits(monkeypatch):
+    """An entry for each series that is fitted alone."""
+    calls, fit = [], _jobs.Job._fit
+    monkeypatch.setattr(_jobs.Job, "_fit", lambda *arguments: calls.append(1) or fit(*arguments))
+    return calls
+
+
+TERMS = {"trend": True, "seasonal": "year"}
+
+
+@pytest.mark.parametrize(("gaps", "long"), [("own", False), ("shared", True)])
 @pytest.mark.parametrize(
-    ("estimator", "gaps", "regressors"),
+    "estimator",
     [
-        (StructuralChangeTest(trend=True, seasonal="year"), "own", 2),
-        (StructuralChangeTest(cov_type="HAC"), "own", 0),
-        (StructuralChangeTest("OLS-CUSUM", cov_type="HC1"), "own", 2),
-        (StructuralChangeTest("RE"), "shared", 2),
-        (StructuralChangeMonitor("OLS-MOSUM", seasonal="year"), "own", 2),
-        (StructuralChangeMonitor("ME"), "shared", 2),
+        *(
+            StructuralChangeTest(name, **TERMS)
+            for name in METHODS
+            if "Rec" not in name and name != "End-of-sample"
+        ),
+        StructuralChangeTest("Rec-CUSUM", trend=True),
+        StructuralChangeTest("Rec-MOSUM", cov_type="HAC"),
+        StructuralChangeTest("OLS-CUSUM", cov_type="HC3"),
+        StructuralChangeTest("Chow", point="2010"),
+        StructuralChangeTest(cov_type="HAC", features=[]),
+        *(MFluctuationTest(name, **TERMS) for name in ("gaussian", "poisson", "gamma")),
+        MFluctuationTest("probit", functional="supLM", cov_type="model", features=[]),
+        BaiPerronTest(min_size=0.3),
+        BaiPerronTest(trend=True, pvalue_method="asymptotic"),
+        BreakpointRegressor(trend=True),
+        BreakpointRegressor(2, features=[]),
+        BreakFactorTransformer(),
+        *(
+            StructuralChangeMonitor(name, **TERMS, **FEW)
+            for name in ("OLS-CUSUM", "OLS-MOSUM", "RE", "ME")
+        ),
+        StructuralChangeMonitor(cov_type="HAC", variance=True, **TERMS, **FEW),
+        StructuralChangeMonitor("OLS-MOSUM", critical_value=3.0, **TERMS),
+        StructuralChangeMonitor("OLS-MOSUM", seasonal="year", history_start=4),
+        StructuralChangeMonitor(cov_type="HC3"),
     ],
+    ids=lambda estimator: "".join(repr(estimator).split()),
 )
-def test_batches_serve_ordinary_series(estimator, gaps, regressors, long, monkeypatch):
-    fits, fit = [], _jobs.Job._fit
-    monkeypatch.setattr(_jobs.Job, "_fit", lambda *arguments: fits.append(1) or fit(*arguments))
-    monkeypatch.setattr(_run, "_VALUES_IN_A_BATCH", 8 * N)
-    X, Y = make_series(1, gaps, regressors, count=16)
-    estimator = clone(estimator).set_params(missing="drop")
+def test_batches_serve_ordinary_series(estimator, gaps, long, fits, monkeypatch):
+    monkeypatch.setattr(_jobs, "_VALUES_IN_A_BATCH", 12 * N)
+    X, Y = make_series(1, gaps, count=24)
+    estimator, Y = clone(estimator).set_params(missing="drop"), suited_to(estimator, Y)
     assert_equal_to_fits(screened(estimator, X, Y, long), separate_fits(estimator, X, Y))
-    assert len(fits) <= 3  # the first, and those under the most strain
+    assert len(fits) <= 4  # the first, and those under the most strain
 
 
 @pytest.mark.parametrize("estimator", [StructuralChangeTest(), StructuralChangeMonitor()])
@@ -170,3 +268,15 @@ def test_a_break_that_hac_hides_is_pointed_out_among_many(rng, monkeypatch):
     with pytest.warns(AssumptionWarning, match="Series 77;"):
         table = screen(StructuralChangeTest("OLS-MOSUM", cov_type="HAC"), values)
     assert not table["reject"][77]
+
+
+def test_a_batch_dates_by_least_squares_where_a_fit_does():
+    X, Y = make_series(3, "none", count=30)
+    test = StructuralChangeTest(cov_type="HAC", seasonal="year")
+    assert_equal_to_fits(screened(test, X**5, Y), separate_fits(test, X**5, Y))
+
+
+def test_large_levels_without_an_intercept_cost_a_batch_no_digits():
+    X, Y = make_series(3, "none")
+    test, X, Y = StructuralChangeTest("OLS-CUSUM", fit_intercept=False), X + 1e6, Y + 1e5
+    assert_equal_to_fits(screened(test, X, Y), separate_fits(test, X, Y))

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skbreaks._linear.designs import flipped
 from skbreaks._linear.least_squares import orthonormal_basis
-from skbreaks._linear.stacks import chunk_length, outer
+from skbreaks._linear.stacks import chunk_length, outer, transposed
 from skbreaks._linear.whitening import Whitening
 
 # Running sums resolve no direction that has a smaller share of C'C.
@@ -39,28 +40,33 @@ def scan_moments(
     positions: np.ndarray,
     spans_rows: bool = True,
 ) -> Iterator[Moments]:
-    """Yield the products for well-scaled (q, n) changing ``rows``, in chunks of positions.
+    """Yield the products for well-scaled (..., q, n) changing ``rows``, in chunks of positions.
 
-    ``basis`` is (K, n) and ``residuals`` (responses, n); both are whitened, and ``rows`` are not.
-    ``spans_rows`` says that the basis spans the whitened rows, which makes early sums precise.
+    ``basis`` is (..., K, n) and ``residuals`` (..., responses, n); both are whitened, and ``rows``
+    are not. ``spans_rows`` says that the basis spans the whitened rows, which makes early sums
+    precise.
     """
-    (q, n), size = rows.shape, len(basis)
-    others, ahead = whitening.adjoint(np.concatenate([basis, residuals])), whitening.ahead(rows)
+    (q, n), size = rows.shape[-2:], basis.shape[-2]
+    others = whitening.adjoint(np.concatenate([basis, residuals], axis=-2))
+    is_basis = rows is basis and whitening.is_identity  # so C'C is Q'C, and is summed once
+    ahead = whitening.ahead(rows)[..., : 0 if is_basis else q, :]
 
     def moments(places: np.ndarray, sums: np.ndarray) -> Moments:
-        own, overlap = (sums[:q] + sums[:q].swapaxes(0, 1)) / 2, sums[q : q + size]
-        gram = own - np.einsum("kin,kjn->ijn", overlap, overlap)
-        return Moments(places, sums[q + size :], gram, overlap, _UNIDENTIFIED * np.trace(own))
+        own, overlap, score = np.split(sums, ahead.shape[-2] + np.array([0, size]), axis=-3)
+        own = overlap if is_basis else (own + transposed(own)) / 2
+        gram = own - np.einsum("...kin,...kjn->...ijn", overlap, overlap)
+        return Moments(places, score, gram, overlap, _UNIDENTIFIED * own.trace(0, -3, -2))
 
     split = int(positions.searchsorted(n // 2)) if spans_rows and n > _SUMMED_FROM_THE_END else 0
     if split:
-        behind = 2 * whitening.adjoint(whitening(rows)) - ahead
-        whole = (others[:size] @ rows.T)[:, :, None]
+        behind = ahead if is_basis else 2 * whitening.adjoint(whitening(rows)) - ahead
+        whole = (others[..., :size, :] @ flipped(rows))[..., None]
         for places, sums in _running_sums(behind, others, rows, positions[:split]):
             early = moments(places, sums)
             yield early._replace(score=-early.score, overlap=whole - early.overlap)
     counts = n - positions[split:][::-1]
-    for places, sums in _running_sums(ahead[:, ::-1], others[:, ::-1], rows[:, ::-1], counts):
+    backwards = ahead[..., ::-1], others[..., ::-1], rows[..., ::-1]
+    for places, sums in _running_sums(*backwards, counts):
         yield moments(len(positions) - 1 - places, sums)
 
 
@@ -68,16 +74,19 @@ def _running_sums(
     first: np.ndarray, rest: np.ndarray, rows: np.ndarray, counts: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Sums of the products of [first; rest] with ``rows``, over each count of opening rows."""
-    step = max(chunk_length((len(first) + len(rest)) * len(rows)), 64)
-    carried: np.ndarray | float = 0.0
+    step = max(chunk_length((first.shape[-2] + rest.shape[-2]) * rows.shape[-2]), 64)
+    carried = None
     for start in range(0, counts[-1] if len(counts) else 0, step):
         part = slice(start, min(start + step, counts[-1]))
-        left = np.concatenate([first[:, part], rest[:, part]])
+        left = np.concatenate([first[..., part], rest[..., part]], axis=-2)
         places = np.arange(*counts.searchsorted([start, part.stop], side="right"))
         if len(places):
-            running = np.cumsum(outer(left, rows[:, part]), axis=-1)
-            yield places, running.take(counts[places] - start - 1, axis=-1) + carried
-        carried = carried + (left @ rows[:, part].T)[:, :, None]
+            products = outer(left, rows[..., part])
+            sums = np.cumsum(products, axis=-1, out=products).take(counts[places] - start - 1, -1)
+            yield places, sums if carried is None else sums + carried
+        if part.stop < counts[-1]:
+            total = (left @ flipped(rows[..., part]))[..., None]
+            carried = total if carried is None else carried + total
 
 
 def explained(score: np.ndarray, gram: np.ndarray, floor: np.ndarray) -> np.ndarray:
@@ -105,9 +114,13 @@ def scan(
 
     ``changing`` is (n, q), as in the design. ``basis`` is (n, K), orthonormal columns that span
     the whitened design with them in it. ``residuals`` is (responses, n), whitened and orthogonal
-    to the basis.
+    to the basis. Without a whitening, the first two may be stacks.
     """
-    rows, falls = orthonormal_basis(changing).columns.T, np.empty((len(residuals), len(positions)))
-    for part in scan_moments(rows, basis.T, residuals, whitening, positions):
-        falls[:, part.places] = explained(part.score, part.gram, part.floor)
+    fitted = flipped(basis)
+    rows = fitted if changing is basis else flipped(orthonormal_basis(changing).columns)
+    falls = np.empty((len(residuals), len(positions)))
+    grouped = residuals.reshape(*rows.shape[:-2], -1, residuals.shape[1])  # by their design
+    for part in scan_moments(rows, fitted, grouped, whitening, positions):
+        score = part.score.reshape(len(residuals), rows.shape[-2], -1)
+        falls[:, part.places] = explained(score, part.gram, part.floor)
     return falls

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from skbreaks._linear.covariance import Covariance
-from skbreaks._linear.stacks import ratio
 from skbreaks._models.errors import ErrorModel
 from skbreaks._models.lags import Lag, regenerated_designs
 from skbreaks._models.resampling import resample
@@ -23,7 +22,6 @@ from skbreaks.dating._sequential.sums import Designs, Moments
 # From (count, n) errors, and the (count, n) values of each lag of y, to a row for each resample.
 Statistics = Callable[[np.ndarray, list[np.ndarray]], np.ndarray]
 
-_ROUNDING = 1e-13
 # A batch's search costs much the same for one resample as for dozens, so batches of long samples
 # may outgrow the cache: by this factor, for resamples of more elements than this.
 _MOST_OVERSIZE, _LONG = 32, 2048
@@ -55,7 +53,9 @@ class Bootstrap:
             sums, falls = by_grid[-1], [gains.one_break(by_grid[0])]
             if most > 1:
                 falls.extend(gains.several_breaks(sums, model.min_size, most)[0])
-            return np.column_stack([_f(model, m, sums.rss, f) for m, f in enumerate(falls, 1)])
+            return gains.sup_f(
+                model, np.arange(1, most + 1), sums.rss[:, None], np.transpose(falls)
+            )
 
         return self._draws((), statistics)
 
@@ -70,7 +70,9 @@ class Bootstrap:
             largest = np.zeros(len(errors))
             for rows, regime, moments in regimes:
                 sums = moments(lagged)[0].sums(errors[:, rows])
-                largest = np.maximum(largest, _f(regime, 1, sums.rss, gains.one_break(sums)))
+                largest = np.maximum(
+                    largest, gains.sup_f(regime, 1, sums.rss, gains.one_break(sums))
+                )
             return largest
 
         return self._draws(cuts, statistics) if regimes else np.zeros(self.n_resamples)
@@ -137,9 +139,3 @@ class Bootstrap:
 
         shared = moments_of(observed[None])
         return moments
-
-
-def _f(model: Model, m: int, rss: np.ndarray, fall: np.ndarray) -> np.ndarray:
-    """supF(m), from the RSS without a break and its fall."""
-    left = np.where(rss - fall > _ROUNDING * rss, rss - fall, 0.0)
-    return ratio(fall, left) * (len(model.y) - model.n_coefficients(m)) / m

@@ -1,14 +1,19 @@
 """How far the best breaks lower the RSS, for many responses at once."""
 
+from typing import Any
+
 import numpy as np
 
-from skbreaks._linear.stacks import cholesky
-from skbreaks.dating._sequential.sums import Sums
+from skbreaks._linear.stacks import cholesky, ratio
+from skbreaks._search.local.scan import explained
+from skbreaks.dating._fitting.model import Model
+from skbreaks.dating._sequential.sums import Moments, Sums
 
 # Running sums of orthonormal columns resolve no direction with a smaller sum of squares.
 _UNRESOLVED = 1e-11
 # With common coefficients, so many of a partition's breaks are moved to their best place.
 MOST_MOVES = 5
+_ROUNDING = 1e-13
 
 
 def _inverse_roots(gram: np.ndarray) -> np.ndarray:
@@ -20,12 +25,16 @@ def _inverse_roots(gram: np.ndarray) -> np.ndarray:
 
 def _explained(gram: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """c' M^-1 c, for (designs, places, q, q) M and (places, q, responses) c."""
-    roots = _inverse_roots(gram.swapaxes(0, 1))
-    if len(gram) == 1:
-        white = np.ascontiguousarray(roots[..., 0].transpose(2, 0, 1)) @ scores
-    else:
-        white = np.einsum("ijpr,pjr->pir", roots, scores)
+    if len(gram) > 1:
+        return explained(scores, np.moveaxis(gram, 0, -1), np.asarray(_UNRESOLVED))
+    white = np.ascontiguousarray(_inverse_roots(gram[0]).transpose(2, 0, 1)) @ scores
     return np.einsum("pir,pir->pr", white, white)
+
+
+def sup_f(model: Model, m: Any, rss: np.ndarray, fall: np.ndarray) -> np.ndarray:
+    """supF(m), from the RSS without a break and its fall."""
+    left = np.where(rss - fall > _ROUNDING * rss, rss - fall, 0.0)
+    return ratio(fall, left) * (len(model.y) - model.n_coefficients(m)) / m
 
 
 def one_break(sums: Sums) -> np.ndarray:
@@ -33,19 +42,22 @@ def one_break(sums: Sums) -> np.ndarray:
     return _explained(sums.moments.added, sums.scores[:-1]).max(axis=0)
 
 
-def _programme(sums: Sums, min_size: int, most: int, trace: bool) -> tuple[np.ndarray, np.ndarray]:
+def programme(
+    sums: Sums, min_size: int, most: int, trace: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """The best gains by number of breaks and last bound, and the bound of the break before it.
 
     The common coefficients keep their values from the fit without a break.
     """
-    bounds, gram, scores = sums.moments.bounds, sums.moments.gram, sums.scores
+    bounds, scores = sums.moments.bounds, sums.scores
+    gram = np.moveaxis(np.ascontiguousarray(np.moveaxis(sums.moments.gram, 0, -1)), -1, 0)
     best = np.full((most + 1, len(bounds), scores.shape[-1]), -np.inf)
     previous = np.zeros(best.shape if trace else 0, dtype=np.intp)
     best[0] = _explained(gram, scores)
     for end, count in enumerate(np.searchsorted(bounds, bounds - min_size, side="right")):
         breaks = min(most - (end < len(bounds) - 1), bounds[end] // min_size - 1)
         if count and breaks:
-            gains = _explained(gram[:, [end]] - gram[:, :count], scores[end] - scores[:count])
+            gains = _explained(gram[:, end, None] - gram[:, :count], scores[end] - scores[:count])
             totals = best[:breaks, :count] + gains
             best[1 : breaks + 1, end] = totals.max(axis=1)
             if trace:
@@ -60,6 +72,52 @@ def _traced(previous: np.ndarray, m: int) -> np.ndarray:
     for breaks in range(m, 0, -1):
         path.append(previous[breaks, path[-1], each])
     return np.column_stack(path[:0:-1])
+
+
+def walk_back(
+    sums: Sums, best: np.ndarray, min_size: int, counts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each response's best breaks for its own count, and the lead over the next best partition.
+
+    The breaks are (responses, most) bounds, padded with the last one.
+    """
+    bounds, gram = sums.moments.bounds, sums.moments.gram
+    places = np.full((len(counts), counts.max() + 1), len(bounds) - 1)
+    lead = np.full(len(counts), np.inf)
+    for left in range(counts.max(), 0, -1):
+        each = np.flatnonzero(counts >= left)
+        ends, designs = places[each, left], each % len(gram)
+        fits = bounds[:, None] <= bounds[ends] - min_size
+        grams = gram[designs, ends, None] - gram[designs]
+        grams[~fits.T] = np.eye(gram.shape[-1])
+        last = _explained(grams, sums.scores[ends, :, each].T - sums.scores[..., each])
+        totals = np.where(fits, best[left - 1][:, each] + last, -np.inf)
+        places[each, left - 1] = totals.argmax(axis=0)
+        lead[each] = np.minimum(
+            lead[each], np.diff(np.partition(totals, -2, axis=0)[-2:], axis=0)[0]
+        )
+    return places[:, :-1], lead
+
+
+def most_inflation(moments: Moments, min_size: int) -> np.ndarray:
+    """For each design, the largest trace of a segment's inverse Gram matrix."""
+    bounds, gram = np.append(0, moments.bounds), np.pad(moments.gram, [(0,), (1,), (0,), (0,)])
+    ends = bounds.searchsorted(bounds[:-1] + min_size)  # the shortest segments are the worst
+    with np.errstate(over="ignore", invalid="ignore"):  # a singular one may overflow
+        roots = _inverse_roots(gram[:, ends] - gram[:, : len(ends)])
+        return np.square(roots).sum(axis=(0, 1)).max(axis=1)
+
+
+def fit_regimes(sums: Sums, places: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's regime and residual, for (responses, n) residuals and breaks from `walk_back`."""
+    bounds, gram, z = sums.moments.bounds, sums.moments.gram, sums.moments.designs.changing
+    each, q = np.arange(len(y))[:, None], gram.shape[-1]
+    ends = np.column_stack([places, np.full(len(y), len(bounds) - 1)])
+    grams = np.diff(gram[each % len(gram), ends], axis=1, prepend=0) + _UNRESOLVED * np.eye(q)
+    scores = np.diff(sums.scores[ends, :, each], axis=1, prepend=0)
+    coef = np.linalg.solve(grams, scores[..., None])[..., 0]
+    regimes = (bounds[places][..., None] <= np.arange(y.shape[1])).sum(axis=1)
+    return regimes, y - np.einsum("...nq,...qn->...n", coef[each, regimes], z)
 
 
 def _best_addition(sums: Sums, others: np.ndarray, min_size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -90,7 +148,7 @@ def several_breaks(
     for given common coefficients, and moves each in turn with all coefficients refitted.
     """
     partial = sums.moments.is_partial
-    best, previous = _programme(sums, min_size, most, trace or partial)
+    best, previous = programme(sums, min_size, most, trace or partial)
     gains = best[2:, -1]
     places = [_traced(previous, m) for m in range(2, most + 1) if trace or partial]
     if partial:

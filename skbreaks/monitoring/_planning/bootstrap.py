@@ -3,27 +3,47 @@
 Each resample draws errors for the history and for the whole planned period, refits the history and
 runs the monitor. The trend and the seasons carry on, lags of y are regenerated, and the other
 regressors imitate stretches of the history.
+
+Series with the same times each have a law of their own, but share the random numbers behind it.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 from math import isqrt
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skbreaks._linear.stacks import ratio
 from skbreaks._linear.ties import time_sizes
-from skbreaks._models.errors import ErrorModel
+from skbreaks._models.errors import Dice, ErrorModel
 from skbreaks._models.lags import Lag, find_lags, regenerated_designs
 from skbreaks._models.resampling import ResampledLaw, resample
 from skbreaks._sample import Sample, future_terms, rows_in
 from skbreaks.monitoring._processes.common import Arrays
 from skbreaks.monitoring._processes.detector import Recipe
-from skbreaks.monitoring._processes.watch import Progress, Watch, start_watch, watched
+from skbreaks.monitoring._processes.watch import (
+    NO_EXTREMES,
+    Progress,
+    Watch,
+    largest_component,
+    start_watch,
+)
 
 # Resamples that share their regressors are computed together. They are spread over this many.
 _FUTURES = 20
+# They advance by about this many values at a time, so that every step of it stays in the cache.
+_VALUES_AT_ONCE = 2**14
+
+
+class Rule(NamedTuple):
+    """A process, and the shape of the boundary that it is to stay within."""
+
+    recipe: Recipe
+    functional: str
+    shape: Callable[[Progress], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -36,7 +56,7 @@ class _Futures:
     trend: np.ndarray | None  # at each future time
     seasons: np.ndarray
 
-    @property
+    @cached_property
     def is_random(self) -> bool:
         """Whether the regressors differ between continuations."""
         history = self.history
@@ -44,15 +64,18 @@ class _Futures:
         has_effects = history.groups is not None or history.common.shape[1] > self.seasons.shape[1]
         return has_effects or history.cuts is not None or bool(np.ptp(others, axis=0).any())
 
-    def draw(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, Arrays]:
-        """The history's times and rows that the future imitates, and the two joined."""
-        history, n, n_times = self.history, len(self.history.design), len(self.sizes)
+    def pick_times(self, rng: np.random.Generator) -> np.ndarray:
+        """The history's times that a future imitates."""
         # Whole stretches keep the regressors' persistence.
-        most, stretch = len(self.seasons), isqrt(n_times)
+        most, n_times = len(self.seasons), len(self.sizes)
+        stretch = isqrt(n_times)
         starts = rng.integers(n_times, size=(most // stretch + 1, 1))
         times = ((starts + np.arange(stretch)) % n_times).ravel()[:most]
-        times = times[: np.searchsorted(np.cumsum(self.sizes[times]), self.length) + 1]
-        sizes = self.sizes[times]
+        return times[: np.searchsorted(np.cumsum(self.sizes[times]), self.length) + 1]
+
+    def imitating(self, times: np.ndarray) -> tuple[np.ndarray, Arrays]:
+        """The history's rows at those times, and the history joined with that future."""
+        history, n, sizes = self.history, len(self.history.design), self.sizes[times]
         firsts, owner = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(times)), sizes)
         sources = (np.cumsum(self.sizes)[times] - sizes - firsts)[owner] + np.arange(len(owner))
 
@@ -63,7 +86,7 @@ class _Futures:
         common[n:, : self.seasons.shape[1]] = self.seasons[owner]
         cuts = None if history.cuts is None else np.r_[history.cuts, n + firsts]
         groups = None if history.groups is None else history.groups[rows]
-        return times, sources, Arrays(design, history.y[rows], cuts, common, groups)
+        return sources, Arrays(design, history.y[rows], cuts, common, groups)
 
 
 def _futures_of(sample: Sample, period: float) -> _Futures:
@@ -86,57 +109,117 @@ def _carried_on(lags: list[Lag], rows: Arrays, n: int) -> tuple[list[Lag], Array
     return longer, rows._replace(design=design)
 
 
-def bootstrap_critical_value(
-    sample: Sample,
-    watch: Watch,
-    recipe: Recipe,
-    shape: Callable[[Progress], np.ndarray],
-    *,
-    functional: str,
-    period: float,
-    alpha: float,
-    n_resamples: int,
-    seed: int,
-) -> float:
-    """The multiple of ``shape`` that a share alpha of the resamples cross, in any component."""
-    n, futures, lags = sample.n, _futures_of(sample, period), find_lags(sample)
-    residuals, covariance = watch.residuals(futures.history)[0], recipe.covariance
+@dataclass(frozen=True)
+class _Simulation:
+    """One history, and one model of its errors."""
+
+    watch: Watch
+    rule: Rule
+    futures: _Futures
+    lags: list[Lag]
+    errors: ErrorModel
+
+    @property
+    def kind(self) -> tuple[Any, ...]:
+        """Equally long histories take the same dice if they agree in this."""
+        return self.futures.is_random, self.errors.starts is None, len(self.errors.reflections)
+
+    def roll(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, Dice]:
+        """The times that one future's regressors imitate, and the dice of its resamples."""
+        imitated = times = self.futures.pick_times(rng)
+        if not self.futures.is_random:
+            imitated = rng.integers(self.errors.n_times, size=(count, len(times)))
+        elif self.errors.starts is None:
+            imitated = self.futures.imitating(times)[0]
+        return times, self.errors.roll(rng, count, imitated, vary=True)
+
+    def statistics(self, times: np.ndarray, dice: Dice) -> np.ndarray:
+        """How far each resample goes; NaN for one that cannot stand for the history."""
+        rows, drawn = self.futures.imitating(times)[1], self.errors.errors(dice)
+        if not self.lags:
+            return self._largest(rows._replace(y=drawn))
+        longer, rows = _carried_on(self.lags, rows, self.watch.detector.n)
+        departures = drawn - self.watch.residuals(rows)
+        designs = regenerated_designs(rows.design, longer, self.watch.detector.coef, departures)
+        own = (rows._replace(design=x, y=e[None]) for x, e in zip(designs, drawn, strict=True))
+        return np.concatenate([self._largest(each) for each in own])
+
+    def _largest(self, rows: Arrays) -> np.ndarray:
+        # The model's mean is in the span of the regressors, so the errors can stand for y.
+        watch, rule, n = self.watch, self.rule, self.watch.detector.n
+        variance = watch.variance is not None
+        own = start_watch(rows.between(0, n), rule.recipe, variance=variance, trend=watch.trend)
+        largest, extremes = np.zeros(len(rows.y)), NO_EXTREMES
+        for start, stop in pairwise(_stages(rows, n, watch.detector.width)):
+            progress, own = own.advance(rows.between(start, stop))
+            sizes, extremes = largest_component(progress.process, rule.functional, extremes)
+            largest = np.maximum(largest, ratio(sizes, rule.shape(progress)).max(axis=1))
+        largest[np.isnan(largest)] = np.inf
+        # Rare events may leave a resample's history without any error, which the real one is not.
+        return np.where(own.detector.sigma > 1e-8 * watch.detector.sigma, largest, np.nan)
+
+
+def _stages(rows: Arrays, n: int, width: int | None) -> np.ndarray:
+    """Cuts from the history's end to the last row. A window is summed anew in each stage."""
+    count, end = rows.y.shape
+    length = max(_VALUES_AT_ONCE // count, 4 * (width or 1))
+    cuts = np.linspace(n, end, max((end - n) // length, 1) + 1).astype(int)
+    if rows.cuts is None:
+        return cuts
+    allowed = np.append(rows.cuts, end)
+    return np.unique(allowed[allowed.searchsorted(cuts)])
+
+
+def _simulations(sample: Sample, watch: Watch, rule: Rule, futures: _Futures) -> list[_Simulation]:
+    futures, covariance = replace(futures, history=Arrays.of(sample)), rule.recipe.covariance
+    residuals, lags = watch.residuals(futures.history)[0], find_lags(sample)
     models = [ErrorModel.fit(residuals, covariance, sample.cuts)]
     if models[0].starts is not None and covariance.kind != "HAC":
         # A few times tell the variance of their sums so poorly that it often seems too small.
         models.append(ErrorModel.fit(residuals, covariance))
+    return [_Simulation(watch, rule, futures, lags, errors) for errors in models]
 
-    def statistics(rows: Arrays) -> np.ndarray:
-        # The model's mean is in the span of the regressors, so the errors can stand for y.
-        variance = watch.variance is not None
-        own = start_watch(rows.between(0, n), recipe, variance=variance, trend=watch.trend)
-        progress = own.advance(rows.between(n, len(rows.design)))[0]
-        size = np.abs(watched(progress.process, functional)).max(axis=1)
-        largest = np.nan_to_num(ratio(size, shape(progress)), nan=np.inf).max(axis=1)
-        # Rare events may leave a resample's history without any error, which the real one is not.
-        return largest[own.detector.sigma > 1e-8 * watch.detector.sigma]
 
-    def of_one_future(errors: ErrorModel, rng: np.random.Generator, count: int) -> np.ndarray:
-        times, sources, rows = futures.draw(rng)
-        if not futures.is_random:
-            times = sources = rng.integers(n, size=(count, len(times)))
-        drawn = errors.draw(rng, count, sources if errors.starts is None else times, vary=True)
-        if not lags:
-            return statistics(rows._replace(y=drawn))
-        longer, rows = _carried_on(lags, rows, n)
-        departures = drawn - watch.residuals(rows)
-        designs = regenerated_designs(rows.design, longer, watch.detector.coef, departures)
-        pairs = zip(designs, drawn, strict=True)
-        return np.concatenate([statistics(rows._replace(design=x, y=e[None])) for x, e in pairs])
+def _draws(alike: list[_Simulation], n_resamples: int, seed: int) -> np.ndarray:
+    """The (resamples, simulations) statistics."""
+    first = alike[0]
 
-    def batch(errors: ErrorModel, rng: np.random.Generator, count: int) -> np.ndarray:
-        size = -(-n_resamples // _FUTURES) if futures.is_random else count
-        counts = np.diff([*range(0, count, size), count])
-        return np.concatenate([of_one_future(errors, rng, part) for part in counts])
+    def of_one_future(rng: np.random.Generator, count: int) -> np.ndarray:
+        times, dice = first.roll(rng, count)
+        return np.column_stack([each.statistics(times, dice) for each in alike])
 
+    def batch(rng: np.random.Generator, count: int) -> np.ndarray:
+        step = -(-n_resamples // _FUTURES) if first.futures.is_random else count
+        counts = np.diff([*range(0, count, step), count])
+        return np.concatenate([of_one_future(rng, part) for part in counts])
+
+    elements = first.watch.detector.n + first.futures.length
     with np.errstate(over="ignore", invalid="ignore"):  # an explosive lag may overflow
-        draws = [
-            resample(partial(batch, errors), n_resamples, seed, elements=n + futures.length)
-            for errors in models
-        ]
-    return max(ResampledLaw.of(values).isf(alpha) for values in draws)
+        return resample(batch, n_resamples, seed, elements=elements)
+
+
+def bootstrap_critical_values(
+    histories: Sequence[tuple[Sample, Watch]],
+    rule: Rule,
+    *,
+    period: float,
+    alpha: float,
+    n_resamples: int,
+    seed: int,
+) -> np.ndarray:
+    """For each history, the multiple of the shape that a share alpha of its resamples cross.
+
+    The histories are equally long, and differ only in y and its gaps.
+    """
+    futures = _futures_of(histories[0][0], period)
+    kinds: dict[tuple[Any, ...], dict[int, _Simulation]] = {}
+    for place, history in enumerate(histories):
+        for simulation in _simulations(*history, rule, futures):
+            kinds.setdefault(simulation.kind, {})[place] = simulation
+    constants = np.zeros(len(histories))
+    for alike in kinds.values():
+        draws = _draws(list(alike.values()), n_resamples, seed)
+        for place, values in zip(alike, draws.T, strict=True):
+            law = ResampledLaw.of(values[~np.isnan(values)])
+            constants[place] = max(constants[place], law.isf(alpha))
+    return constants

@@ -30,7 +30,7 @@ class Shape:
 
 
 def boundary_at(
-    t: np.ndarray, spread: np.ndarray | None, boundary: Any, critical_value: float, moving: bool
+    t: np.ndarray, spread: np.ndarray | None, boundary: Any, critical_value: Any, moving: bool
 ) -> np.ndarray:
     """The boundary of a moving or a cumulative process, which follows its spread if given."""
     if spread is not None:

@@ -1,5 +1,6 @@
 """The monitor's parameters: their checks, and the test that they plan on a history."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,16 +10,17 @@ from skbreaks._linear.covariance import check_covariance, read_covariance
 from skbreaks._models.errors import FEWEST_SHARED_TIMES
 from skbreaks._sample import Sample, rows_in
 from skbreaks._support import checks
-from skbreaks.monitoring._planning.bootstrap import bootstrap_critical_value
+from skbreaks.monitoring._planning.bootstrap import Rule, bootstrap_critical_values
 from skbreaks.monitoring._planning.boundaries import Shape, boundary_at, critical_value_for
 from skbreaks.monitoring._processes.common import Arrays
 from skbreaks.monitoring._processes.detector import METHODS, Recipe
-from skbreaks.monitoring._processes.watch import Watch, start_watch
+from skbreaks.monitoring._processes.watch import Progress, Watch, start_watch
 
 # Critical values of the limit laws, by the number of components and the window.
 Known = dict[tuple[int, float | None], float]
 # The most values in one simulated future: its rows times the components. They take about a minute.
 _LONGEST_FUTURE = 5_000_000
+LARGEST_CONSTANT = 1e6  # beyond which the bootstrap has found no boundary
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Options:
         if self.given is not None:
             return self.given
         if self.n_resamples is not None:
-            return self._resampled(history, watch, self.n_resamples)
+            return self._resampled(history, watch)
         window = None if width is None else self.recipe.bandwidth
         if width is not None and width > rows_in(self.recipe.bandwidth, n):
             window = width / n
@@ -69,10 +71,26 @@ class Options:
             )
         return known[key]
 
-    def _resampled(self, history: Sample, watch: Watch, n_resamples: int) -> float:
-        moving = self.recipe.method.moving
+    def _resampled(self, history: Sample, watch: Watch) -> float:
         if watch.detector.exact_within is not None:
             return 1.0  # without errors the process is zero or infinite, so any constant serves
+        constant = float(self.bootstrap([(history, watch)])[0])
+        if not constant < LARGEST_CONSTANT:
+            raise ValueError(
+                "The bootstrap finds no boundary that stable data stay within: the history of "
+                f"n_samples={history.n} rows is too short, has too few distinct residuals, or is "
+                "explosive. Give a longer history, or model its differences."
+            )
+        return constant
+
+    def boundary_at(self, progress: Progress, constant: Any) -> np.ndarray:
+        moving = self.recipe.method.moving
+        return boundary_at(progress.t, progress.spread, self.boundary, constant, moving)
+
+    def bootstrap(self, histories: Sequence[tuple[Sample, Watch]]) -> np.ndarray:
+        """The constants for equally long histories with the same times, and with errors."""
+        assert self.n_resamples is not None
+        history, watch = histories[0]
         longest = _LONGEST_FUTURE // watch.dimension
         if self.period * history.n > longest:
             period = int(100 * longest / history.n) / 100
@@ -82,24 +100,14 @@ class Options:
                 + (f"Use period={period:.10g} or less, or keep" if period > 1 else "Keep")
                 + " a shorter history with history_start, or aggregate the rows."
             )
-        constant = bootstrap_critical_value(
-            history,
-            watch,
-            self.recipe,
-            lambda progress: boundary_at(progress.t, progress.spread, self.boundary, 1.0, moving),
-            functional=self.functional,
+        return bootstrap_critical_values(
+            histories,
+            Rule(self.recipe, self.functional, lambda progress: self.boundary_at(progress, 1.0)),
             period=self.period,
             alpha=self.alpha,
-            n_resamples=n_resamples,
+            n_resamples=self.n_resamples,
             seed=checks.seed_from(self.random_state),
         )
-        if not constant < 1e6:
-            raise ValueError(
-                "The bootstrap finds no boundary that stable data stay within: the history of "
-                f"n_samples={history.n} rows is too short, has too few distinct residuals, or is "
-                "explosive. Give a longer history, or model its differences."
-            )
-        return constant
 
 
 def read_options(monitor: Any) -> Options:

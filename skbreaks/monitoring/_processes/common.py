@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from skbreaks._linear.designs import each_times, flipped, stack_of
 from skbreaks._linear.whitened import whitened_basis
 from skbreaks._linear.whitening import Whitening
 from skbreaks._models.segmented import Segmented
@@ -35,13 +36,20 @@ class Arrays(NamedTuple):
         groups = None if self.groups is None else self.groups[rows]
         return Arrays(self.design[rows], self.y[..., rows], cuts, self.common[rows], groups)
 
+    def at(self, rows: np.ndarray, y: np.ndarray, *, shared: bool) -> "Arrays":
+        """(m, n) responses on their own rows, without ties; a stack unless those are ``shared``."""
+        if shared:
+            groups = None if self.groups is None else self.groups[rows[0]]
+            return Arrays(self.design[rows[0]], y, None, self.common[rows[0]], groups)
+        return Arrays(stack_of(self.design, rows), y, None, stack_of(self.common, rows), None)
+
     @property
     def whitening(self) -> Whitening:
-        return Whitening(groups=self.groups, keeps_mean=bool((self.design[:, 0] == 1).all()))
+        return Whitening(groups=self.groups, keeps_mean=bool((self.design[..., 0] == 1).all()))
 
     @property
     def columns(self) -> np.ndarray:
-        return np.column_stack([self.design, self.common])
+        return np.concatenate([self.design, self.common], axis=-1)
 
     def segmented(self) -> Segmented:
         """The regression in which the design's coefficients may change."""
@@ -59,21 +67,23 @@ class Common:
 
     def removed_from(self, rows: Arrays) -> np.ndarray:
         """The response without these terms."""
-        y = rows.y - self.coef @ rows.common.T
+        y = rows.y - each_times(self.coef, flipped(rows.common))
         return y if self.effects is None else y - self.effects[..., rows.groups]
 
 
 def fit_common(rows: Arrays) -> Common | None:
     """The common terms in a joint fit with the design; None if there are none."""
-    if rows.groups is None and not rows.common.shape[1]:
+    if rows.groups is None and not rows.common.shape[-1]:
         return None
-    k, whitening, columns = rows.design.shape[1], rows.whitening, rows.columns
+    k, whitening, columns = rows.design.shape[-1], rows.whitening, rows.columns
     if whitening.keeps_mean:  # a large offset would cost digits
-        columns[:, 1:] -= columns[:, 1:].mean(axis=0)
+        columns[..., 1:] -= columns[..., 1:].mean(axis=-2, keepdims=True)
     basis = whitened_basis(columns, whitening)
     y = rows.y - whitening.keeps_mean * rows.y.mean(axis=-1, keepdims=True)
-    coef = np.zeros((*y.shape[:-1], columns.shape[1]))
-    coef[..., basis.kept] = whitening(y) @ basis.columns @ basis.inverse.T
+    coef = np.zeros((*y.shape[:-1], columns.shape[-1]))
+    coef[..., basis.kept] = each_times(
+        each_times(whitening(y), basis.columns), flipped(basis.inverse)
+    )
     effects = None
     if rows.groups is not None:
         effects = whitening.group_effects(y - coef @ columns.T)

@@ -1,6 +1,6 @@
 """The process of one regression, advanced a batch at a time from a state of fixed size.
 
-The response may have a leading axis, for resamples or for series that share a design.
+The response may have a leading axis, for resamples or for series, and the design may be a stack.
 """
 
 from collections.abc import Iterator
@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skbreaks._linear.covariance import Covariance, error_scale, regression_covariance
+from skbreaks._linear.covariance import Covariance, error_scale, leverage_of, regression_covariance
 from skbreaks._linear.decorrelation import decorrelation
+from skbreaks._linear.designs import each_times, flipped
 from skbreaks._linear.estimates import (
     LocalFits,
     Scaling,
@@ -26,11 +27,7 @@ from skbreaks._linear.stacks import chunk_length, outer, ratio
 from skbreaks._linear.ties import in_standard_order
 from skbreaks._sample import rows_in
 from skbreaks._support.storage import record
-from skbreaks.monitoring._processes.spread import (
-    spread_of_sums,
-    standardise_with_spread,
-    with_probes,
-)
+from skbreaks.monitoring._processes.spread import spread_of_estimates, spread_of_sums, unit_scaling
 
 
 class Method(NamedTuple):
@@ -64,6 +61,7 @@ class Memory:
     """All that a process needs of the past: running sums, or the rows still in the window.
 
     Both are of the residuals, stacked above the whitened regressors if the process needs them.
+    A stack of designs adds a leading axis.
     """
 
     count: int
@@ -75,7 +73,7 @@ class Step(NamedTuple):
     """What a batch adds."""
 
     process: np.ndarray  # (responses, components, rows)
-    spread: np.ndarray | None  # (components, rows), if the boundary follows it
+    spread: np.ndarray | None  # (..., components, rows), if the boundary follows it
     memory: Memory
     unidentified: int | None = None  # a coefficient that some window cannot identify
 
@@ -111,21 +109,28 @@ class Detector:
         return len(self.kept) if self.estimates else 1
 
     @property
-    def n_responses(self) -> int:
-        return 1 if self.coordinates.ndim == 1 else len(self.coordinates)
+    def _stack(self) -> tuple[int, ...]:
+        """The leading axis of a stack of designs, if it is one."""
+        return self.triangle.shape[:-2]
+
+    @property
+    def _top(self) -> int:
+        """How many responses a design has."""
+        return 1 if self.coordinates.ndim == 1 or self._stack else len(self.coordinates)
 
     def blank_memory(self) -> Memory:
         k = len(self.kept) * (self.estimates or self.follows_spread)
-        height = self.n_responses + k
-        return Memory(0, np.zeros((height, k) if self.estimates else height), np.empty((height, 0)))
+        shape = (*self._stack, self._top + k)
+        return Memory(0, np.zeros((*shape, k) if self.estimates else shape), np.empty((*shape, 0)))
 
     def _whitened(self, design: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        z = whiten(design, self.kept, self.centre, self.centred_inverse).T
-        residuals = (y.T - self.target_centre).T - self.coordinates @ z
+        z = flipped(whiten(design, self.kept, self.centre, self.centred_inverse))
+        residuals = (y.T - self.target_centre).T
+        residuals -= each_times(self.coordinates, z)
         if self.exact_within is not None:
             reach = self.exact_within * (1 + np.sqrt(np.square(z).sum(axis=0)))
             residuals[np.abs(residuals) <= reach] = 0
-        return residuals.reshape(-1, len(design)), z
+        return residuals.reshape(-1, z.shape[-1]), z
 
     def residuals(self, design: np.ndarray, y: np.ndarray) -> np.ndarray:
         """The (responses, rows) departures from the history's fit."""
@@ -133,66 +138,69 @@ class Detector:
 
     def _rows(self, design: np.ndarray, y: np.ndarray, cuts: np.ndarray | None) -> np.ndarray:
         rows, z = self._whitened(design, y)
+        rows = rows[:, None] if z.ndim == 3 else rows
         if self.estimates or self.follows_spread:
-            rows = np.concatenate([rows, z])
+            rows = np.concatenate([rows, z], axis=-2)
         if self.width is None or cuts is None:
             return rows
         return in_standard_order(rows, cuts, design if self.estimates else design[:, :0])
 
     def remember(self, design: np.ndarray, y: np.ndarray, cuts: np.ndarray | None = None) -> Memory:
         """The memory at the end of the history."""
-        rows, blank, top = self._rows(design, y, cuts), self.blank_memory(), self.n_responses
+        rows, blank, top = self._rows(design, y, cuts), self.blank_memory(), self._top
         if self.width is not None:
-            return Memory(self.n, blank.sums, rows[:, -self.width :].copy())
+            return Memory(self.n, blank.sums, rows[..., -self.width :].copy())
         if self.estimates:
-            return Memory(self.n, rows @ rows[top:].T, blank.recent)
+            return Memory(self.n, rows @ flipped(rows[..., top:, :]), blank.recent)
         # The spread depends on the regressors of the monitored rows alone.
-        return Memory(self.n, np.append(rows[:top].sum(axis=1), blank.sums[top:]), blank.recent)
+        blank.sums[..., :top] = rows[..., :top, :].sum(axis=-1)
+        return Memory(self.n, blank.sums, blank.recent)
 
     def advance(
         self, memory: Memory, design: np.ndarray, y: np.ndarray, cuts: np.ndarray | None = None
     ) -> Step:
         """The process at each of some further rows; those between ``cuts`` share a time."""
         rows, recent = self._rows(design, y, cuts), memory.recent
+        count = memory.count + rows.shape[-1]
         if self.width is not None:
-            rows = np.concatenate([recent[:, 1 - self.width :], rows], axis=1)
-            recent = rows[:, -self.width :].copy()
+            rows = np.concatenate([recent[..., 1 - self.width :], rows], axis=-1)
+            recent = rows[..., -self.width :].copy()
         follow = self._estimates if self.estimates else self._sums
         process, spread, sums, unidentified = follow(memory, rows)
         if self.exact_within is not None:  # without errors, any departure is infinite evidence
             size = np.abs(process)
             process = ratio(np.where(size > 1e-9 * size.max(axis=1)[:, None], process, 0), 0.0)
-        return Step(process, spread, Memory(memory.count + len(design), sums, recent), unidentified)
+        return Step(process, spread, Memory(count, sums, recent), unidentified)
 
     def _sums(self, memory: Memory, rows: np.ndarray) -> tuple[Any, ...]:
-        sums, top, spread = memory.sums, self.n_responses, None
+        sums, top, spread = memory.sums, self._top, None
         if self.width is None:
-            totals = np.cumsum(np.concatenate([sums[:, None], rows], axis=1), axis=1)[:, 1:]
-            sums = totals[:, -1].copy()
+            rows[..., 0] += sums
+            totals = np.cumsum(rows, axis=-1, out=rows)
+            sums = totals[..., -1].copy()
         else:
             totals = moving_sums(rows, self.width)
+        length = totals.shape[-1]
         if self.follows_spread:
-            monitored = max(memory.count - self.n, 0) + np.arange(1, totals.shape[1] + 1)
-            spread = spread_of_sums(totals[top:], self.n, self.width, monitored)
+            monitored = max(memory.count - self.n, 0) + np.arange(1, length + 1)
+            spread = spread_of_sums(totals[..., top:, :], self.n, self.width, monitored)
         scale = np.asarray(self.sigma * np.sqrt(self.n)).reshape(-1, 1, 1)
-        return ratio(totals[:top, None], scale), spread, sums, None
+        return ratio(totals[..., :top, :].reshape(-1, 1, length), scale), spread, sums, None
 
     @cached_property
-    def _scaling(self) -> Scaling:
+    def _scalings(self) -> tuple[Scaling, Scaling | None]:
+        """That of the responses, and that of the spread if it is followed."""
         k, sigma = len(self.kept), None if self.robust else np.atleast_1d(self.sigma)
         scaling = Scaling(self.n, self.triangle, sigma, self.decorrelate.reshape(-1, k, k))
-        return with_probes(scaling) if self.follows_spread else scaling
+        return scaling, unit_scaling(scaling) if self.follows_spread else None
 
     def _estimates(self, memory: Memory, rows: np.ndarray) -> tuple[Any, ...]:
-        scaling, moving = self._scaling, self.width is not None
+        (scaling, unit), moving = self._scalings, self.width is not None
         parts, spreads, sums, unidentified = [], [], memory.sums, None
         for fits, running in self._fits(memory, rows):
-            if self.follows_spread:
-                process, own = standardise_with_spread(fits, scaling, self.rescale, moving)
-                spreads.append(own)
-            else:
-                process = standardise(fits, scaling, self.rescale)
-            parts.append(process)
+            parts.append(standardise(fits, scaling, self.rescale))
+            if unit is not None:
+                spreads.append(spread_of_estimates(fits, unit, self.rescale, moving))
             sums = running
             unidentified = fits.unidentified if unidentified is None else unidentified
         spread = np.concatenate(spreads, axis=-1) if spreads else None
@@ -200,18 +208,20 @@ class Detector:
 
     def _fits(self, memory: Memory, rows: np.ndarray) -> Iterator[tuple[LocalFits, np.ndarray]]:
         """Chunks of fits, each with the running sums after it."""
-        sums, step, top = memory.sums, chunk_length(memory.sums.size), self.n_responses
+        sums, step, top = memory.sums, chunk_length(memory.sums.size), self._top
         if self.width is not None:
-            yield from ((fits, sums) for fits in window_fits(rows[top:], rows[:top], self.width))
+            z, responses = rows[..., top:, :], rows[..., :top, :].reshape(-1, rows.shape[-1])
+            yield from ((fits, sums) for fits in window_fits(z, responses, self.width))
             return
-        for start in range(0, rows.shape[1], step):
-            part = rows[:, start : start + step]
-            running = outer(part, part[top:])
+        for start in range(0, rows.shape[-1], step):
+            part = rows[..., start : start + step]
+            running = outer(part, part[..., top:, :])
             running[..., 0] += sums
             running = running.cumsum(axis=-1)
-            sizes = np.arange(1, part.shape[1] + 1) + (memory.count + start)
-            sums = running[..., -1].copy()
-            yield fits_from_sums(sizes, running[top:], running[:top]), sums
+            sizes = np.arange(1, part.shape[-1] + 1) + (memory.count + start)
+            sums, moments = running[..., -1].copy(), running[..., :top, :, :]
+            moments = moments.reshape(-1, *running.shape[-2:])
+            yield fits_from_sums(sizes, running[..., top:, :, :], moments), sums
 
     def current_coef(self, memory: Memory) -> np.ndarray | None:
         """The latest estimate for each column of the design, if the memory holds one."""
@@ -236,18 +246,19 @@ def fit_detector(
 
     Only a single response is recognised as an exact fit.
     """
-    n, basis, covariance = len(design), orthonormal_basis(design), recipe.covariance
+    n, basis, covariance = design.shape[-2], orthonormal_basis(design), recipe.covariance
     k, columns = len(require_coefficients(basis.kept)), basis.columns
     require_spare_rows(n, k + n_common, 1, "A monitor's history")
-    target_centre = y.mean(axis=-1) * (design[:, 0] == 1).all()
+    target_centre = y.mean(axis=-1) * (design[..., 0] == 1).all()
     centred, exact_within = y - target_centre[..., None], None
-    coordinates = centred @ columns
+    coordinates = each_times(centred, columns)
     if y.ndim == 1:
         fit = least_squares(design, y)
         coef, residuals, exact_within = fit.coef, fit.residuals, None if fit.rss else fit.rounding
     else:
-        coef, residuals = np.zeros((len(y), design.shape[1])), centred - coordinates @ columns.T
-        coef[:, basis.kept] = coordinates @ basis.inverse.T
+        residuals = centred - each_times(coordinates, flipped(columns))
+        coef = np.zeros((len(y), design.shape[-1]))
+        coef[:, basis.kept] = each_times(coordinates, flipped(basis.inverse))
         coef[:, 0] += target_centre
 
     sigma: Any = 1.0
@@ -256,8 +267,8 @@ def fit_detector(
         residuals = residuals * np.sqrt((n - k) / (n - k - n_common))
         sigma = error_scale(residuals, columns, covariance, cuts)
         if recipe.method.estimates:
-            leverage = np.einsum("nk,nk->n", columns, columns)
-            scores = regression_covariance(columns.T, residuals, leverage, covariance, cuts)
+            leverage = leverage_of(columns)
+            scores = regression_covariance(flipped(columns), residuals, leverage, covariance, cuts)
             decorrelate = decorrelation(scores, basis.triangle).matrix
     return Detector(
         n=n,

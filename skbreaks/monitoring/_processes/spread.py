@@ -10,7 +10,6 @@ import numpy as np
 
 from skbreaks._linear.decorrelation import decorrelation
 from skbreaks._linear.estimates import LocalFits, Scaling, fits_from_sums, standardise
-from skbreaks._linear.stacks import transposed
 
 # A cumulative process starts with no spread, where one outlier would cross any multiple of it. So
 # it is taken to have run for this share of the history already.
@@ -25,33 +24,31 @@ def spread_of_sums(
     return np.sqrt((new_errors + np.square(regressor_sums).sum(axis=-2, keepdims=True)) / n)
 
 
-def with_probes(scaling: Scaling) -> Scaling:
-    """The scaling of the responses, followed by that of 2 k with errors of unit variance."""
-    k, sigma = len(scaling.triangle), scaling.sigma
-    unit = decorrelation(np.eye(k)[None], scaling.triangle).matrix.repeat(2 * k, axis=0)
+def unit_scaling(scaling: Scaling) -> Scaling:
+    """The scaling of the same design's estimates under errors of unit variance."""
+    triangle = scaling.triangle
+    covariance = np.broadcast_to(np.eye(triangle.shape[-1]), triangle.shape)
     return scaling._replace(
-        sigma=None if sigma is None else np.append(sigma, np.ones(2 * k)),
-        decorrelate=np.concatenate([scaling.decorrelate, unit]),
+        sigma=None if scaling.sigma is None else np.ones(1),
+        decorrelate=decorrelation(covariance, triangle).matrix,
     )
 
 
-def standardise_with_spread(
-    fits: LocalFits, scaling: Scaling, rescale: bool, moving: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """The process and its (k, fits) spread, under a scaling ``with_probes``.
+def spread_of_estimates(fits: LocalFits, unit: Scaling, rescale: bool, moving: bool) -> np.ndarray:
+    """The (..., k, fits) spread of estimates, given their `unit_scaling`.
 
     For a Gram matrix G, the sums of regressors times residuals have the covariance G G + G in a
     window, and G G - G with the history among them. The process is linear in those sums, so its
     variance is a sum of squares over probes: the columns of G, and those of a root of G.
     """
-    k, root = len(fits.root), fits.root
-    identity = np.broadcast_to(np.eye(k)[:, :, None], root.shape)
+    root, k = fits.root, fits.root.shape[-2]
+    identity = np.moveaxis(np.broadcast_to(np.eye(k)[:, :, None], root.shape), -2, 0)
     if rescale:
-        fits = fits._replace(explained=np.concatenate([fits.explained, transposed(root), identity]))
+        fits = fits._replace(explained=np.concatenate([np.moveaxis(root, -2, 0), identity]))
     else:
-        inverse = fits_from_sums(fits.sizes, np.einsum("pin,pjn->ijn", root, root), root).coef
-        fits = fits._replace(coef=np.concatenate([fits.coef, identity, inverse]))
-    values = standardise(fits, scaling, rescale)
-    of_estimate, of_errors = np.square(values[-2 * k :]).reshape(2, *root.shape).sum(axis=1)
-    variance = of_estimate + of_errors * (1 if moving else _HEAD_START - 1)
-    return values[: -2 * k], np.sqrt(np.maximum(variance, 0))
+        gram = np.einsum("...pin,...pjn->...ijn", root, root)
+        inverse = fits_from_sums(fits.sizes, gram, np.moveaxis(root, -3, 0)).coef
+        fits = fits._replace(coef=np.concatenate([identity, inverse]))
+    squares = np.square(standardise(fits, unit, rescale))
+    of_estimate, of_errors = squares[:k].sum(axis=0), squares[k:].sum(axis=0)
+    return np.sqrt(np.maximum(of_estimate + of_errors * (1 if moving else _HEAD_START - 1), 0))

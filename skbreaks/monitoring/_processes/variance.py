@@ -6,11 +6,12 @@ under heavy tails, so the usual boundaries hold from the first row.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skbreaks._linear.covariance import Covariance
+from skbreaks._linear.designs import flipped
 from skbreaks._linear.ties import time_means, time_sizes
 from skbreaks._support.storage import record
 from skbreaks.monitoring._processes.detector import (
@@ -53,7 +54,7 @@ class Variance:
     detector: Detector
     memory: Memory
     last_time: tuple[np.ndarray, int]  # its mean residual for each response, and its rows
-    discount: float  # on the scores of new rows, which were not fitted as the history's were
+    discount: Any  # on the scores of new rows, which were not fitted as the history's were
 
     def advance(self, residuals: np.ndarray, cuts: np.ndarray | None) -> tuple[Step, "Variance"]:
         """The process at the (responses, rows) residuals that follow."""
@@ -81,13 +82,15 @@ def fit_variance(
     n_absorbed: int,
     recipe: Recipe,
 ) -> Variance:
-    """Start from the history's (responses, n) residuals on orthonormal ``columns``."""
-    n, (scores, steps) = len(columns), _scores(residuals, cuts)
+    """Start from the history's (responses, n) residuals on orthonormal ``columns``, or a stack."""
+    n, (scores, steps) = columns.shape[-2], _scores(residuals, cuts)
     # Fitting takes this share from the variance of the history's steps, and adds it to later ones.
-    fitted = min((np.square(_steps(columns.T, cuts, None).values).sum() + n_absorbed) / n, 0.9)
+    squares = np.square(_steps(flipped(columns).reshape(-1, n), cuts, None).values)
+    taken = squares.sum() if columns.ndim == 2 else squares.reshape(len(columns), 1, -1).sum(axis=2)
+    fitted = np.minimum((taken + n_absorbed) / n, 0.9)
     # Neighbouring steps share a residual, so the scores are autocorrelated whatever the errors.
     covariance = Covariance("HAC", recipe.covariance.lags or None)
     recipe = recipe._replace(method=Method(False, recipe.method.moving), covariance=covariance)
     detector = fit_detector(ones := np.ones((n, 1)), scores, recipe, cuts)
-    discount = float(((1 - fitted) / (1 + fitted)) ** 0.25)
+    discount = ((1 - fitted) / (1 + fitted)) ** 0.25
     return Variance(detector, detector.remember(ones, scores, cuts), steps[1:], discount)

@@ -14,13 +14,16 @@ from skbreaks.monitoring._processes.common import Arrays, Common, fit_common
 from skbreaks.monitoring._processes.detector import Detector, Memory, Recipe, fit_detector
 from skbreaks.monitoring._processes.variance import Variance, fit_variance
 
+# The least and greatest of no values.
+NO_EXTREMES = np.array([np.inf, -np.inf])
+
 
 class Progress(NamedTuple):
     """The process at some rows. Those that share a time have the values of the last of them."""
 
     process: np.ndarray  # (responses, components, rows)
     t: np.ndarray  # the rows so far over those of the history
-    spread: np.ndarray | None  # of the components, if the boundary follows it
+    spread: np.ndarray | None  # (..., rows) of the components, if the boundary follows it
     unidentified: int | None
 
 
@@ -47,12 +50,12 @@ class Watch(NamedTuple):
 
     def advance(self, rows: Arrays) -> tuple[Progress, "Watch"]:
         """The process at the rows that follow, and the watch after them."""
-        detector, cuts, count, variance = self.detector, rows.cuts, len(rows.design), self.variance
+        detector, cuts, count, variance = self.detector, rows.cuts, rows.y.shape[-1], self.variance
         step = detector.advance(self.memory, rows.design, self.adjusted(rows), cuts)
         process, spread = step.process, step.spread
         if spread is not None:
-            own, spread = spread, spread.max(axis=0)
-            if self.trend and len(own) > 1:  # their spreads then differ many times over
+            own, spread = spread, spread.max(axis=-2, keepdims=True)
+            if self.trend and detector.dimension > 1:  # their spreads then differ many times over
                 process = process * np.where(own > 1e-6 * spread, ratio(spread, own), 1)
         if variance is not None:
             last, variance = variance.advance(self.residuals(rows), cuts)
@@ -62,7 +65,7 @@ class Watch(NamedTuple):
         progress = Progress(
             at_time_ends(process, cuts, count),
             at_time_ends(t, cuts, count),
-            None if spread is None else at_time_ends(spread, cuts, count),
+            None if spread is None else at_time_ends(spread[..., 0, :], cuts, count),
             step.unidentified,
         )
         return progress, Watch(detector, self.common, step.memory, variance, self.trend)
@@ -95,7 +98,7 @@ def start_watch(history: Arrays, recipe: Recipe, *, variance: bool, trend: bool)
     return Watch(detector, common, detector.remember(design, y, cuts), scores, trend)
 
 
-def running_range(process: np.ndarray, extremes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _running_range(process: np.ndarray, extremes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The range so far of (..., rows) values, and their new (2, ...) least and greatest."""
     low = np.minimum(np.minimum.accumulate(process, axis=-1), extremes[0][..., None])
     high = np.maximum(np.maximum.accumulate(process, axis=-1), extremes[1][..., None])
@@ -103,8 +106,19 @@ def running_range(process: np.ndarray, extremes: np.ndarray) -> tuple[np.ndarray
     return spread, np.array([low[..., -1], high[..., -1]])
 
 
+def largest_component(
+    process: np.ndarray, functional: str, extremes: np.ndarray = NO_EXTREMES
+) -> tuple[np.ndarray, np.ndarray]:
+    """What meets the boundary at each row of a (..., components, rows) process; its extremes."""
+    if functional == "range":
+        sizes, extremes = _running_range(process, extremes)
+    else:
+        sizes = np.abs(process)
+    return sizes[..., 0, :] if sizes.shape[-2] == 1 else sizes.max(axis=-2), extremes
+
+
 def watched(process: np.ndarray, functional: str) -> np.ndarray:
     """What the boundary applies to, for a (..., rows) process since monitoring began."""
     if functional == "max" or not process.size:
         return process
-    return running_range(process, np.array([process[..., 0]] * 2))[0]
+    return _running_range(process, NO_EXTREMES)[0]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skbreaks._linear.covariance import Covariance, sum_covariance
+from skbreaks._linear.designs import flipped
 from skbreaks._linear.rank import require_spare_rows
 from skbreaks._linear.stacks import ratio
 from skbreaks._models.families import FamilyFit, fit_family
@@ -30,7 +31,7 @@ class Estimation(NamedTuple):
     tested: list[int]
     n_coefficients: int
     implied: np.ndarray | None  # the covariance of the scores' sum, if the model implies one
-    unit: float = 1.0  # of the scores, which ``Scores`` leaves out
+    unit: Any = 1.0  # of the scores, which ``Scores`` leaves out
     model: Regression | None = None  # this and the rest are of a built-in family
     fit: FamilyFit | None = None
     sizes: np.ndarray | None = None
@@ -61,22 +62,31 @@ def estimate_family(
     name: str, sample: Sample, given: Vector | None, variance: bool, parameters: Any
 ) -> Estimation:
     """Fit one of the built-in models."""
-    model, width = Regression.of(sample), len(sample.names)
+    model = Regression.of(sample)
     sizes = np.ones(sample.n) if given is None else sample.gather(given.values)
     fit = fit_family(name, model, sizes)
-    unit = float(np.sqrt(np.mean(np.square(fit.residuals)))) or 1.0
+    return estimation_of(model, fit, variance, parameters)._replace(sizes=sizes)
+
+
+def estimation_of(model: Regression, fit: FamilyFit, variance: bool, parameters: Any) -> Estimation:
+    """The scores of a built-in model's fit, which may have a leading axis for several series."""
+    sample, k, width = model.sample, model.k, len(model.sample.names)
+    unit = np.sqrt(np.mean(np.square(fit.residuals), axis=-1))
+    unit = np.where(unit > 0, unit, 1.0)
     scores, implied = regression_scores(model.basis, fit.residuals, variance), None
     if fit.variances is not None:
-        z = model.basis.columns.T
-        implied = 2.0 * model.n * np.eye(model.k + variance)  # the variance's score, if any
-        implied[: model.k, : model.k] = model.n * (z * fit.variances) @ z.T / unit**2
+        z = model.basis.columns
+        # The last is the variance's score, if any.
+        implied = np.tile(2.0 * model.n * np.eye(k + variance), (*unit.shape, 1, 1))
+        information = (flipped(z) * fit.variances[..., None, :]) @ z
+        implied[..., :k, :k] = model.n * information / unit[..., None, None] ** 2
     selected = None
     if parameters is not None:
         keyword = {"variance": width} if variance else {}
         selected = sample.layout.select(parameters, "parameters", **keyword)
     tested = _among_kept(selected, [*model.basis.kept.tolist(), *[width] * variance], sample.names)
     names = model.names + [unique_name("variance", model.names)] * variance
-    return Estimation(sample, scores, names, tested, model.k, implied, unit, model, fit, sizes)
+    return Estimation(sample, scores, names, tested, k, implied, unit, model, fit)
 
 
 def estimate_custom(model: Any, sample: Sample, y: np.ndarray, parameters: Any) -> Estimation:
@@ -94,7 +104,7 @@ def estimate_custom(model: Any, sample: Sample, y: np.ndarray, parameters: Any) 
 def standardised_terms(
     estimation: Estimation, covariance: Covariance | Callable[..., Any], decorrelate: bool
 ) -> np.ndarray:
-    """The tested (components, n) scores, scaled so that their sums have unit variance."""
+    """The tested (..., components, n) scores, scaled so that their sums have unit variance."""
     scores, tested = estimation.scores, estimation.tested
     if not isinstance(covariance, Covariance):
         total = custom_covariance(covariance, scores, estimation.unit)
@@ -110,11 +120,13 @@ def standardised_terms(
             'or "HAC".'
         )
     if decorrelate:
-        return decorrelated(scores, total)[0][tested]
+        return decorrelated(scores, total)[0][..., tested, :]
     if len(tested) != 1:
         raise ValueError(
             f"decorrelate=False needs exactly one parameter, since the law takes the components to "
             f"be independent; got {len(tested)}. Name one in parameters, or set decorrelate=True."
         )
-    weights = scores.triangle[:, tested[0]]
-    return ratio(weights @ scores.values, np.sqrt(max(weights @ total @ weights, 0)))[None]
+    weights = flipped(scores.triangle[..., tested])
+    return ratio(
+        weights @ scores.values, np.sqrt(np.maximum(weights @ total @ flipped(weights), 0))
+    )

@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from skbreaks._linear.covariance import Covariance
+from skbreaks._linear.designs import flipped, set_aside
 from skbreaks._linear.estimability import blind_directions, has_variance
+from skbreaks._linear.gaps import inverse_root
 from skbreaks._linear.least_squares import independent_columns
 from skbreaks._linear.prefixes import prefix_rss
 from skbreaks._linear.stacks import ratio
@@ -18,6 +20,8 @@ from skbreaks.stability._processes.shifts import break_basis, falls
 
 # What the subtraction of a break's gain resolves, as a share of the whole RSS.
 _RESOLVED = 1e-13
+# The scan loses the digits of this much inflation on the shorter side of a break.
+_MOST_INFLATION = 1e6
 
 
 def _ranks(model: Regression, first: int, last: int) -> list[np.ndarray]:
@@ -76,7 +80,11 @@ def robust_cuts(model: Regression, cuts: np.ndarray, covariance: Covariance) -> 
 
 def _split_rss(model: Regression, residuals: np.ndarray, cuts: np.ndarray) -> np.ndarray:
     """The RSS with a break at each cut."""
-    if model.has_untested:
+    if model.is_stack:
+        z = model.basis.columns
+        for side in (z[:, : cuts[0]], z[:, cuts[-1] :]):
+            set_aside(~inverse_root((flipped(side) @ side).T, _MOST_INFLATION)[1])
+    if model.has_untested or model.is_stack:
         whole = np.square(residuals).sum(axis=1, keepdims=True)
         split = whole - falls(model, residuals, cuts)
         return np.where(split > _RESOLVED * whole, split, 0)
@@ -103,8 +111,10 @@ def f_statistics(model: Regression, residuals: np.ndarray, settings: Settings) -
 def chow(model: Regression, residuals: np.ndarray, settings: Settings) -> Process:
     """The F statistic at one cut, divided by the number of restrictions."""
     values, grid, names, _ = f_statistics(model, residuals, settings)
-    if model.has_untested:
-        rank = int(break_basis(model, settings.cuts)[0].any(axis=1).sum())
+    if model.has_untested or model.is_stack:
+        ranks = break_basis(model, settings.cuts).any(axis=2).sum(axis=1)
+        rank = int(ranks[0])
+        set_aside(ranks != rank)
     else:
         rank = sum(map(len, _ranks(model, settings.cuts[0], settings.cuts[0]))) - model.k
     restrictions, residual_df = max(rank, 1), model.residual_df - rank

@@ -1,7 +1,7 @@
 """The fluctuation processes of a linear regression.
 
-Each takes the residuals of the fit without a break, one row for each resample. Those are
-times the root weights, and so is the design.
+Each takes the residuals of the fit without a break, one row for each resample or series.
+Those are times the root weights, and so is the design.
 """
 
 from collections.abc import Iterable, Iterator
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from skbreaks._linear.covariance import adjusted, error_scale, regression_covariance, sum_covariance
+from skbreaks._linear.designs import flipped
 from skbreaks._linear.estimates import (
     LocalFits,
     estimate_scaling,
@@ -161,7 +162,7 @@ def _growing_fits(model: Regression, residuals: np.ndarray, start: int) -> Itera
     for fits in prefix_fits(model.design, residuals, start, model.n):
         change, upper = change_of_basis(fits.anchor, model.basis.columns), transposed(fits.lower)
         coef = fits.coef
-        root = np.einsum("ipn,pj->ijn", upper, change)
+        root = np.einsum("...ipn,...pj->...ijn", upper, change)
         yield LocalFits(fits.sizes, root, times(upper, coef), np.linalg.inv(change) @ coef)
 
 
@@ -191,7 +192,7 @@ def recursive_estimates(model: Regression, residuals: np.ndarray, settings: Sett
 def moving_estimates(model: Regression, residuals: np.ndarray, settings: Settings) -> Process:
     """Estimates from a moving window, less those from the whole sample."""
     grid = window_grid(settings.bandwidth, model.n, model.k, model.k)
-    fits = window_fits(model.basis.columns.T, residuals, model.n - len(grid.rows) + 1)
+    fits = window_fits(flipped(model.basis.columns), residuals, model.n - len(grid.rows) + 1)
     return _estimates(model, residuals, settings, grid, fits)
 
 
@@ -205,7 +206,7 @@ def _score_terms(
         noise = regression_scores(model.basis, quiet, True)
         noise.values[:, :-1] *= ratio(quiet.std(axis=1), residuals.std(axis=1))[:, None, None]
     if covariance.robust:
-        rows = adjusted(noise.values, model.leverage, covariance)
+        rows = adjusted(noise.values, model.leverage[..., None, :], covariance)
         total = sum_covariance(rows, covariance, model.sample.cuts)
     else:
         total = with_fitted_noise(sum_covariance(noise.values, covariance), model)

@@ -7,6 +7,7 @@ import numpy as np
 
 from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.decorrelation import decorrelation
+from skbreaks._linear.designs import flipped
 from skbreaks._linear.estimates import moving_sums
 from skbreaks._linear.least_squares import Basis
 from skbreaks._models.regression import Regression
@@ -44,11 +45,12 @@ class Scores(NamedTuple):
 
 def regression_scores(basis: Basis, residuals: np.ndarray, variance: bool = False) -> Scores:
     """Regressors times (..., n) residuals, and optionally the Gaussian variance's score."""
-    n, k = basis.columns.shape
+    n, k = basis.columns.shape[-2:]
     sigma = np.sqrt(np.mean(np.square(residuals), axis=-1, keepdims=True))
     standardised = residuals / np.where(sigma > 0, sigma, 1)
     values = np.empty((*residuals.shape[:-1], k + variance, n))
-    np.multiply(basis.columns.T, np.sqrt(n) * standardised[..., None, :], out=values[..., :k, :])
+    rows = flipped(basis.columns)
+    np.multiply(rows, np.sqrt(n) * standardised[..., None, :], out=values[..., :k, :])
     triangle = np.zeros((*residuals.shape[:-1], k + variance, k + variance))
     triangle[..., :k, :k] = basis.triangle / np.sqrt(n)
     if variance:

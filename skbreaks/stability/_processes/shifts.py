@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skbreaks._linear.designs import flipped
 from skbreaks._models.regression import Regression
 from skbreaks._search.local.scan import scan
 
@@ -18,14 +19,17 @@ def falls(
 
 
 def break_basis(model: Regression, cuts: np.ndarray, span: np.ndarray | None = None) -> np.ndarray:
-    """Orthonormal (cuts, k, n) rows for what each break adds; zero where it adds nothing."""
+    """Orthonormal (cuts, k, n) rows for what each break adds; zero where it adds nothing.
+
+    A stack takes one cut, and gives these rows for each of its designs.
+    """
     span, after = model.span if span is None else span, np.arange(model.n) >= cuts[:, None]
     # Either side spans the same change, and the shorter one loses fewer digits.
     shorter = after ^ (cuts < model.n / 2)[:, None]
-    columns = model.changing.T * shorter[:, None]
+    columns = flipped(model.changing) * shorter[:, None]
     size = np.square(model.whitening.scale(columns)).sum(axis=(1, 2))
     columns = model.whitening(columns)
-    columns = columns - columns @ span @ span.T
+    columns = columns - columns @ span @ flipped(span)
     values, vectors = np.linalg.eigh(columns @ columns.swapaxes(1, 2))
     values = np.where(values > _UNIDENTIFIED * size[:, None], values, np.inf)
     return vectors.swapaxes(1, 2) @ columns / np.sqrt(values)[..., None]
