@@ -33,7 +33,7 @@ _BATCHES: dict[type, Callable[..., Iterator[Served]]] = {
 }
 # A batch's size does not depend on the workers, so neither does its rounding.
 _VALUES_IN_A_BATCH = 2**20
-_BOOTSTRAPS_IN_A_BATCH = 25
+_BOOTSTRAPS_IN_A_BATCH = 25  # which are slow, and must leave work for every worker
 
 
 class Result(NamedTuple):
@@ -68,11 +68,15 @@ class Job:
         if type(self._core) not in _BATCHES:
             return []
         count, size = len(block.places), max(_VALUES_IN_A_BATCH // len(block.Y), 1)
+        runs = [slice(start, start + size) for start in range(0, count, size)]
         with collect_warnings(), suppress(ValueError, TypeError):  # the separate fits will tell
             if self.history is not None and self.estimator._options().n_resamples is not None:
-                # Such batches are slow, so they are small. Equally long histories share the most.
-                order = np.argsort(self._parts(block)[0][1].count().to_numpy(), kind="stable")
-                return np.array_split(order, -(-count // min(size, _BOOTSTRAPS_IN_A_BATCH)))
+                size = min(size, _BOOTSTRAPS_IN_A_BATCH)
+            if count > size and self.estimator._drops_missing():
+                # Series share the most with those that are as long.
+                lengths = [self._parts(columns_of(block, run))[0][1].count() for run in runs]
+                order = np.argsort(np.concatenate(lengths), kind="stable")
+                return [order[start : start + size] for start in range(0, count, size)]
         return [slice(start, start + size) for start in range(0, count, size)]
 
     def _parts(self, block: Block) -> list[tuple[Any, pd.DataFrame]]:

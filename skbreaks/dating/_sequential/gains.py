@@ -25,8 +25,8 @@ def _inverse_roots(gram: np.ndarray) -> np.ndarray:
 
 def _explained(gram: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """c' M^-1 c, for (designs, places, q, q) M and (places, q, responses) c."""
-    if len(gram) > 1:
-        return explained(scores, np.moveaxis(gram, 0, -1), np.asarray(_UNRESOLVED))
+    if len(gram) > 1 or gram.shape[-1] == 1:
+        return explained(scores, gram.transpose(1, 2, 3, 0), np.asarray(_UNRESOLVED))
     white = np.ascontiguousarray(_inverse_roots(gram[0]).transpose(2, 0, 1)) @ scores
     return np.einsum("pir,pir->pr", white, white)
 
