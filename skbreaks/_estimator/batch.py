@@ -20,6 +20,8 @@ from skbreaks._sample import Sample
 
 # Fewer series with the same gaps are fitted as fast alone.
 _FEWEST_ALIKE = 3
+# Long series share their work in parts that outgrow the cache, but not this many elements.
+_FEWEST_AT_ONCE, _MOST_ELEMENTS = 16, 2**23
 
 
 class Served(NamedTuple):
@@ -136,8 +138,9 @@ def serve(
 
 def in_parts(compute: Callable[[Some], Served], group: Some, elements: int) -> Iterator[Served]:
     """Compute series of so many ``elements`` a few at a time, less those that are set aside."""
-    count, size = len(group.series), max(2 * chunk_length(elements), 16)
-    for chosen in np.array_split(np.arange(count), count // size + 1):
+    fewest = min(_FEWEST_AT_ONCE, _MOST_ELEMENTS // elements)
+    count, size = len(group.series), max(2 * chunk_length(elements), fewest)
+    for chosen in np.array_split(np.arange(count), -(-count // size) or 1):
         while len(chosen):
             try:
                 served = compute(group.part(chosen))

@@ -27,10 +27,9 @@ from skbreaks.dating._sequential import gains
 from skbreaks.dating._sequential.calibration import Calibration, why_limit_fails
 from skbreaks.dating._sequential.sums import Designs, Moments, Sums
 
-# For several breaks among more positions, the pruned search of a single fit is faster.
-_MOST_POSITIONS = 1000
-# A search has fixed costs, which fewer series do not repay.
-_FEWEST_SERIES = 8
+# Beyond these, single fits find several breaks as fast. Fewer series do not repay a search's fixed
+# costs; the positions count once for each column of a series's own design, or each 20 breaks.
+_FEWEST_SERIES, _MOST_POSITIONS = 8, 1000
 # As shares of the RSS without a break: a gain's error for each unit of inflation, and the lead
 # that one partition needs over the next.
 _ROUNDING, _CLEAR_LEAD = 1e-14, 1e-8
@@ -50,18 +49,15 @@ def _groups(
 ) -> Iterator[Group]:
     sample = estimator._read(X, y)
     if estimator.fixed is None and not sample.terms:  # or the search is local, and each one's own
-        groups = groups_of(Regression.of(sample), values, estimator._drops_missing())
-        yield from (group for group in groups if len(group.series) >= _FEWEST_SERIES)
+        yield from groups_of(Regression.of(sample), values, estimator._drops_missing())
 
 
-def _positions(model: Model, most: int) -> np.ndarray:
-    positions = break_positions(len(model.y), model.min_size, model.cuts)
-    if not len(positions) or (most > 1 and len(positions) > _MOST_POSITIONS):
-        raise ValueError("These series are searched one by one.")
-    return positions
-
-
-def _search(group: Group, positions: np.ndarray, min_size: int, most: int) -> _Searched:
+def _search(group: Group, model: Model, most: int) -> _Searched:
+    min_size, count = model.min_size, len(group.series)
+    positions = break_positions(len(model.y), min_size, model.cuts)
+    work = len(positions) * max(group.model.k if group.has_own_designs else 1, most / 20)
+    is_slow = most > 1 and (count < _FEWEST_SERIES or work > _MOST_POSITIONS)
+    set_aside(np.full(count, is_slow or not len(positions)))
     rows = flipped(group.models().span).reshape(-1, group.model.k, group.model.n)
     sums = Moments(Designs(rows, rows[:, :0]), positions).sums(group.residuals)
     best = gains.programme(sums, min_size, most)[0]
@@ -101,13 +97,13 @@ def batch_of_regressors(
             penalty = model.penalties(regressor.criterion.lower(), np.arange(most + 1))
         else:
             penalty = np.append(np.full(count, np.inf), 0.0)
-        return partial(_dated, model, _positions(model, len(penalty) - 1), penalty)
+        return partial(_dated, model, penalty)
 
     yield from serve(_groups(regressor, X, y, values), prepare)
 
 
-def _dated(model: Model, positions: np.ndarray, penalty: np.ndarray, group: Group) -> Served:
-    found = _search(group, positions, model.min_size, len(penalty) - 1)
+def _dated(model: Model, penalty: np.ndarray, group: Group) -> Served:
+    found = _search(group, model, len(penalty) - 1)
     criteria = penalised(model.deviances(found.rss), penalty[:, None])
     counts, margin = criteria.argmin(axis=0), 4 * _PRECISION * group.model.n
     places, lead = gains.walk_back(found.sums, found.best, model.min_size, counts)
@@ -115,7 +111,7 @@ def _dated(model: Model, positions: np.ndarray, penalty: np.ndarray, group: Grou
     is_tied |= lead <= _CLEAR_LEAD * found.sums.rss + 4 * _PRECISION * found.rss.min(axis=0)
 
     owners, slots = np.nonzero(np.arange(places.shape[1]) < counts[:, None])
-    cuts = group.whole_cuts(owners, positions[places[owners, slots]])
+    cuts = group.whole_cuts(owners, found.sums.moments.bounds[places[owners, slots]])
     sample, ends = group.whole.sample, counts.cumsum().tolist()
     spans = [slice(end - count, end) for end, count in zip(ends, counts.tolist(), strict=True)]
     breakpoints, dates = sample.breakpoints(cuts).tolist(), sample.dates_before(cuts).tolist()
@@ -142,15 +138,14 @@ def batch_of_bai_perron_tests(
         if method == "auto" and why_limit_fails(one.sample, rules, Covariance()):
             raise ValueError("Each of these series has a bootstrap of its own.")
         model, most = Model.of(one.sample, rules), min(int(test.max_breaks), rules.most_breaks)
-        positions, law = _positions(model, most), _laws.double_max(one.k, most, rules.trim)
-        return partial(_tested, model, positions, most, law, float(test.alpha), method == "auto")
+        law = _laws.double_max(one.k, most, rules.trim)
+        return partial(_tested, model, most, law, float(test.alpha), method == "auto")
 
     yield from serve(_groups(test, X, y, values), prepare)
 
 
 def _tested(
     model: Model,
-    positions: np.ndarray,
     most: int,
     law: _laws.Law,
     alpha: float,
@@ -160,7 +155,7 @@ def _tested(
     if resamples_trends and group.has_own_designs:
         design, names = group.whole.design, group.whole.names
         set_aside(np.array([bool(trending_regressors(design[own], names)) for own in group.rows]))
-    found, counts = _search(group, positions, model.min_size, most), np.arange(1, most + 1)
+    found, counts = _search(group, model, most), np.arange(1, most + 1)
     sup_f = gains.sup_f(model, counts[:, None], found.sums.rss, found.best[1:, -1])
     statistics = sup_f.max(axis=0).tolist()
     pvalues = [law.sf(statistic) for statistic in statistics]
