@@ -30,7 +30,9 @@ class Served(NamedTuple):
     series: np.ndarray
     results: dict[str, list[Any]]
     chances: np.ndarray  # (series, signs), from ``chances_of_faults``; NaN if none would matter
-    strain: np.ndarray  # (series, ways): the higher, the likelier a warning whatever the errors
+    # (series, ways): the higher, the likelier a warning whatever the errors. It is minus infinity
+    # for a series that reports no change, and so has nothing to doubt.
+    strain: np.ndarray
 
     def without(self, marked: np.ndarray) -> "Served":
         """Less some series, which are then fitted alone."""

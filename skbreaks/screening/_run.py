@@ -14,7 +14,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from skbreaks._estimator.batch import Served
 from skbreaks._sample import Block
 from skbreaks._support.checks import listing
-from skbreaks._support.warn import Message, warn
+from skbreaks._support.warn import AssumptionWarning, Message, warn
 from skbreaks.screening._corrections import adjusted_pvalues
 from skbreaks.screening._jobs import Job, Result, columns_of
 
@@ -24,6 +24,8 @@ MOST_WITHOUT_BATCHES = 50
 _MOST_SUSPECTS = 12
 # How often clean series may have a suspect among them, however many they are.
 _CHANCE_OF_A_SUSPECT = 0.05
+# Once one of them doubts its assumptions, so many more show how widespread that is.
+_SURVEYED = 25
 _MOST_FITS_IN_A_TASK = 250
 
 
@@ -35,6 +37,7 @@ class Run:
         self.total = sum(len(block.places) for block in blocks)
         self.rows: list[Any] = [None] * self.total
         self.messages: dict[int, list[Message]] = {}
+        self.surveyed: set[int] = set()
 
     def fit(self) -> None:
         """Give every series its row."""
@@ -43,9 +46,16 @@ class Run:
             self._keep(self.job.fit_each(self._select(np.array([place]))))
             if "error" not in self.rows[place]:
                 break
-        suspects = self._fit_batches()
+        served = self._fit_batches()
         left = [place for place, row in enumerate(self.rows) if row is None]
-        for results in self._fit_each(self.job, np.setdiff1d(left + suspects, list(self.messages))):
+        self._fit_alone(left + _suspects(served))
+        given = (message.category for each in self.messages.values() for message in each)
+        if AssumptionWarning in given:
+            self.surveyed = set(_survey(served)) - self.messages.keys()
+            self._fit_alone(list(self.surveyed))
+
+    def _fit_alone(self, places: list[int]) -> None:
+        for results in self._fit_each(self.job, np.setdiff1d(places, list(self.messages))):
             self._keep(results)
 
     def _keep(self, results: list[Result]) -> None:
@@ -77,8 +87,8 @@ class Run:
         size = np.clip(len(places) // (4 * effective_n_jobs(self.n_jobs)), 1, _MOST_FITS_IN_A_TASK)
         return self._in_parallel(job.fit_each, _tasks(self._select(places), int(size)))
 
-    def _fit_batches(self) -> list[int]:
-        """Serve what batches can, and return the most suspect of those series."""
+    def _fit_batches(self) -> list[Served]:
+        """Serve what batches can, and return those series without their results."""
         large = (block for block in self.blocks if len(block.places) > MOST_WITHOUT_BATCHES)
         batches = [(block, columns) for block in large for columns in self.job.batches(block)]
         served: list[Served] = []
@@ -87,9 +97,9 @@ class Run:
             for series, results, _, _ in parts:
                 for place, *row in zip(series.tolist(), *results.values(), strict=True):
                     self.rows[place] = self.rows[place] or dict(zip(results, row, strict=True))
-            served += [part._replace(results={}) for part in parts]
+            served += [part._replace(results={}) for part in parts if len(part.series)]
             self._keep([])
-        return _suspects(served) if served else []
+        return served
 
     def pvalues(self) -> np.ndarray:
         return np.array([row.get("pvalue", np.nan) for row in self.rows], dtype=float)
@@ -124,7 +134,8 @@ class Run:
     def repeat_warnings(self, labels: pd.Index) -> None:
         """Give each kind of warning once, with the series that it concerns."""
         kinds: dict[tuple[type[Warning], str], dict[int, Message]] = {}
-        for place in sorted(self.messages):
+        # A surveyed series may doubt by chance, so the others are quoted and named first.
+        for place in sorted(self.messages, key=lambda place: (place in self.surveyed, place)):
             for message in self.messages[place]:
                 wording = re.sub(r"[-+]?\d[\d.]*(e[-+]?\d+)?", "", message)
                 kinds.setdefault((message.category, wording), {}).setdefault(place, message)
@@ -140,17 +151,23 @@ class Run:
 
 def _suspects(served: list[Served]) -> list[int]:
     """The series under the most strain, and those with a sign of a fault that is beyond chance."""
+    if not served:
+        return []
     places = np.concatenate([part.series for part in served])
     chances = np.vstack([part.chances for part in served])
     strain = np.vstack([part.strain for part in served])
-    if not len(places):
-        return []
     strained = strain.argmax(axis=0)[strain.max(axis=0) > -np.inf]
     # The worst by each sign, then the second worst by each, and so on.
     worst = np.argsort(chances, axis=0, kind="stable")[:_MOST_SUSPECTS]
     adjusted = np.take_along_axis(chances, worst, axis=0) * np.isfinite(chances).sum()
     plain = pd.unique(worst[adjusted < _CHANCE_OF_A_SUSPECT])[:_MOST_SUSPECTS]
     return places[np.union1d(strained, plain)].tolist()
+
+
+def _survey(served: list[Served]) -> list[int]:
+    """An even sample of the series whose fits check their assumptions."""
+    places = sorted(place for part in served for place in part.series[part.strain[:, 0] > -np.inf])
+    return places[:: -(-len(places) // _SURVEYED) or 1]
 
 
 def _tasks(blocks: list[Block], size: int) -> Iterator[list[Block]]:

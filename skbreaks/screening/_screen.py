@@ -61,7 +61,8 @@ def screen(
     the least possible, and too high to survive the correction, gets more resamples.
 
     Each kind of warning is given once. Of series that are computed together, only those whose
-    residuals stand out, beyond what so many would give by chance, are checked in full.
+    residuals stand out, beyond what so many would give by chance, are checked in full. If
+    one of them warns, so is an even sample of the others.
 
     Examples
     --------

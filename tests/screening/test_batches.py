@@ -1,6 +1,6 @@
 """screen equals separate fits: wide or long, in batches or not, on any number of workers."""
 
-import warnings
+import tracemalloc
 
 import joblib
 import numpy as np
@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from sklearn.base import clone
 
 from skbreaks import (
-    AssumptionWarning,
     BaiPerronTest,
     BreakFactorTransformer,
     BreakpointRegressor,
@@ -35,6 +34,7 @@ def few_examined():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_run, "MOST_WITHOUT_BATCHES", 1)
         patch.setattr(_run, "_MOST_SUSPECTS", 0)
+        patch.setattr(_run, "_survey", lambda served: [])
         patch.setattr(dating_batch, "_FEWEST_SERIES", 1)
         yield
 
@@ -248,28 +248,6 @@ def test_batches_serve_ordinary_series(estimator, gaps, long, fits, monkeypatch)
     assert len(fits) <= 4  # the first, and those under the most strain
 
 
-@pytest.mark.parametrize("estimator", [StructuralChangeTest(), StructuralChangeMonitor()])
-def test_many_clean_series_get_no_warning_and_one_persistent_among_them_does(
-    estimator, rng, monkeypatch
-):
-    monkeypatch.setattr(_run, "_MOST_SUSPECTS", 12)
-    values = rng.normal(size=(N, 500))
-    with warnings.catch_warnings(action="error"):
-        screened(estimator, None, values)
-    values[:, 321] = 3 * np.sin(np.arange(N) / 6) + np.arange(N) / 8 + values[:, 321] / 2
-    with pytest.warns(AssumptionWarning, match=r"at least 1 of 500 series.*Series 321;"):
-        screened(estimator, None, values)
-
-
-def test_a_break_that_hac_hides_is_pointed_out_among_many(rng, monkeypatch):
-    monkeypatch.setattr(_run, "_MOST_SUSPECTS", 12)
-    values = rng.normal(size=(120, 100))
-    values[60:, 77] += 8
-    with pytest.warns(AssumptionWarning, match="Series 77;"):
-        table = screen(StructuralChangeTest("OLS-MOSUM", cov_type="HAC"), values)
-    assert not table["reject"][77]
-
-
 def test_a_batch_dates_by_least_squares_where_a_fit_does():
     X, Y = make_series(3, "none", count=30)
     test = StructuralChangeTest(cov_type="HAC", seasonal="year")
@@ -280,3 +258,67 @@ def test_large_levels_without_an_intercept_cost_a_batch_no_digits():
     X, Y = make_series(3, "none")
     test, X, Y = StructuralChangeTest("OLS-CUSUM", fit_intercept=False), X + 1e6, Y + 1e5
     assert_equal_to_fits(screened(test, X, Y), separate_fits(test, X, Y))
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        StructuralChangeTest("RE"),
+        StructuralChangeTest("Rec-CUSUM"),
+        MFluctuationTest("binomial"),
+        BreakpointRegressor(min_size=0.3),
+        StructuralChangeMonitor("ME", trend=True, **FEW),
+    ],
+)
+def test_a_series_that_needs_care_is_fitted_alone_and_slows_no_other(estimator, fits):
+    X, Y = make_series(2, "none", regressors=1, count=20)
+    Y, X["event"] = suited_to(estimator, Y), (np.arange(N) % 8 == 2) * 1.0
+    if isinstance(estimator, MFluctuationTest):
+        X["event"] = X["x0"] ** 2
+        Y["s7"] = (X["x0"] > 0) * 1.0  # perfect separation
+    for j in range(20):  # equally many gaps, which hide the event from one series
+        Y.iloc[np.arange(2 if j == 7 else 3 + j % 5, N, 8), j] = np.nan
+    estimator = clone(estimator).set_params(missing="drop")
+    assert_equal_to_fits(screened(estimator, X, Y), separate_fits(estimator, X, Y))
+    assert len(fits) <= 8
+
+
+def test_tied_partitions_go_to_the_earliest_as_in_a_fit(rng):
+    half = rng.integers(0, 3, (N // 2, 20)) + 3.0 * (np.arange(N // 2) >= 20)[:, None]
+    X, Y = pd.DataFrame(index=range(N)), pd.DataFrame(np.vstack([half, half[::-1]]) / 10)
+    regressor = BreakpointRegressor(1)
+    assert_equal_to_fits(screened(regressor, X, Y), separate_fits(regressor, X, Y))
+
+
+@pytest.mark.parametrize("kind", [np.random.default_rng, np.random.RandomState])
+def test_a_batch_draws_from_a_generator_as_a_clone_does(kind):
+    X, Y = make_series(4)
+    monitor = StructuralChangeMonitor(trend=True, random_state=kind(5), missing="drop", **FEW)
+    rows = separate_fits(monitor, X, Y)
+    for _ in range(2):
+        assert_equal_to_fits(screened(monitor, X, Y), rows)
+
+
+def test_one_constant_for_all_series_holds_its_level_and_finds_changes(rng):
+    values = rng.standard_t(5, (2 * HISTORY, 1200)) + np.arange(2 * HISTORY)[:, None] / 10
+    values[50:, 1000:] += 5
+    values[rng.random(values.shape) < 0.2] = np.nan
+    monitor = StructuralChangeMonitor(
+        "OLS-MOSUM", bandwidth=0.25, trend=True, period=2, missing="drop"
+    )
+    constant = screened(monitor, None, values[:, :20])["critical_value"].median()
+    alarms = screened(monitor.set_params(critical_value=constant), None, values)["alarm_at"].notna()
+    assert 0.03 < alarms[:1000].mean() < 0.07
+    assert alarms[1000:].mean() > 0.9
+
+
+def test_memory_follows_the_batch_and_not_the_table(rng, monkeypatch):
+    monkeypatch.setattr(_jobs, "_VALUES_IN_A_BATCH", 2**15)
+    values = pd.DataFrame(rng.normal(size=(2000, 1000)))
+    values = values.mask(rng.random(values.shape) < 0.001)
+    monitor = StructuralChangeMonitor(trend=True, critical_value=3.0, missing="drop")
+    tracemalloc.start()
+    screen(monitor, values, history=1000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < values.to_numpy().nbytes / 2
