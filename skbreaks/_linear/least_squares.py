@@ -151,6 +151,18 @@ class Basis(NamedTuple):
     centre: np.ndarray
     centred_inverse: np.ndarray
 
+    def leading(self, k: int) -> "Basis":
+        """The basis of the first k columns kept."""
+        block = np.s_[..., :k, :k]
+        return Basis(
+            self.columns[..., :k],
+            self.triangle[block],
+            self.inverse[block],
+            self.kept[:k],
+            self.centre[..., :k],
+            self.centred_inverse[block],
+        )
+
     def whiten(self, rows: np.ndarray) -> np.ndarray:
         """Other rows of the design, in this basis."""
         return whiten(rows, self.kept, self.centre, self.centred_inverse)

@@ -70,11 +70,13 @@ class Regression:
 
         ``sample`` is that of any one of them. A stack serves processes, and has no fit.
         """
-        terms = design = stack_of(self.design, rows)
-        whole = basis = orthonormal_basis(design)._replace(kept=self.basis.kept)
-        if self.has_untested:
-            terms = stack_of(self.terms, rows)
-            whole = orthonormal_basis(terms)._replace(kept=self.whole.kept)
+        terms = stack_of(self.terms, rows)
+        whole = orthonormal_basis(terms)._replace(kept=self.whole.kept)
+        if self.fixed:
+            design = stack_of(self.design, rows)
+            basis = orthonormal_basis(design)._replace(kept=self.basis.kept)
+        else:
+            design, basis = terms[..., : self.k], whole.leading(self.k)
         return replace(self, sample=sample, design=design, basis=basis, terms=terms, whole=whole)
 
     @property

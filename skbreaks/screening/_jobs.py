@@ -124,7 +124,7 @@ class Job:
         block = block if len(numeric) == len(block.places) else columns_of(block, numeric)
         served = []
         # Whatever is wrong with the shared input, the separate fits will tell.
-        with collect_warnings(), suppress(ValueError, TypeError):
+        with collect_warnings(), suppress(ValueError, TypeError, FloatingPointError):
             for part in self._batch(block) if numeric else []:
                 served.append(part._replace(series=block.places[part.series]))
         return served

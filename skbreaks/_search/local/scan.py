@@ -48,18 +48,18 @@ def scan_moments(
     """
     (q, n), size = rows.shape[-2:], basis.shape[-2]
     others = whitening.adjoint(np.concatenate([basis, residuals], axis=-2))
-    is_basis = rows is basis and whitening.is_identity  # so C'C is Q'C, and is summed once
-    ahead = whitening.ahead(rows)[..., : 0 if is_basis else q, :]
+    is_shared = _opens(basis, rows, whitening)  # so C'C is part of Q'C, and is summed once
+    ahead = whitening.ahead(rows)[..., : 0 if is_shared else q, :]
 
     def moments(places: np.ndarray, sums: np.ndarray) -> Moments:
         own, overlap, score = np.split(sums, ahead.shape[-2] + np.array([0, size]), axis=-3)
-        own = overlap if is_basis else (own + transposed(own)) / 2
+        own = overlap[..., :q, :, :] if is_shared else (own + transposed(own)) / 2
         gram = own - np.einsum("...kin,...kjn->...ijn", overlap, overlap)
         return Moments(places, score, gram, overlap, _UNIDENTIFIED * own.trace(0, -3, -2))
 
     split = int(positions.searchsorted(n // 2)) if spans_rows and n > _SUMMED_FROM_THE_END else 0
     if split:
-        behind = ahead if is_basis else 2 * whitening.adjoint(whitening(rows)) - ahead
+        behind = ahead if is_shared else 2 * whitening.adjoint(whitening(rows)) - ahead
         whole = (others[..., :size, :] @ flipped(rows))[..., None]
         for places, sums in _running_sums(behind, others, rows, positions[:split]):
             early = moments(places, sums)
@@ -68,6 +68,11 @@ def scan_moments(
     backwards = ahead[..., ::-1], others[..., ::-1], rows[..., ::-1]
     for places, sums in _running_sums(*backwards, counts):
         yield moments(len(positions) - 1 - places, sums)
+
+
+def _opens(basis: np.ndarray, rows: np.ndarray, whitening: Whitening) -> bool:
+    """Whether the basis begins with these very rows."""
+    return whitening.is_identity and np.array_equal(basis[..., : rows.shape[-2], :], rows)
 
 
 def _running_sums(
@@ -116,8 +121,9 @@ def scan(
     the whitened design with them in it. ``residuals`` is (responses, n), whitened and orthogonal
     to the basis. Without a whitening, the first two may be stacks.
     """
-    fitted = flipped(basis)
-    rows = fitted if changing is basis else flipped(orthonormal_basis(changing).columns)
+    fitted, rows = flipped(basis), flipped(changing)
+    if not _opens(fitted, rows, whitening):
+        rows = flipped(orthonormal_basis(changing).columns)
     falls = np.empty((len(residuals), len(positions)))
     grouped = residuals.reshape(*rows.shape[:-2], -1, residuals.shape[1])  # by their design
     for part in scan_moments(rows, fitted, grouped, whitening, positions):
