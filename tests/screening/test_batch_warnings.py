@@ -15,6 +15,7 @@ from skbreaks import (
     StructuralChangeTest,
     screen,
 )
+from skbreaks.screening import _run
 
 N = 72
 
@@ -22,13 +23,18 @@ N = 72
 @pytest.mark.parametrize(
     "estimator", [StructuralChangeTest(), MFluctuationTest(), StructuralChangeMonitor()]
 )
-def test_many_clean_series_get_no_warning_and_one_persistent_among_them_does(estimator, rng):
+def test_many_clean_series_get_no_warning_and_one_persistent_among_them_does(
+    estimator, rng, monkeypatch
+):
     values = rng.normal(size=(N, 500))
     history = 40 if isinstance(estimator, StructuralChangeMonitor) else None
     with warnings.catch_warnings(action="error"):
         screen(estimator, values, history=history)
     values[:, 321] = 3 * np.sin(np.arange(N) / 6) + np.arange(N) / 8 + values[:, 321] / 2
     with pytest.warns(AssumptionWarning, match=r"at least [12] of 500 series.*Series 321[;,]"):
+        screen(estimator, values, history=history)
+    monkeypatch.setattr(_run, "_survey", lambda served: [])  # which may add a doubt by chance
+    with pytest.warns(AssumptionWarning, match=r"at least 1 of 500 series.*Series 321;"):
         screen(estimator, values, history=history)
 
 

@@ -154,6 +154,7 @@ OPTIONS = {
         [
             *({"method": name} for name in ("OLS-CUSUM", "OLS-MOSUM", "RE", "ME")),
             {"method": "OLS-MOSUM", "bandwidth": 0.1},
+            {"method": "OLS-MOSUM", "bandwidth": 0.1, "critical_value": 1.0},
             {"method": "RE", "rescale": True},
             {"method": "ME", "rescale": False},
         ],
@@ -208,7 +209,8 @@ def fits(monkeypatch):
 TERMS = {"trend": True, "seasonal": "year"}
 
 
-@pytest.mark.parametrize(("gaps", "long"), [("own", False), ("shared", True)])
+@pytest.mark.parametrize("long", [False, True])
+@pytest.mark.parametrize("gaps", ["own", "shared"])
 @pytest.mark.parametrize(
     "estimator",
     [
@@ -219,7 +221,8 @@ TERMS = {"trend": True, "seasonal": "year"}
         ),
         StructuralChangeTest("Rec-CUSUM", trend=True),
         StructuralChangeTest("Rec-MOSUM", cov_type="HAC"),
-        StructuralChangeTest("OLS-CUSUM", cov_type="HC3"),
+        *(StructuralChangeTest("OLS-CUSUM", cov_type=kind) for kind in ("HC1", "HC3")),
+        StructuralChangeTest("RE"),
         StructuralChangeTest("Chow", point="2010"),
         StructuralChangeTest(cov_type="HAC", features=[]),
         *(MFluctuationTest(name, **TERMS) for name in ("gaussian", "poisson", "gamma")),
@@ -236,6 +239,8 @@ TERMS = {"trend": True, "seasonal": "year"}
         StructuralChangeMonitor(cov_type="HAC", variance=True, **TERMS, **FEW),
         StructuralChangeMonitor("OLS-MOSUM", critical_value=3.0, **TERMS),
         StructuralChangeMonitor("OLS-MOSUM", seasonal="year", history_start=4),
+        StructuralChangeMonitor("OLS-MOSUM", seasonal="year"),
+        StructuralChangeMonitor("ME"),
         StructuralChangeMonitor(cov_type="HC3"),
     ],
     ids=lambda estimator: "".join(repr(estimator).split()),
@@ -245,7 +250,7 @@ def test_batches_serve_ordinary_series(estimator, gaps, long, fits, monkeypatch)
     X, Y = make_series(1, gaps, count=24)
     estimator, Y = clone(estimator).set_params(missing="drop"), suited_to(estimator, Y)
     assert_equal_to_fits(screened(estimator, X, Y, long), separate_fits(estimator, X, Y))
-    assert len(fits) <= 4  # the first, and those under the most strain
+    assert len(fits) <= 3  # the first, and those under the most strain
 
 
 def test_a_batch_dates_by_least_squares_where_a_fit_does():
