@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
-from typing import Any, NamedTuple, Protocol, Self, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -39,18 +39,6 @@ class Served(NamedTuple):
         kept = ~marked
         results = {name: list(compress(column, kept)) for name, column in self.results.items()}
         return Served(self.series[kept], results, self.chances[kept], self.strain[kept])
-
-
-class Several(Protocol):
-    """Series that are computed together."""
-
-    @property
-    def series(self) -> np.ndarray: ...
-
-    def part(self, chosen: np.ndarray) -> Self: ...
-
-
-Some = TypeVar("Some", bound=Several)
 
 
 class Group(NamedTuple):
@@ -118,9 +106,9 @@ def _group(whole: Regression, series: np.ndarray, values: np.ndarray) -> Iterato
         series, values, errors, present = (
             array[fit.is_stable] for array in (series, values, errors, present)
         )
-    sample = with_series(whole.sample, values[0]) if len(series) else None
-    if sample is not None:
-        model, shape = Regression.of(sample, whole.fixed), (len(series), sample.n)
+    if len(series):
+        model = Regression.of(with_series(whole.sample, values[0]), whole.fixed)
+        shape = len(series), model.n
         values, errors = values[present].reshape(shape), errors[present].reshape(shape)
         # A second pass removes what rounding left of a large fit.
         residuals = errors if has_own_designs else model.residuals(model.residuals(errors))
@@ -133,19 +121,25 @@ def serve(
 ) -> Iterator[Served]:
     """Apply to the parts of each group the function that ``prepare`` makes from its model."""
     for group in groups:
-        model = group.model
         with suppress(ValueError):  # each series then gets its own error
-            yield from in_parts(prepare(model), group, model.n * model.k * model.span.shape[1])
+            yield from _serve_group(group, prepare(group.model))
 
 
-def in_parts(compute: Callable[[Some], Served], group: Some, elements: int) -> Iterator[Served]:
+def _serve_group(group: Group, compute: Callable[[Group], Served]) -> Iterator[Served]:
+    model, members = group.model, np.arange(len(group.series))
+    elements = model.n * model.k * model.span.shape[1]
+    return in_parts(lambda chosen: compute(group.part(chosen)), members, elements)
+
+
+def in_parts(
+    compute: Callable[[np.ndarray], Served], series: np.ndarray, elements: int
+) -> Iterator[Served]:
     """Compute series of so many ``elements`` a few at a time, less those that are set aside."""
-    fewest = min(_FEWEST_AT_ONCE, _MOST_ELEMENTS // elements)
-    count, size = len(group.series), max(2 * chunk_length(elements), fewest)
-    for chosen in np.array_split(np.arange(count), -(-count // size) or 1):
+    size = max(2 * chunk_length(elements), min(_FEWEST_AT_ONCE, _MOST_ELEMENTS // elements))
+    for chosen in np.array_split(series, -(-len(series) // size) or 1):
         while len(chosen):
             try:
-                served = compute(group.part(chosen))
+                served = compute(chosen)
             except SetAside as error:
                 chosen = chosen[~error.which]
             else:
@@ -179,16 +173,18 @@ def same_gaps(present: np.ndarray, series: np.ndarray) -> Iterator[np.ndarray]:
     return (series[at] for at in patterns.indices.values() if len(at) >= _FEWEST_ALIKE)
 
 
-def with_series(sample: Sample, values: np.ndarray) -> Sample | None:
-    """The sample of a series, given its values at the used rows; None if gaps change the terms."""
+def with_series(sample: Sample, values: np.ndarray) -> Sample:
+    """The sample of a series, given its values at the used rows. Its gaps must change no term."""
     rows, present = sample.places(np.arange(sample.n)), ~np.isnan(values)
     target = np.full(len(sample.target), np.nan)
     target[rows] = values
     if present.all():
         return replace(sample, target=target)
+    if sample.cuts is not None:
+        raise ValueError("The gaps move the cuts between tied rows.")
     for term, coordinates in zip(
         sample.terms, sample.all_coordinates[rows[present]].T, strict=True
     ):
         if term.seen is not None and not np.isin(term.seen, term.codes(coordinates)).all():
-            return None
-    return replace(sample, target=target, used=rows[present]) if sample.cuts is None else None
+            raise ValueError("The gaps hide a place in a season, or a label.")
+    return replace(sample, target=target, used=rows[present])

@@ -53,9 +53,12 @@ class Prefixes(NamedTuple):
 def full_rank_size(design: np.ndarray) -> int:
     """The fewest opening rows that identify every coefficient of a design of full rank."""
     n, k = design.shape[-2:]
-    for anchor in _anchors(design, design[..., 0].reshape(-1, n), k, n, 0):
-        if len(anchor.basis.kept) == k:
-            return anchor.size
+    size = k
+    while size <= n:
+        basis = orthonormal_basis(design[..., :size, :])
+        if len(basis.kept) == k:
+            return size
+        size = _rows_served(design, basis, size, n) + 1
     return n
 
 

@@ -16,6 +16,12 @@ def time_of_rows(cuts: np.ndarray | None, n: int) -> np.ndarray:
     return np.arange(n) if cuts is None else np.searchsorted(cuts, np.arange(n), side="right")
 
 
+def rows_of_times(sizes: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The rows that make up a sequence of times, given how many rows every time has."""
+    counts = sizes[times]
+    return np.repeat(np.cumsum(sizes)[times] - np.cumsum(counts), counts) + np.arange(counts.sum())
+
+
 def time_means(values: np.ndarray, cuts: np.ndarray) -> np.ndarray:
     """The mean of (..., n) values at each time."""
     sums = np.add.reduceat(values, np.append(0, cuts), axis=-1)

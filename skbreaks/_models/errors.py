@@ -16,7 +16,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skbreaks._linear.covariance import Covariance
-from skbreaks._linear.ties import time_means, time_of_rows
+from skbreaks._linear.ties import rows_of_times, time_means, time_of_rows
 from skbreaks._models.autoregression import burg, lag_polynomial, varied
 
 # Fewer times have too few patterns of signs for any p-value to be small.
@@ -80,9 +80,7 @@ class ErrorModel:
         """The sample's rows that make up a sequence of its times."""
         if self.starts is None:
             return times
-        sizes = self.sizes(times)
-        first_places = np.cumsum(sizes) - sizes
-        return np.repeat(self.starts[times] - first_places, sizes) + np.arange(sizes.sum())
+        return rows_of_times(self.sizes(np.arange(self.n_times)), times)
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Errors of the shape (count, rows)."""

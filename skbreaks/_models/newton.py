@@ -103,9 +103,9 @@ def newton_together(
     plain, lost = Whitening(), np.zeros(len(start), dtype=bool)
     eta = newton_step(z, plain, start, np.ones(start.shape[1]))[0]
     with np.errstate(over="ignore", invalid="ignore"):
-        floor = _NEARLY_FLAT * terms_at(eta).curvature.mean(axis=1)
+        terms = terms_at(eta)
+        floor = _NEARLY_FLAT * terms.curvature.mean(axis=1)
         for _ in range(_WHOLE_STEPS):
-            terms = terms_at(eta)
             lost |= ~(terms.curvature.sum(axis=1) < 1e100)
             curvature = np.where(lost[:, None], 1.0, terms.curvature)
             step, least = newton_step(z, plain, terms.residual, curvature, 1e-200)
@@ -113,6 +113,7 @@ def newton_together(
             eta, is_moving = eta + step, ~(np.abs(step).max(axis=1) < _LAST_STEP)
             if not (is_moving & ~lost).any():
                 break
+            terms = terms_at(eta)
     set_aside(lost | is_moving)
     return eta
 

@@ -121,8 +121,6 @@ class Regression:
     @cached_property
     def changing(self) -> np.ndarray:
         """A well-scaled (n, k) basis of the examined columns, without the weights."""
-        if self.whitening.weights is None:
-            return self.basis.columns
         return self.basis.columns / self.whitening.scale(np.ones(self.n))[:, None]
 
     def selector(self, column: int) -> str | int:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -65,15 +65,6 @@ def batch_of_monitors(
     yield from batch.serve(np.flatnonzero(is_usable))
 
 
-class _Group(NamedTuple):
-    """Series whose histories are equally long."""
-
-    series: np.ndarray
-
-    def part(self, chosen: np.ndarray) -> "_Group":
-        return _Group(self.series[chosen])
-
-
 @dataclass(frozen=True)
 class _Batch:
     """The rows without gaps, and the series' values at those that are used."""
@@ -100,15 +91,15 @@ class _Batch:
         alike = same_gaps(present, series[~apart])
         for members in *alike, *same_count(present[:, : history.n], series[apart]):
             with suppress(ValueError):  # each series then gets its own error
-                yield from in_parts(self._from_designs, _Group(members), elements)
+                yield from in_parts(self._from_designs, members, elements)
 
-    def _from_designs(self, group: _Group) -> Served:
+    def _from_designs(self, series: np.ndarray) -> Served:
         """Any process, on the series' shared design or the stack of their own."""
-        series, options, trend = group.series, self.options, self.history.layout.trend
+        options, trend = self.options, self.history.layout.trend
         values = self.past[series], np.nan_to_num(self.future[series])
         rows = [rows_present(~np.isnan(part[series])) for part in (self.past, self.future)]
         shared = all((own == own[0]).all() for own in rows)
-        if shared:
+        if shared:  # only a stack would notice a term that the gaps hide
             self._history_of(series[0])
         past, ahead = (
             Arrays.of(sample).at(own, np.take_along_axis(y, own, axis=1), shared=shared)
@@ -150,11 +141,7 @@ class _Batch:
                 yield self._alarms(series[group], watch, progress, rows, residuals)
 
     def _history_of(self, series: int) -> Sample:
-        """A series's own sample; an error if it has other terms than the rest."""
-        history = with_series(self.history, self.past[series])
-        if history is None:
-            raise ValueError("The gaps hide a place in a season, or a label.")
-        return history
+        return with_series(self.history, self.past[series])
 
     def _watch_of_residuals(self, history: Sample, residuals: np.ndarray) -> Watch:
         """The watch of one history, made to take the residuals of others that are as long."""

@@ -50,6 +50,7 @@ def programme(
     The common coefficients keep their values from the fit without a break.
     """
     bounds, scores = sums.moments.bounds, sums.scores
+    # The designs lie last in memory, as the responses do in the scores.
     gram = np.moveaxis(np.ascontiguousarray(np.moveaxis(sums.moments.gram, 0, -1)), -1, 0)
     best = np.full((most + 1, len(bounds), scores.shape[-1]), -np.inf)
     previous = np.zeros(best.shape if trace else 0, dtype=np.intp)

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skbreaks._linear.stacks import ratio
-from skbreaks._linear.ties import time_sizes
+from skbreaks._linear.ties import rows_of_times, time_sizes
 from skbreaks._models.errors import Dice, ErrorModel
 from skbreaks._models.lags import Lag, find_lags, regenerated_designs
 from skbreaks._models.resampling import ResampledLaw, resample
@@ -73,20 +73,18 @@ class _Futures:
         times = ((starts + np.arange(stretch)) % n_times).ravel()[:most]
         return times[: np.searchsorted(np.cumsum(self.sizes[times]), self.length) + 1]
 
-    def imitating(self, times: np.ndarray) -> tuple[np.ndarray, Arrays]:
-        """The history's rows at those times, and the history joined with that future."""
+    def imitating(self, times: np.ndarray) -> Arrays:
+        """The history, joined with the future that imitates those of its times."""
         history, n, sizes = self.history, len(self.history.design), self.sizes[times]
         firsts, owner = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(times)), sizes)
-        sources = (np.cumsum(self.sizes)[times] - sizes - firsts)[owner] + np.arange(len(owner))
-
-        rows = np.r_[:n, sources]
+        rows = np.r_[:n, rows_of_times(self.sizes, times)]
         design, common = history.design[rows], history.common[rows]
         if self.trend is not None:
             design[n:, -1] = self.trend[owner]
         common[n:, : self.seasons.shape[1]] = self.seasons[owner]
         cuts = None if history.cuts is None else np.r_[history.cuts, n + firsts]
         groups = None if history.groups is None else history.groups[rows]
-        return sources, Arrays(design, history.y[rows], cuts, common, groups)
+        return Arrays(design, history.y[rows], cuts, common, groups)
 
 
 def _futures_of(sample: Sample, period: float) -> _Futures:
@@ -130,12 +128,12 @@ class _Simulation:
         if not self.futures.is_random:
             imitated = rng.integers(self.errors.n_times, size=(count, len(times)))
         elif self.errors.starts is None:
-            imitated = self.futures.imitating(times)[0]
+            imitated = rows_of_times(self.futures.sizes, times)
         return times, self.errors.roll(rng, count, imitated, vary=True)
 
     def statistics(self, times: np.ndarray, dice: Dice) -> np.ndarray:
         """How far each resample goes; NaN for one that cannot stand for the history."""
-        rows, drawn = self.futures.imitating(times)[1], self.errors.errors(dice)
+        rows, drawn = self.futures.imitating(times), self.errors.errors(dice)
         if not self.lags:
             return self._largest(rows._replace(y=drawn))
         longer, rows = _carried_on(self.lags, rows, self.watch.detector.n)
