@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import integrate, optimize, special, stats
 
-from skbreaks import _laws as laws
-from skbreaks._laws.partitions import simulate_radii
+from skbreaks import _distributions as laws
+from skbreaks._distributions.partitions import simulate_radii
 
 LEVELS = (0.5, 0.05, 0.01, 0.001)
 

@@ -50,7 +50,7 @@ def misses_exact_search(model, seed, n=200):
     exact = quietly(GeneralizedBreakpointRegressor(model, count).fit, X, y)[0]
     with patch.object(LikelihoodModel, "is_exact", return_value=False):
         local = quietly(GeneralizedBreakpointRegressor(model, count).fit, X, y)[0]
-    return local._search.rss[count] > exact._search.rss[count] + 1e-6
+    return local._search.cost_by_count[count] > exact._search.cost_by_count[count] + 1e-6
 
 
 def misses_enumeration(model, seed, n=45, min_size=12):
@@ -61,7 +61,7 @@ def misses_enumeration(model, seed, n=45, min_size=12):
     fitted = quietly(estimator.fit, X, y)[0]
     places, deviance = range(min_size, n - min_size + 1), fitted._report().model.partition
     partitions = (p for p in combinations(places, count) if min(np.diff([0, *p])) >= min_size)
-    return fitted._search.rss[count] > min(deviance(p).rss for p in partitions) + 1e-6
+    return fitted._search.cost_by_count[count] > min(deviance(p).cost for p in partitions) + 1e-6
 
 
 def outlier_rates(shift, count, n=200):

@@ -7,7 +7,7 @@ limit. Run it as ``python benchmarks/monitoring_limit.py``.
 
 import numpy as np
 
-from skbreaks._laws import monitoring_critical_value
+from skbreaks._distributions import monitoring_critical_value
 
 STEPS, LEVEL = 1024, 0.05 / 9  # in the history; for one component
 BATCHES, PATHS = 1000, 1000

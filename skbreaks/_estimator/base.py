@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skbreaks._sample import Sample, Table, as_list, read_sample, read_seasonal, read_table
-from skbreaks._support import checks
+from skbreaks._support import validate
 from skbreaks._support.docs import SHARED_DOCS
 from skbreaks._support.storage import from_stored, to_stored
 from skbreaks._support.warn import warn
@@ -110,7 +110,7 @@ class Estimator(BaseEstimator):
     _sample: Sample
 
     def _drops_missing(self) -> bool:
-        return checks.choice("missing", self.missing, ("raise", "drop")) == "drop"
+        return validate.choice("missing", self.missing, ("raise", "drop")) == "drop"
 
     def _input(self, name: str, unset: Any = None) -> Any:
         """An input parameter; ``unset`` if the estimator lacks it, or is left to choose it."""
@@ -120,12 +120,12 @@ class Estimator(BaseEstimator):
 
     def _check_parameters(self) -> None:
         """Refuse the values that no data could make valid, and warn of those without effect."""
-        checks.flag("fit_intercept", self.fit_intercept)
-        checks.flag("trend", self._input("trend", False))
+        validate.flag("fit_intercept", self.fit_intercept)
+        validate.flag("trend", self._input("trend", False))
         read_seasonal(self._input("seasonal"))
         effects = self._input("effects")
         if effects is not None and not all(
-            isinstance(key, str) or checks.is_count(key) for key in as_list(effects)
+            isinstance(key, str) or validate.is_count(key) for key in as_list(effects)
         ):
             raise ValueError(
                 "effects must give names or positions of columns of X, or names of index levels; "
@@ -213,7 +213,7 @@ class SignificanceTest(Estimator):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        checks.fraction("alpha", self.alpha)
+        validate.fraction("alpha", self.alpha)
 
     def _keep_verdict(self, statistic: float, critical_value: float, pvalue: float) -> None:
         self.statistic_ = float(statistic)

@@ -1,6 +1,7 @@
 """What the batches of ``screen`` share. A series that a batch does not serve is fitted alone.
 
-Series are computed in groups that are equally long, and so have the same grids and null laws.
+Series are computed in groups that are equally long, and so have the same grids and null
+distributions.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -24,21 +25,25 @@ _FEWEST_ALIKE = 3
 _FEWEST_AT_ONCE, _MOST_ELEMENTS = 16, 2**23
 
 
-class Served(NamedTuple):
+class BatchResults(NamedTuple):
     """The results of some of a batch's series, as their separate fits would give them."""
 
     series: np.ndarray
     results: dict[str, list[Any]]
-    chances: np.ndarray  # (series, signs), from ``chances_of_faults``; NaN if none would matter
+    diagnostic_pvalues: (
+        np.ndarray
+    )  # (series, signs), from ``chances_of_faults``; NaN if none would matter
     # (series, ways): the higher, the likelier a warning whatever the errors. It is minus infinity
     # for a series that reports no change, and so has nothing to doubt.
-    strain: np.ndarray
+    warning_risk: np.ndarray
 
-    def without(self, marked: np.ndarray) -> "Served":
+    def without(self, marked: np.ndarray) -> "BatchResults":
         """Less some series, which are then fitted alone."""
         kept = ~marked
         results = {name: list(compress(column, kept)) for name, column in self.results.items()}
-        return Served(self.series[kept], results, self.chances[kept], self.strain[kept])
+        return BatchResults(
+            self.series[kept], results, self.diagnostic_pvalues[kept], self.warning_risk[kept]
+        )
 
 
 class Group(NamedTuple):
@@ -73,19 +78,19 @@ def groups_of(
     drop_missing: bool,
     *,
     any_gaps: bool = True,
-    places: Sequence[int] = (),
+    pinned: Sequence[int] = (),
 ) -> Iterator[Group]:
     """The groups among (m, rows given) series, which without ``any_gaps`` share their gaps.
 
-    The series of a group also have equally many rows before each of the cuts in ``places``.
+    The series of a group also have equally many rows before each of the cuts in ``pinned``.
     """
     is_usable = usable(values, drop_missing)
     values = whole.sample.gather(values.T).T
     present = ~np.isnan(values)
     series = np.flatnonzero(is_usable & present.any(axis=1))
-    any_gaps = any_gaps and whole.sample.cuts is None and whole.whitening.groups is None
+    any_gaps = any_gaps and whole.sample.tie_edges is None and whole.whitening.groups is None
     apart = ~present.all(axis=1)[series] & any_gaps
-    for members in *same_gaps(present, series[~apart]), *same_count(present, series[apart], places):
+    for members in *same_gaps(present, series[~apart]), *same_count(present, series[apart], pinned):
         with suppress(ValueError):  # each series then gets its own error
             yield from _group(whole, members, values[members])
 
@@ -116,34 +121,34 @@ def _group(whole: Regression, series: np.ndarray, values: np.ndarray) -> Iterato
         yield Group(whole, model, has_own_designs, *arrays).part(has_errors(residuals, values))
 
 
-def serve(
-    groups: Iterator[Group], prepare: Callable[[Regression], Callable[[Group], Served]]
-) -> Iterator[Served]:
+def fit_groups(
+    groups: Iterator[Group], prepare: Callable[[Regression], Callable[[Group], BatchResults]]
+) -> Iterator[BatchResults]:
     """Apply to the parts of each group the function that ``prepare`` makes from its model."""
     for group in groups:
         with suppress(ValueError):  # each series then gets its own error
-            yield from _serve_group(group, prepare(group.model))
+            yield from _fit_group(group, prepare(group.model))
 
 
-def _serve_group(group: Group, compute: Callable[[Group], Served]) -> Iterator[Served]:
+def _fit_group(group: Group, compute: Callable[[Group], BatchResults]) -> Iterator[BatchResults]:
     model, members = group.model, np.arange(len(group.series))
     elements = model.n * model.k * model.span.shape[1]
     return in_parts(lambda chosen: compute(group.part(chosen)), members, elements)
 
 
 def in_parts(
-    compute: Callable[[np.ndarray], Served], series: np.ndarray, elements: int
-) -> Iterator[Served]:
+    compute: Callable[[np.ndarray], BatchResults], series: np.ndarray, elements: int
+) -> Iterator[BatchResults]:
     """Compute series of so many ``elements`` a few at a time, less those that are set aside."""
     size = max(2 * chunk_length(elements), min(_FEWEST_AT_ONCE, _MOST_ELEMENTS // elements))
     for chosen in np.array_split(series, -(-len(series) // size) or 1):
         while len(chosen):
             try:
-                served = compute(chosen)
+                fitted = compute(chosen)
             except SetAside as error:
                 chosen = chosen[~error.which]
             else:
-                yield served
+                yield fitted
                 break
 
 
@@ -160,10 +165,10 @@ def has_errors(residuals: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def same_count(
-    present: np.ndarray, series: np.ndarray, places: Sequence[int] = ()
+    present: np.ndarray, series: np.ndarray, pinned: Sequence[int] = ()
 ) -> Iterator[np.ndarray]:
     """Groups of the series that have equally many rows, in all and before each place."""
-    counts = pd.DataFrame({end: present[:, :end].sum(axis=1)[series] for end in (*places, None)})
+    counts = pd.DataFrame({end: present[:, :end].sum(axis=1)[series] for end in (*pinned, None)})
     return (series[at] for at in counts.groupby([c for _, c in counts.items()]).indices.values())
 
 
@@ -175,12 +180,12 @@ def same_gaps(present: np.ndarray, series: np.ndarray) -> Iterator[np.ndarray]:
 
 def with_series(sample: Sample, values: np.ndarray) -> Sample:
     """The sample of a series, given its values at the used rows. Its gaps must change no term."""
-    rows, present = sample.places(np.arange(sample.n)), ~np.isnan(values)
+    rows, present = sample.used_rows, ~np.isnan(values)
     target = np.full(len(sample.target), np.nan)
     target[rows] = values
     if present.all():
         return replace(sample, target=target)
-    if sample.cuts is not None:
+    if sample.tie_edges is not None:
         raise ValueError("The gaps move the cuts between tied rows.")
     for term, coordinates in zip(
         sample.terms, sample.all_coordinates[rows[present]].T, strict=True

@@ -5,8 +5,8 @@ import numpy as np
 from skbreaks._linear import diagnostics
 from skbreaks._linear.diagnostics import autocorrelation, trending_regressors
 from skbreaks._sample import Sample
-from skbreaks._support.checks import listing
 from skbreaks._support.summary import show_date
+from skbreaks._support.validate import listing
 
 
 def sample_facts(sample: Sample) -> dict[str, str]:
@@ -26,7 +26,7 @@ def sample_facts(sample: Sample) -> dict[str, str]:
 
 def autocorrelation_note(residuals: np.ndarray, sample: Sample, advice: str) -> list[str]:
     """A note if the residuals are autocorrelated."""
-    rho = autocorrelation(residuals, sample.cuts)
+    rho = autocorrelation(residuals, sample.tie_edges)
     return (
         [] if rho is None else [f"The residuals are autocorrelated ({rho:.2f} at lag 1). {advice}"]
     )
@@ -35,22 +35,22 @@ def autocorrelation_note(residuals: np.ndarray, sample: Sample, advice: str) -> 
 def dependence_evidence(
     residuals: np.ndarray, sample: Sample, n_regimes: int = 1
 ) -> dict[str, str]:
-    """Clauses that say how the residuals of a fit with its breaks plainly depend on each other.
+    """Clauses that say how the residuals of a fit with its breaks clearly depend on each other.
 
     The keys are "autocorrelation" and "common shock". The remedy is for the caller to name.
     """
     found, groups = {}, sample.groups
     n_seasonal = sum(term.n_columns for term in sample.terms if term.cycle is not None)
     n_effects = sample.common.shape[1] - n_seasonal + (0 if groups is None else int(groups.max()))
-    n_terms = n_seasonal + n_effects * (sample.cuts is None)
-    if rho := diagnostics.persistence(residuals, sample.cuts, n_regimes, n_terms):
+    n_terms = n_seasonal + n_effects * (sample.tie_edges is None)
+    if rho := diagnostics.persistence(residuals, sample.tie_edges, n_regimes, n_terms):
         found["autocorrelation"] = f"the residuals are autocorrelated ({rho:.2f} at lag 1)"
-    elif sample.cuts is not None and groups is not None:
+    elif sample.tie_edges is not None and groups is not None:
         rho = diagnostics.persistence_in_groups(residuals, groups)
         if rho is not None:
             text = f"each label's residuals are autocorrelated ({rho:.2f} at lag 1)"
             found["autocorrelation"] = text
-    if factor := diagnostics.common_shock(residuals, sample.cuts, n_regimes, n_effects):
+    if factor := diagnostics.common_shock(residuals, sample.tie_edges, n_regimes, n_effects):
         found["common shock"] = (
             f"rows that share a time share a common shock (their sums have {factor:.1f} times the "
             "variance of independent rows')"
@@ -59,9 +59,9 @@ def dependence_evidence(
 
 
 def variance_evidence(
-    residuals: np.ndarray, columns: np.ndarray, cuts: np.ndarray | None
+    residuals: np.ndarray, columns: np.ndarray, tie_edges: np.ndarray | None
 ) -> dict[str, str]:
-    """Clauses that say how the residuals of a fit with its breaks are plainly heteroskedastic.
+    """Clauses that say how the residuals of a fit with its breaks are clearly heteroskedastic.
 
     ``columns`` is an orthonormal basis of the regressors examined. The keys are
     "heteroskedasticity" and "changing variance". The remedy is for the caller to name.
@@ -72,7 +72,7 @@ def variance_evidence(
             f"the residuals are heteroskedastic (a coefficient has {factor:.1f} times the variance "
             "that a constant one implies)"
         )
-    if factor := diagnostics.spread_over_time(residuals, cuts):
+    if factor := diagnostics.spread_over_time(residuals, tie_edges):
         found["changing variance"] = (
             f"the residuals are heteroskedastic over time (the variance changes {factor:.1f}-fold)"
         )
@@ -80,12 +80,12 @@ def variance_evidence(
 
 
 def trend_note(sample: Sample, advice: str) -> list[str]:
-    """A note if a regressor plainly trends."""
+    """A note if a regressor clearly trends."""
     names = trending_regressors(sample.design, sample.names)
     if not names:
         return []
     return [
-        f"The limit law assumes regressors without a trend, but {listing(names)} trend(s). {advice}"
+        f"The limiting distribution assumes regressors without a trend, but {listing(names)} trend(s). {advice}"
     ]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from skbreaks._linear.stacks import cholesky, ratio, times
-from skbreaks._support import checks
+from skbreaks._support import validate
 from skbreaks._support.warn import warn
 
 # The factor on a squared residual, given the rows' leverages and the share of rows left free.
@@ -51,8 +51,8 @@ class Covariance(NamedTuple):
 
 def read_covariance(cov_type: Any, hac_lags: Any, kinds: tuple[str, ...] = COV_TYPES) -> Covariance:
     """The estimator that the user's parameters choose."""
-    kind = checks.choice("cov_type", cov_type, kinds)
-    lags = checks.optional_count("hac_lags", hac_lags)
+    kind = validate.choice("cov_type", cov_type, kinds)
+    lags = validate.optional_count("hac_lags", hac_lags)
     return Covariance(kind, lags if kind == "HAC" else None)
 
 
@@ -77,20 +77,20 @@ def adjusted(residuals: np.ndarray, leverage: np.ndarray, covariance: Covariance
 def sum_covariance(
     scores: np.ndarray,
     covariance: Covariance,
-    cuts: np.ndarray | None = None,
+    tie_edges: np.ndarray | None = None,
     weigh: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
 ) -> np.ndarray:
     """Covariance of the sum of the scores over the rows.
 
-    Under HAC, the rows between ``cuts`` share a time. They are summed first, as Driscoll and
+    Under HAC, the rows between ``tie_edges`` share a time. They are summed first, as Driscoll and
     Kraay do, so that lags count in time and the order within ties does not matter.
 
     With ``weigh(scores, rows)``, it is the covariance of a weighted sum. The scores' dynamics
     are estimated before they are weighed, so that every row has the same say in them.
     """
     rows = np.arange(scores.shape[-1])
-    if covariance.kind == "HAC" and cuts is not None:
-        rows = np.r_[0, cuts]
+    if covariance.kind == "HAC" and tie_edges is not None:
+        rows = np.r_[0, tie_edges]
         scores = np.add.reduceat(scores, rows, axis=-1)
     kernel = None
     if covariance.lags is not None:
@@ -110,7 +110,7 @@ def regression_covariance(
     residuals: np.ndarray,
     leverage: np.ndarray,
     covariance: Covariance,
-    cuts: np.ndarray | None = None,
+    tie_edges: np.ndarray | None = None,
 ) -> np.ndarray:
     """Covariance of the sum of (..., k, n) rows times their (..., n) least-squares residuals."""
     if not covariance.robust:
@@ -118,18 +118,18 @@ def regression_covariance(
         variance = ratio(np.square(residuals).sum(axis=-1), residual_df)
         return variance[..., None, None] * _products(rows, rows)
     scores = rows * adjusted(residuals, leverage, covariance)[..., None, :]
-    return sum_covariance(scores, covariance, cuts)
+    return sum_covariance(scores, covariance, tie_edges)
 
 
 def error_scale(
     residuals: np.ndarray,
     columns: np.ndarray,
     covariance: Covariance,
-    cuts: np.ndarray | None = None,
+    tie_edges: np.ndarray | None = None,
 ) -> np.ndarray:
     """The errors' standard deviation, or its robust or long-run counterpart."""
     n, leverage = columns.shape[-2], leverage_of(columns)
-    total = regression_covariance(np.ones((1, n)), residuals, leverage, covariance, cuts)
+    total = regression_covariance(np.ones((1, n)), residuals, leverage, covariance, tie_edges)
     return np.sqrt(np.maximum(total[..., 0, 0], 0) / n)
 
 

@@ -1,4 +1,4 @@
-"""Signs that the assumptions behind the limit laws fail.
+"""Signs that the assumptions behind the limiting distributions fail.
 
 A sign is *plain* when chance seldom gives it, and it is large enough to matter. A break looks like
 autocorrelation and like a change of variance, so the residuals should be those of a fit with it.
@@ -11,10 +11,10 @@ from scipy import special
 
 from skbreaks._linear.least_squares import least_squares
 from skbreaks._linear.stacks import ratio
-from skbreaks._linear.ties import time_sizes
+from skbreaks._linear.ties import rows_at_times
 
 # Together, the checks flag about 3% of clean samples.
-_Z = 2.054  # the normal law's upper 2% point
+_Z = 2.054  # the normal distribution's upper 2% point
 _LEVEL = 0.005
 _LARGEST_BY_CHANCE = 13.0  # the largest squared z-score over the middle 80%, at about 1%
 _LEAST_CORRELATION = 0.1
@@ -41,10 +41,10 @@ def trending_regressors(design: np.ndarray, names: Sequence[str]) -> list[str]:
     return found
 
 
-def autocorrelation(residuals: np.ndarray, cuts: np.ndarray | None = None) -> float | None:
+def autocorrelation(residuals: np.ndarray, tie_edges: np.ndarray | None = None) -> float | None:
     """The first autocorrelation of the residuals, if it is both significant and sizeable."""
-    if cuts is not None:
-        residuals = np.add.reduceat(residuals, np.r_[0, cuts])
+    if tie_edges is not None:
+        residuals = np.add.reduceat(residuals, np.r_[0, tie_edges])
     total = residuals @ residuals
     if total == 0:
         return None
@@ -58,21 +58,23 @@ def has_constant(design: np.ndarray) -> bool:
     return bool((design[:, 0] == 1).all() or least_squares(design, ones).rss < 1e-6 * len(ones))
 
 
-def time_sums(residuals: np.ndarray, cuts: np.ndarray | None) -> np.ndarray:
+def time_sums(residuals: np.ndarray, tie_edges: np.ndarray | None) -> np.ndarray:
     """The sum of each time's residuals, scaled to the variance of one if they are independent."""
-    if cuts is None:
+    if tie_edges is None:
         return residuals
-    return np.add.reduceat(residuals, np.r_[0, cuts]) / np.sqrt(time_sizes(cuts, len(residuals)))
+    return np.add.reduceat(residuals, np.r_[0, tie_edges]) / np.sqrt(
+        rows_at_times(tie_edges, len(residuals))
+    )
 
 
 def persistence(
-    residuals: np.ndarray, cuts: np.ndarray | None, n_regimes: int = 1, n_terms: int = 0
+    residuals: np.ndarray, tie_edges: np.ndarray | None, n_regimes: int = 1, n_terms: int = 0
 ) -> float | None:
-    """The first autocorrelation, if it is plainly positive, as it must be to fake a break.
+    """The first autocorrelation, if it is clearly positive, as it must be to fake a break.
 
     ``n_terms`` further coefficients, such as a season's, were fitted to the times.
     """
-    sums = time_sums(residuals, cuts)
+    sums = time_sums(residuals, tie_edges)
     rho = float(ratio(sums[1:] @ sums[:-1], sums @ sums))
     free = max(len(sums) - n_terms, 1)
     # Each fitted level takes about 1 / n from it.
@@ -81,7 +83,7 @@ def persistence(
 
 
 def persistence_in_groups(residuals: np.ndarray, groups: np.ndarray) -> float | None:
-    """The first autocorrelation within groups with fitted levels, if plainly positive."""
+    """The first autocorrelation within groups with fitted levels, if clearly positive."""
     order = np.argsort(groups, kind="stable")
     values, codes = residuals[order], groups[order]
     pairs = np.flatnonzero(codes[1:] == codes[:-1])
@@ -96,16 +98,16 @@ def persistence_in_groups(residuals: np.ndarray, groups: np.ndarray) -> float | 
 
 
 def common_shock(
-    residuals: np.ndarray, cuts: np.ndarray | None, n_regimes: int = 1, n_effects: int = 0
+    residuals: np.ndarray, tie_edges: np.ndarray | None, n_regimes: int = 1, n_effects: int = 0
 ) -> float | None:
-    """The variance of the times' sums over that for independent rows, if it is plainly larger.
+    """The variance of the times' sums over that for independent rows, if it is clearly larger.
 
     ``n_effects`` further coefficients, such as each unit's, were fitted within the times.
     """
-    if cuts is None:
+    if tie_edges is None:
         return None
-    between = np.square(time_sums(residuals, cuts)).sum()
-    n_times = len(cuts) + 1
+    between = np.square(time_sums(residuals, tie_edges)).sum()
+    n_times = len(tie_edges) + 1
     df_between, df_within = n_times - n_regimes, len(residuals) - n_times - n_effects
     if min(df_between, df_within) < 1 or not between:
         return None
@@ -125,7 +127,7 @@ def _size_ranks(residuals: np.ndarray) -> np.ndarray:
 
 
 def spread_by_regressors(residuals: np.ndarray, columns: np.ndarray) -> float | None:
-    """By what factor a constant variance understates that of some coefficient, if it plainly does.
+    """By what factor a constant variance understates that of some coefficient, if it clearly does.
 
     ``columns`` is an orthonormal basis of the regressors whose coefficients are examined.
     """
@@ -140,10 +142,10 @@ def spread_by_regressors(residuals: np.ndarray, columns: np.ndarray) -> float | 
     return inflation if df and special.chdtrc(df, ranks @ ranks - fit.rss) < _LEVEL else None
 
 
-def spread_over_time(residuals: np.ndarray, cuts: np.ndarray | None) -> float | None:
+def spread_over_time(residuals: np.ndarray, tie_edges: np.ndarray | None) -> float | None:
     """The ratio of the variances on either side of a plain change in them, if there is one."""
     n = len(residuals)
-    rows = np.arange(1, n) if cuts is None else cuts
+    rows = np.arange(1, n) if tie_edges is None else tie_edges
     rows = rows[(rows >= n / 10) & (rows <= n - n / 10)]
     if not len(rows):
         return None

@@ -16,21 +16,21 @@ _NEGLIGIBLE_SHARE = 1e-6
 def blind_directions(
     columns: np.ndarray,
     covariance: Covariance,
-    cuts: np.ndarray | None = None,
+    tie_edges: np.ndarray | None = None,
     leverage: np.ndarray | None = None,
 ) -> np.ndarray:
     """An orthonormal (k, b) basis of the coordinates in which the covariance sees no noise.
 
-    ``columns`` is an orthonormal (n, k) basis of the design, and the rows between ``cuts`` share a
-    time. ``leverage`` is needed only if it has a part from terms outside the columns.
+    ``columns`` is an orthonormal (n, k) basis of the design, and the rows between ``tie_edges``
+    share a time. ``leverage`` is needed only if it has a part from terms outside the columns.
     """
     n, k = columns.shape
     own = leverage_of(columns)
     found = [np.zeros((0, k))]
     if covariance.robust:
         found.append(columns[(own if leverage is None else leverage) > _FULL_LEVERAGE])
-    if covariance.kind == "HAC" and cuts is not None:
-        bounds = np.r_[0, cuts, n].astype(np.intp)
+    if covariance.kind == "HAC" and tie_edges is not None:
+        bounds = np.r_[0, tie_edges, n].astype(np.intp)
         for time in np.flatnonzero(np.add.reduceat(own, bounds[:-1]) > _FULL_LEVERAGE):
             rows = columns[bounds[time] : bounds[time + 1]]
             shares, directions = np.linalg.eigh(rows.T @ rows)

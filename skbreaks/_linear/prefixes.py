@@ -31,10 +31,10 @@ class Anchor(NamedTuple):
 
 
 class Prefixes(NamedTuple):
-    """Fits to the prefixes of ``sizes`` rows, in the basis of their anchor."""
+    """Fits to the prefixes of ``n_rows`` rows, in the basis of their anchor."""
 
     anchor: Anchor
-    sizes: np.ndarray
+    n_rows: np.ndarray
     lower: np.ndarray  # (..., rank, rank, sizes): Cholesky factors of the Gram matrices
     lower_inverse: np.ndarray
     explained: np.ndarray  # (responses, rank, sizes): lower' @ shift
@@ -127,7 +127,7 @@ def prefix_fits(
         gram, moments = opening @ flipped(opening), np.zeros(anchor.coef.shape)
         squares = np.square(anchor.residuals[:, : anchor.size]).sum(axis=1)
         for start in range(anchor.size, anchor.end + 1, step):
-            sizes = np.arange(start, min(start + step, anchor.end + 1))
+            n_rows = np.arange(start, min(start + step, anchor.end + 1))
             added = slice(start, min(start + step, anchor.end))
             z, r = anchor.rows[..., added], anchor.residuals[:, added]
             sums = (
@@ -136,11 +136,11 @@ def prefix_fits(
                 _running(squares, r * r),
             )
             gram, moments, squares = (running[..., -1] for running in sums)
-            grams, all_moments, all_squares = (running[..., : len(sizes)] for running in sums)
+            grams, all_moments, all_squares = (running[..., : len(n_rows)] for running in sums)
             lower, inverse = cholesky(grams)
             explained = times(inverse, all_moments)
             rss = np.maximum(all_squares - np.square(explained).sum(axis=1), 0)
-            yield Prefixes(anchor, sizes, lower, inverse, explained, rss)
+            yield Prefixes(anchor, n_rows, lower, inverse, explained, rss)
 
 
 def prefix_rss(design: np.ndarray, responses: np.ndarray, first: int, last: int) -> np.ndarray:
@@ -158,7 +158,7 @@ def recursive_residuals(design: np.ndarray, responses: np.ndarray) -> tuple[np.n
         first = int(design.any(axis=1).argmax()) + 1 if k else n + 1
         ranks[:first] = 0
     for fits in prefix_fits(design, responses, first, n - 1, lookahead=1):
-        following = slice(fits.sizes[0], fits.sizes[-1] + 1)
+        following = slice(fits.n_rows[0], fits.n_rows[-1] + 1)
         z = times(fits.lower_inverse, fits.anchor.rows[..., following])
         error = fits.anchor.residuals[:, following] - (z * fits.explained).sum(axis=1)
         errors[:, following] = error / np.sqrt(1 + (z * z).sum(axis=-2))

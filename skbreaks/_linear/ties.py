@@ -1,19 +1,23 @@
 """Rows that share a time, whose order must not matter.
 
-``cuts`` counts the rows before each time but the first, and is None without ties.
+``tie_edges`` counts the rows before each time but the first, and is None without ties.
 """
 
 import numpy as np
 
 
-def time_sizes(cuts: np.ndarray, n: int) -> np.ndarray:
+def rows_at_times(tie_edges: np.ndarray, n: int) -> np.ndarray:
     """How many of the n rows each time has."""
-    return np.diff(cuts, prepend=0, append=n)
+    return np.diff(tie_edges, prepend=0, append=n)
 
 
-def time_of_rows(cuts: np.ndarray | None, n: int) -> np.ndarray:
+def time_of_rows(tie_edges: np.ndarray | None, n: int) -> np.ndarray:
     """How many distinct times precede each of the n rows."""
-    return np.arange(n) if cuts is None else np.searchsorted(cuts, np.arange(n), side="right")
+    return (
+        np.arange(n)
+        if tie_edges is None
+        else np.searchsorted(tie_edges, np.arange(n), side="right")
+    )
 
 
 def rows_of_times(sizes: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -22,28 +26,28 @@ def rows_of_times(sizes: np.ndarray, times: np.ndarray) -> np.ndarray:
     return np.repeat(np.cumsum(sizes)[times] - np.cumsum(counts), counts) + np.arange(counts.sum())
 
 
-def time_means(values: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+def time_means(values: np.ndarray, tie_edges: np.ndarray) -> np.ndarray:
     """The mean of (..., n) values at each time."""
-    sums = np.add.reduceat(values, np.append(0, cuts), axis=-1)
-    return sums / time_sizes(cuts, values.shape[-1])
+    sums = np.add.reduceat(values, np.append(0, tie_edges), axis=-1)
+    return sums / rows_at_times(tie_edges, values.shape[-1])
 
 
-def at_time_ends(values: np.ndarray, cuts: np.ndarray | None, n: int) -> np.ndarray:
+def at_time_ends(values: np.ndarray, tie_edges: np.ndarray | None, n: int) -> np.ndarray:
     """Values of the last of n rows, with each row given that of the last row at its time."""
-    if cuts is None:
+    if tie_edges is None:
         return values
-    from_the_end = np.repeat(np.append(cuts, n), time_sizes(cuts, n)) - 1 - n
+    from_the_end = np.repeat(np.append(tie_edges, n), rows_at_times(tie_edges, n)) - 1 - n
     return values[..., from_the_end[n - values.shape[-1] :]]
 
 
-def in_standard_order(values: np.ndarray, cuts: np.ndarray, keys: np.ndarray) -> np.ndarray:
+def in_standard_order(values: np.ndarray, tie_edges: np.ndarray, keys: np.ndarray) -> np.ndarray:
     """The (..., n) values sorted by (n, k) keys within each time, and averaged where those tie.
 
     A window's edge may fall among the rows of a time. What it then holds is the same whatever
     order they came in.
     """
     n = len(keys)
-    keys = np.column_stack([time_of_rows(cuts, n), keys])
+    keys = np.column_stack([time_of_rows(tie_edges, n), keys])
     order = np.lexsort(keys.T[::-1])
     distinct = np.flatnonzero(np.diff(keys[order], axis=0).any(axis=1)) + 1
-    return np.repeat(time_means(values[..., order], distinct), time_sizes(distinct, n), axis=-1)
+    return np.repeat(time_means(values[..., order], distinct), rows_at_times(distinct, n), axis=-1)

@@ -15,8 +15,8 @@ from skbreaks._models.losses import HUBER_CORNER, Loss, Terms
 from skbreaks._models.newton import MOST_STEPS, newton, newton_step, newton_together, no_convergence
 from skbreaks._models.regression import Regression
 from skbreaks._sample import Sample, Vector, read_vector
-from skbreaks._support.checks import is_number, listing
 from skbreaks._support.summary import show_date
+from skbreaks._support.validate import is_number, listing
 
 
 class FamilyFit(NamedTuple):
@@ -27,14 +27,16 @@ class FamilyFit(NamedTuple):
     predictor: np.ndarray
 
 
-def _generalised(family: "Family", model: Regression, sizes: np.ndarray) -> FamilyFit:
+def _generalised(family: "Family", model: Regression, multipliers: np.ndarray) -> FamilyFit:
     loss, y, root = family.loss, model.sample.y, model.whitening.scale(np.ones(model.n))
 
     def weighted_terms(eta: np.ndarray) -> Terms:
-        return Terms(*(root**2 * part for part in loss.terms(eta, y, sizes)))
+        return Terms(*(root**2 * part for part in loss.terms(eta, y, multipliers)))
 
-    eta = newton(_orthonormal_terms(model), model.whitening, weighted_terms, loss.start(y, sizes))
-    final = loss.terms(eta, y, sizes)
+    eta = newton(
+        _orthonormal_terms(model), model.whitening, weighted_terms, loss.start(y, multipliers)
+    )
+    final = loss.terms(eta, y, multipliers)
     exact = _is_within(final, 1e-12)
     return _family_fit(family, model, root * final.residual * (not exact), final.information, eta)
 
@@ -136,9 +138,9 @@ FAMILIES = {
 }
 
 
-def read_sizes(family: str, y: Any, **given: Any) -> Vector | None:
+def read_multipliers(family: str, y: Any, **given: Any) -> Vector | None:
     """The ``n_trials`` or ``exposure`` of each row as given, if there are any."""
-    sizes = None
+    multipliers = None
     for name, values in given.items():
         if values is None:
             continue
@@ -149,8 +151,8 @@ def read_sizes(family: str, y: Any, **given: Any) -> Vector | None:
             )
         if is_number(values):
             values = np.full(len(read_vector(y).values), values)
-        sizes = replace(read_vector(values, name), name=name)
-        known = sizes.values[np.isfinite(sizes.values)]
+        multipliers = replace(read_vector(values, name), name=name)
+        known = multipliers.values[np.isfinite(multipliers.values)]
         if name == "n_trials" and ((known < 0).any() or (known != np.rint(known)).any()):
             raise ValueError("n_trials must count trials: give whole numbers of at least 0.")
         if name == "exposure" and (known <= 0).any():
@@ -158,13 +160,13 @@ def read_sizes(family: str, y: Any, **given: Any) -> Vector | None:
                 f"exposure must be positive, and not its logarithm; got {known.min():g}. Leave out "
                 "the rows that had no exposure."
             )
-    return sizes
+    return multipliers
 
 
-def check_response(name: str, sample: Sample, sizes: np.ndarray) -> None:
+def check_response(name: str, sample: Sample, multipliers: np.ndarray) -> None:
     """Refuse values of y that the model cannot have."""
     for rule in FAMILIES[name].rules:
-        broken = rule.broken(sample.y, sizes)
+        broken = rule.broken(sample.y, multipliers)
         if broken.any():
             date = show_date(sample.dates_before([int(broken.argmax()) + 1])[0])
             raise ValueError(
@@ -173,12 +175,12 @@ def check_response(name: str, sample: Sample, sizes: np.ndarray) -> None:
             )
 
 
-def fit_family(name: str, model: Regression, sizes: np.ndarray) -> FamilyFit:
+def fit_family(name: str, model: Regression, multipliers: np.ndarray) -> FamilyFit:
     """Check y against the model, and fit it."""
-    check_response(name, model.sample, sizes)
+    check_response(name, model.sample, multipliers)
     family = FAMILIES[name]
     if family.loss.distribution is not None:
-        return _generalised(family, model, sizes)
+        return _generalised(family, model, multipliers)
     return (_huber if family.loss is losses.HUBER else _gaussian)(model, model.sample.y)
 
 
@@ -187,15 +189,17 @@ def fit_together(name: str, model: Regression, y: np.ndarray, residuals: np.ndar
 
     The model is not Huber's, and only the Gaussian one may have groups.
     """
-    family, sizes = FAMILIES[name], np.ones(model.n)
+    family, multipliers = FAMILIES[name], np.ones(model.n)
     loss = family.loss
     if loss.distribution is None:
         variance = np.square(residuals).sum(axis=1, keepdims=True) / model.residual_df
-        return FamilyFit(residuals, variance * sizes, y - residuals)
+        return FamilyFit(residuals, variance * multipliers, y - residuals)
     for rule in family.rules:
-        set_aside(rule.broken(y, sizes).any(axis=1))
+        set_aside(rule.broken(y, multipliers).any(axis=1))
     z = _orthonormal_terms(model)
-    eta = newton_together(z, lambda eta: loss.terms(eta, y, sizes), loss.start(y, sizes))
-    final = loss.terms(eta, y, sizes)
+    eta = newton_together(
+        z, lambda eta: loss.terms(eta, y, multipliers), loss.start(y, multipliers)
+    )
+    final = loss.terms(eta, y, multipliers)
     set_aside(_is_within(final, 1e-5))  # rounding would decide
     return _family_fit(family, model, final.residual, final.information, eta)

@@ -8,11 +8,16 @@ import numpy as np
 
 from skbreaks._linear.covariance import Covariance, leverage_of, regression_covariance
 from skbreaks._linear.estimability import blind_directions
+from skbreaks._linear.generalised_least_squares import (
+    Estimates,
+    aliases_of,
+    whitened_basis,
+    whitened_fit,
+)
 from skbreaks._linear.least_squares import least_squares, orthonormal_basis
-from skbreaks._linear.whitened import Estimates, aliases_of, whitened_basis, whitened_fit
 from skbreaks._linear.whitening import Whitening, opening_precision
 from skbreaks._models.ar_likelihood import ar_drift
-from skbreaks._models.segmented import Segmented, spans
+from skbreaks._models.segmented import SegmentedRegression, spans
 
 
 class Inference(NamedTuple):
@@ -23,8 +28,8 @@ class Inference(NamedTuple):
 
 
 def joint_covariance(
-    model: Segmented,
-    cuts: Sequence[int],
+    model: SegmentedRegression,
+    breaks: Sequence[int],
     columns: np.ndarray,
     residuals: np.ndarray,
     covariance: Covariance,
@@ -37,13 +42,13 @@ def joint_covariance(
     if not covariance.robust:
         return regression_covariance(columns.T, residuals, leverage, covariance)
     total = np.zeros((columns.shape[1],) * 2)
-    for rows in spans(cuts, len(residuals)):
+    for rows in spans(breaks, len(residuals)):
         if model.whitening.is_identity:
             local = orthonormal_basis(model.columns(rows)).columns.T
         else:
             _, shares, local = np.linalg.svd(columns[rows].T, full_matrices=False)
             local = local[shares > 1e-7]
-        ties = model.cuts_within(rows.start, rows.stop)
+        ties = model.tie_edges_within(rows.start, rows.stop)
         if len(local):
             part = regression_covariance(local, residuals[rows], leverage[rows], covariance, ties)
             coordinates = local @ columns[rows]
@@ -52,8 +57,8 @@ def joint_covariance(
 
 
 def infer_jointly(
-    model: Segmented,
-    cuts: Sequence[int],
+    model: SegmentedRegression,
+    breaks: Sequence[int],
     covariance: Covariance,
     known: tuple[float, float] | None = None,
 ) -> Inference:
@@ -61,13 +66,13 @@ def infer_jointly(
 
     ``known`` gives that variance and its degrees of freedom, in place of the residuals'.
     """
-    model = model.with_ar_fitted(cuts)
+    model = model.with_ar_fitted(breaks)
     (centred, origin, level), whitening = model.centred(), model.whitening
-    design, (n, q) = centred.design(cuts), model.changing.shape
+    design, (n, q) = centred.design(breaks), model.changing.shape
     basis = whitened_basis(design, whitening)
     fit = whitened_fit(design, centred.y, whitening, basis)
     df: float = n - len(basis.kept) - whitening.n_absorbed
-    if not len(cuts) and not least_squares(model.columns(), model.y).rss:
+    if not len(breaks) and not least_squares(model.columns(), model.y).rss:
         fit = fit._replace(residuals=np.zeros(n), rss=0.0)  # centring hid the rounding as stored
 
     middle, variance = np.zeros((len(basis.kept),) * 2), fit.rss / df if df > 0 else np.nan
@@ -75,10 +80,10 @@ def infer_jointly(
         variance, df = known
         middle = variance * np.eye(len(middle))
     elif df > 0:
-        middle = joint_covariance(model, cuts, basis.columns, fit.residuals, covariance)
+        middle = joint_covariance(model, breaks, basis.columns, fit.residuals, covariance)
     if whitening.ar:
         # The inverse of the observed information, whose variance divides by n.
-        drift = Whitening(ar=whitening.ar)(ar_drift(*model.unfiltered_fit(cuts), whitening.ar))
+        drift = Whitening(ar=whitening.ar)(ar_drift(*model.unfiltered_fit(breaks), whitening.ar))
         drift = drift @ basis.columns
         middle = middle * (1 if covariance.robust else df / n) + drift.T @ drift
         variance *= np.linalg.inv(opening_precision(np.array(whitening.ar)))[0, 0]
@@ -90,7 +95,7 @@ def infer_jointly(
         fit.coef,
         inverse,
         vectors * np.sqrt(np.maximum(values, 0)),
-        blind_directions(basis.columns, covariance, model.cuts, leverage),
+        blind_directions(basis.columns, covariance, model.tie_edges, leverage),
         aliases_of(design, whitening, basis),
         df,
         variance,
@@ -100,8 +105,8 @@ def infer_jointly(
     if (intercept := model.intercept) is not None:
         uncentre[intercept] -= origin
         levels[intercept] = level
-    regimes, common = [], np.arange((len(cuts) + 1) * q, design.shape[1])
-    for j in range(len(cuts) + 1):
+    regimes, common = [], np.arange((len(breaks) + 1) * q, design.shape[1])
+    for j in range(len(breaks) + 1):
         selection = np.zeros((len(origin), design.shape[1]))
         selection[:, np.r_[j * q : (j + 1) * q, common]] = uncentre
         estimates = whole.combined(selection)
@@ -110,15 +115,15 @@ def infer_jointly(
 
 
 def infer(
-    model: Segmented,
-    cuts: Sequence[int],
+    model: SegmentedRegression,
+    breaks: Sequence[int],
     covariance: Covariance,
     known: tuple[float, float] | None = None,
 ) -> Inference:
     """The regimes' estimates; those that share nothing have their own error variance."""
     if not model.regimes_are_separate:
-        return infer_jointly(model, cuts, covariance, known)
-    parts = (model.part(rows) for rows in spans(cuts, len(model.y)))
+        return infer_jointly(model, breaks, covariance, known)
+    parts = (model.part(rows) for rows in spans(breaks, len(model.y)))
     return Inference(
         [infer_jointly(part, (), covariance, known).regimes[0] for part in parts], False
     )

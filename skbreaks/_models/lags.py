@@ -25,13 +25,17 @@ class Lag(NamedTuple):
         """How many of the sample's distinct times it usually reaches back."""
         rows = np.flatnonzero(self.sources >= 0)
         ends = np.array([rows, self.sources[rows]])
-        times = ends if sample.cuts is None else np.searchsorted(sample.cuts, ends, side="right")
+        times = (
+            ends
+            if sample.tie_edges is None
+            else np.searchsorted(sample.tie_edges, ends, side="right")
+        )
         return int(np.median(times[0] - times[1]))
 
 
 def find_lags(sample: Sample) -> list[Lag]:
     """The columns of ``sample.design`` that are lags of y; with tied times, within each unit."""
-    find = _lag_in_series if sample.cuts is None else _lag_in_panel
+    find = _lag_in_series if sample.tie_edges is None else _lag_in_panel
     lags = (find(sample, column) for column in range(sample.layout.intercept, len(sample.names)))
     return [lag for lag in lags if lag is not None]
 
@@ -51,11 +55,11 @@ def _likely_distances(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def _lag_in_series(sample: Sample, column: int) -> Lag | None:
     """By position, so that a scaler upstream does not hide the lag."""
-    places = sample.places(np.arange(sample.n))
+    used = sample.used_rows
     row_at = np.full(len(sample.target), -1)
-    row_at[places] = np.arange(sample.n)
+    row_at[used] = np.arange(sample.n)
     for distance in _likely_distances(sample.regressors[:, column], sample.target):
-        later = places[places >= distance]
+        later = used[used >= distance]
         later = later[np.isfinite(sample.target[later - distance])]
         x, y = sample.regressors[later, column], sample.target[later - distance]
         moves = np.diff(y) != 0
@@ -74,9 +78,9 @@ def _lag_in_series(sample: Sample, column: int) -> Lag | None:
 
 def _lag_in_panel(sample: Sample, column: int) -> Lag | None:
     """By value, since nothing says which rows belong to one unit."""
-    assert sample.cuts is not None
+    assert sample.tie_edges is not None
     x, y = sample.design[:, column], sample.y
-    times = time_of_rows(sample.cuts, sample.n)
+    times = time_of_rows(sample.tie_edges, sample.n)
     values, first_rows, codes = np.unique(y, return_index=True, return_inverse=True)
     wanted = np.minimum(np.searchsorted(values, x), len(values) - 1)
     found = values[wanted] == x

@@ -13,9 +13,9 @@ import numpy as np
 
 from skbreaks._linear.covariance import leverage_of
 from skbreaks._linear.designs import stack_of
+from skbreaks._linear.generalised_least_squares import whitened_basis, whitened_fit
 from skbreaks._linear.least_squares import Basis, Fit, orthonormal_basis
 from skbreaks._linear.rank import require_coefficients, require_spare_rows
-from skbreaks._linear.whitened import whitened_basis, whitened_fit
 from skbreaks._linear.whitening import Whitening
 from skbreaks._sample import Sample
 

@@ -1,4 +1,4 @@
-"""Seeded batches of resamples, and the law of their statistics."""
+"""Seeded batches of resamples, and the distribution of their statistics."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,14 +13,14 @@ _MOST_RESAMPLES_AT_ONCE = 250
 
 
 @dataclass(frozen=True)
-class ResampledLaw:
-    """The law of sorted draws, in which the observed statistic counts as one more."""
+class ResampledDistribution:
+    """The distribution of sorted draws, in which the observed statistic counts as one more."""
 
     draws: np.ndarray
 
     @classmethod
     def of(cls, statistics: np.ndarray) -> Self:
-        """The law of the resamples' statistics, none of them negative."""
+        """The distribution of the resamples' statistics, none of them negative."""
         # Discrete data give draws that equal the statistic but for rounding; they count as equal.
         return cls(np.sort(statistics) * (1 + 1e-10))
 

@@ -7,17 +7,17 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skbreaks._linear.whitened import whitened_basis, whitened_fit
+from skbreaks._linear.generalised_least_squares import whitened_basis, whitened_fit
 from skbreaks._linear.whitening import Whitening
 from skbreaks._models.ar_likelihood import fit_ar_errors
 
 
-def spans(cuts: Sequence[int], n: int) -> list[slice]:
+def spans(breaks: Sequence[int], n: int) -> list[slice]:
     """The rows of each regime."""
-    return [slice(start, stop) for start, stop in pairwise([0, *cuts, n])]
+    return [slice(start, stop) for start, stop in pairwise([0, *breaks, n])]
 
 
-class SegmentedFit(NamedTuple):
+class RegimeEstimates(NamedTuple):
     """Coefficients by regime, the changing ones before the fixed ones, and whitened residuals."""
 
     coef: np.ndarray
@@ -25,17 +25,17 @@ class SegmentedFit(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Segmented:
+class SegmentedRegression:
     """Columns whose coefficients change at the breaks, and ``fixed`` ones common to all regimes.
 
-    An intercept is the first column of either. ``cuts`` separate the groups of rows that share a
-    time, and are None without ties.
+    An intercept is the first column of either. ``tie_edges`` separate the groups of rows that share
+    a time, and are None without ties.
     """
 
     changing: np.ndarray
     fixed: np.ndarray
     y: np.ndarray
-    cuts: np.ndarray | None = None
+    tie_edges: np.ndarray | None = None
     whitening: Whitening = field(default_factory=Whitening)
     ar_order: int = 0
 
@@ -57,11 +57,11 @@ class Segmented:
         parts = [self.changing[rows], self.fixed[rows]]
         return np.hstack(parts[::-1] if self.intercept else parts)
 
-    def cuts_within(self, start: int, stop: int) -> np.ndarray | None:
+    def tie_edges_within(self, start: int, stop: int) -> np.ndarray | None:
         """The ends of the tie groups inside a segment, counted from its start."""
-        if self.cuts is None:
+        if self.tie_edges is None:
             return None
-        return self.cuts[(self.cuts > start) & (self.cuts < stop)] - start
+        return self.tie_edges[(self.tie_edges > start) & (self.tie_edges < stop)] - start
 
     def part(self, rows: slice) -> Self:
         """The same regression on some consecutive rows."""
@@ -76,7 +76,7 @@ class Segmented:
             changing=self.changing[rows],
             fixed=self.fixed[rows],
             y=self.y[rows],
-            cuts=self.cuts_within(rows.start, rows.stop),
+            tie_edges=self.tie_edges_within(rows.start, rows.stop),
             whitening=whitening,
         )
 
@@ -95,44 +95,46 @@ class Segmented:
         changing, fixed, level = self.changing - origin[:q], self.fixed - origin[q:], self.y.mean()
         return replace(self, changing=changing, fixed=fixed, y=self.y - level), origin, float(level)
 
-    def design(self, cuts: Sequence[int]) -> np.ndarray:
+    def design(self, breaks: Sequence[int]) -> np.ndarray:
         """The changing columns of each regime in turn, and then the fixed ones."""
-        (n, q), count = self.changing.shape, len(cuts) + 1
+        (n, q), count = self.changing.shape, len(breaks) + 1
         design = np.zeros((n, count * q + self.fixed.shape[1]), order="F")
-        for j, rows in enumerate(spans(cuts, n)):
+        for j, rows in enumerate(spans(breaks, n)):
             design[rows, j * q : (j + 1) * q] = self.changing[rows]
         design[:, count * q :] = self.fixed
         return design
 
-    def unfiltered_fit(self, cuts: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    def unfiltered_fit(self, breaks: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """Orthonormal (K, n) rows of the design, and the residuals, without the AR filter."""
         centred, whitening = self.centred()[0], replace(self.whitening, ar=())
-        design = centred.design(cuts)
+        design = centred.design(breaks)
         basis = whitened_basis(design, whitening)
         return basis.columns.T, whitened_fit(design, centred.y, whitening, basis).residuals
 
-    def with_ar_fitted(self, cuts: Sequence[int]) -> Self:
+    def with_ar_fitted(self, breaks: Sequence[int]) -> Self:
         """The model with its errors' most likely AR coefficients in the whitening."""
         if len(self.whitening.ar) == self.ar_order:
             return self
-        ar = fit_ar_errors(*self.unfiltered_fit(cuts), self.ar_order).coef
+        ar = fit_ar_errors(*self.unfiltered_fit(breaks), self.ar_order).coef
         return replace(self, whitening=replace(self.whitening, ar=ar))
 
-    def fit_jointly(self, cuts: Sequence[int]) -> SegmentedFit:
+    def fit_jointly(self, breaks: Sequence[int]) -> RegimeEstimates:
         """Generalised least squares on the whole design."""
         centred, origin, level = self.centred()
         fit, q = (
-            whitened_fit(centred.design(cuts), centred.y, self.whitening),
+            whitened_fit(centred.design(breaks), centred.y, self.whitening),
             self.changing.shape[1],
         )
-        changing, common = np.split(fit.coef, [(len(cuts) + 1) * q])
-        coef = np.hstack([changing.reshape(len(cuts) + 1, q), np.tile(common, (len(cuts) + 1, 1))])
+        changing, common = np.split(fit.coef, [(len(breaks) + 1) * q])
+        coef = np.hstack(
+            [changing.reshape(len(breaks) + 1, q), np.tile(common, (len(breaks) + 1, 1))]
+        )
         if self.intercept is not None:
             coef[:, self.intercept] += level - coef @ origin
-        return SegmentedFit(coef, fit.residuals)
+        return RegimeEstimates(coef, fit.residuals)
 
-    def errors(self, cuts: Sequence[int], coef: np.ndarray) -> np.ndarray:
+    def errors(self, breaks: Sequence[int], coef: np.ndarray) -> np.ndarray:
         """y less the regimes' fits: the residuals as they are, plus any group effects."""
         q = self.changing.shape[1]
-        own = [self.changing[s] @ coef[j, :q] for j, s in enumerate(spans(cuts, len(self.y)))]
+        own = [self.changing[s] @ coef[j, :q] for j, s in enumerate(spans(breaks, len(self.y)))]
         return self.y - np.concatenate(own) - self.fixed @ coef[0, q:]

@@ -1,19 +1,12 @@
 """From users' input to ordered arrays and a time axis. Nothing else knows about input forms."""
 
 from skbreaks._sample.columns import as_list, column_position, unique_name
-from skbreaks._sample.common import calendar_cycles, future_terms
 from skbreaks._sample.containers import is_row_count
-from skbreaks._sample.many import Block, history_error, read_long, read_wide, split_history
-from skbreaks._sample.pieces import join_samples, rows_from
+from skbreaks._sample.joining import join_samples, rows_from
+from skbreaks._sample.many_series import Block, history_error, read_long, read_wide, split_history
+from skbreaks._sample.new_rows import Rows, locate_rows, rows_of_target, training_frame
 from skbreaks._sample.positions import known_breaks, known_dates, rows_in, rows_through
-from skbreaks._sample.reading import (
-    design_names,
-    lag_column,
-    read_batch,
-    read_sample,
-    read_target,
-)
-from skbreaks._sample.regimes import Rows, locate_rows, rows_of_target, training_frame
+from skbreaks._sample.reading import design_names, lag_column, read_batch, read_sample, read_target
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.seasons import read_seasonal
 from skbreaks._sample.table import (
@@ -24,6 +17,7 @@ from skbreaks._sample.table import (
     read_vector,
     read_weights,
 )
+from skbreaks._sample.term_coordinates import calendar_cycles, future_terms
 from skbreaks._sample.time_axis import period_starts
 
 __all__ = [

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from skbreaks._support.checks import is_count, listing
+from skbreaks._support.validate import is_count, listing
 
 
 def unique_name(name: str, taken: Collection[str]) -> str:

@@ -9,7 +9,7 @@ from skbreaks._sample.containers import is_row_count
 from skbreaks._sample.sample import Layout
 from skbreaks._sample.table import Table, missing_error
 from skbreaks._sample.time_axis import describe_times, holds_calendar_days, holds_dates, read_times
-from skbreaks._support.checks import listing
+from skbreaks._support.validate import listing
 
 
 def row_labels(table: Table | None, y_index: pd.Index | None) -> pd.Index | None:

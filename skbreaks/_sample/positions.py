@@ -10,7 +10,7 @@ import pandas as pd
 from skbreaks._sample.columns import as_list
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.time_axis import describe_times, period_starts
-from skbreaks._support.checks import is_number
+from skbreaks._support.validate import is_number
 
 # Dates that start with the year cannot confuse the day with the month.
 _YEAR_FIRST = re.compile(r"\d{4}(-?Q[1-4]|-\d\d?(-\d\d?([T ].+)?)?|\d{4}(T.+)?)?", re.IGNORECASE)

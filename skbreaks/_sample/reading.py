@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from skbreaks._sample.columns import unique_name
-from skbreaks._sample.common import absent_error, new_coordinates, read_terms, refuse_unseen
 from skbreaks._sample.containers import is_row_count
-from skbreaks._sample.doubts import (
+from skbreaks._sample.input_problems import (
     check_magnitudes,
     no_rows_error,
     warn_of_row_order,
@@ -27,6 +26,12 @@ from skbreaks._sample.table import (
     read_table,
     read_vector,
     read_weights,
+)
+from skbreaks._sample.term_coordinates import (
+    absent_error,
+    new_coordinates,
+    read_terms,
+    refuse_unseen,
 )
 from skbreaks._sample.terms import fitted_terms
 from skbreaks._sample.time_axis import elapsed, sort_keys, time_order
@@ -47,22 +52,22 @@ def read_sample(
     lagged_target: bool = False,
     labels_allowed: bool = False,
     target_optional: bool = False,
-    companion: Vector | None = None,
+    multipliers: Vector | None = None,
 ) -> Sample:
     """The sample of a fit.
 
-    ``companion`` is a further value for each row, whose missing values count like y's.
+    ``multipliers`` is a further value for each row, whose missing values count like y's.
     """
     table = None if X is None else read_table(X)
     if y is None and target_optional and table is not None:
         target = Vector(np.zeros(table.n_rows), None, "y")
     else:
         target = read_target(table, y, drop_missing)
-    if companion is not None:
+    if multipliers is not None:
         labels = row_labels(table, target.index)
-        check_paired(len(target.values), labels, companion, f"y and {companion.name}")
-        check_values(companion.values, companion.name, drop_missing)
-        target.values[np.isnan(companion.values)] = np.nan
+        check_paired(len(target.values), labels, multipliers, f"y and {multipliers.name}")
+        check_values(multipliers.values, multipliers.name, drop_missing)
+        target.values[np.isnan(multipliers.values)] = np.nan
     if weights is not None:
         labels = row_labels(table, target.index)
         weights = read_weights(weights, len(target.values), labels, drop_missing)
@@ -134,7 +139,7 @@ def read_batch(
             coordinates[:, slot] = history.all_coordinates[-1, slot] + steps
     batch = _assemble(layout, regressors, target, dates, coordinates if carried else None, None)
     for slot, term in enumerate(history.terms):
-        used = batch.all_coordinates[batch.places(np.arange(batch.n)), slot]
+        used = batch.all_coordinates[batch.used_rows, slot]
         refuse_unseen(carried[slot] or term, used)
     check_magnitudes(batch, smallest=0.0)
     return replace(batch, terms=history.terms) if history.terms else batch
@@ -142,7 +147,7 @@ def read_batch(
 
 def with_fitted_terms(sample: Sample) -> Sample:
     """The sample, with an effect for just the places and labels of its used rows."""
-    used = sample.all_coordinates[sample.places(np.arange(sample.n))]
+    used = sample.all_coordinates[sample.used_rows]
     terms = fitted_terms(sample.terms, used)
     for term in terms:
         if term.seen is not None and len(term.seen) == sample.n > 1:
@@ -216,17 +221,28 @@ def _assemble(
     used = None
     if not complete.all():
         used = np.flatnonzero(complete if order is None else complete[order])
-    cuts = tie_cuts(layout, dates, used)
+    tie_edges = find_tie_edges(layout, dates, used)
     names = design_names(layout, layout.column_names)
     per_row: dict[str, Any] = {"coordinates": coordinates, "precisions": weights}
     if order is not None:
         per_row = {name: None if v is None else v[order] for name, v in per_row.items()}
     return Sample(
-        layout, names, target.name, regressors, y, dates, order, used, cuts, {}, False, **per_row
+        layout,
+        names,
+        target.name,
+        regressors,
+        y,
+        dates,
+        order,
+        used,
+        tie_edges,
+        {},
+        False,
+        **per_row,
     )
 
 
-def tie_cuts(layout: Layout, dates: pd.Index, used: np.ndarray | None) -> np.ndarray | None:
+def find_tie_edges(layout: Layout, dates: pd.Index, used: np.ndarray | None) -> np.ndarray | None:
     """The cuts that separate no tied rows, or None without ties."""
     if layout.time_source is None:
         return None
@@ -243,7 +259,7 @@ def lag_column(sample: Sample) -> int:
 def _with_lagged_target(sample: Sample) -> Sample:
     sample.refuse_ties("dynamic=True", ", or supply the lag as a column of X")
     lag, slot = np.r_[np.nan, sample.target[:-1]], lag_column(sample)
-    rows = sample.places(np.arange(sample.n))
+    rows = sample.used_rows
     name = unique_name(f"{sample.target_name}_lag", sample.names)
     return replace(
         sample,

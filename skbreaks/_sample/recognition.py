@@ -22,9 +22,9 @@ _REMEDY = (
 
 def _tolerance(training: np.ndarray, single_precision: bool) -> np.ndarray:
     dtype = np.float32 if single_precision else np.float64
-    spread, size = training.std(axis=0), np.abs(training).max(axis=0)
-    stored = np.finfo(dtype).eps * (size + 16 * spread.max())
-    return np.maximum(_TOLERANCE[dtype] * spread + stored, 1e-150)
+    std, size = training.std(axis=0), np.abs(training).max(axis=0)
+    stored = np.finfo(dtype).eps * (size + 16 * std.max())
+    return np.maximum(_TOLERANCE[dtype] * std + stored, 1e-150)
 
 
 def recognise(training: np.ndarray, batch: np.ndarray, single_precision: bool) -> np.ndarray:

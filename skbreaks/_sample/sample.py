@@ -69,7 +69,7 @@ class Sample:
     dates: pd.Index  # the time axis, or else the index labels or row numbers
     order: np.ndarray | None  # the caller's row at each place; None if they came in order
     used: np.ndarray | None  # the places of the complete rows; None if all are
-    cuts: np.ndarray | None  # the cuts that separate no tied rows; None without ties
+    tie_edges: np.ndarray | None  # the cuts between distinct times; None if no rows are tied
     other_columns: dict[int, np.ndarray]  # of X, kept to recognise its rows without a time axis
     single_precision: bool
     terms: tuple[Term, ...] = ()  # the seasonal cycles, then the sets of effects
@@ -83,7 +83,7 @@ class Sample:
     @property
     def n_times(self) -> int:
         """How many distinct times the used rows have."""
-        return self.n if self.cuts is None else len(self.cuts) + 1
+        return self.n if self.tie_edges is None else len(self.tie_edges) + 1
 
     @property
     def design(self) -> np.ndarray:
@@ -140,13 +140,18 @@ class Sample:
     def regresses_on_time(self) -> bool:
         return self.layout.trend or self.layout.time_column in self.layout.features
 
-    def places(self, rows: np.ndarray) -> np.ndarray:
+    @property
+    def used_rows(self) -> np.ndarray:
+        """Where each used row stands among all the rows in time order."""
+        return np.arange(self.n) if self.used is None else self.used
+
+    def among_all_rows(self, rows: np.ndarray) -> np.ndarray:
         """Where used rows stand among all the rows in time order."""
         return rows if self.used is None else self.used[rows]
 
     def breakpoints(self, cuts: Sequence[int] | np.ndarray) -> np.ndarray:
         """The cuts as breakpoints. A dropped row joins the old regime only if tied with it."""
-        last = self.places(np.asarray(cuts, dtype=np.intp) - 1)
+        last = self.among_all_rows(np.asarray(cuts, dtype=np.intp) - 1)
         if self.used is None or self.layout.time_source is None:
             return last + 1
         keys, dated = sort_keys(self.dates), np.flatnonzero(self.dates.notna())
@@ -164,7 +169,7 @@ class Sample:
 
     def dates_before(self, cuts: Sequence[int] | np.ndarray) -> pd.Index:
         """The date of the last used row before each cut."""
-        return self.shown(self.dates.take(self.places(np.asarray(cuts, dtype=np.intp) - 1)))
+        return self.shown(self.dates.take(self.among_all_rows(np.asarray(cuts, dtype=np.intp) - 1)))
 
     def as_given(self, values: np.ndarray) -> np.ndarray:
         """Values of all rows, from time order to the caller's."""
@@ -174,7 +179,7 @@ class Sample:
         restored[self.order] = values
         return restored
 
-    def spread(self, values: np.ndarray) -> np.ndarray:
+    def scatter(self, values: np.ndarray) -> np.ndarray:
         """Values of the used rows as one for each row given, NaN where it was dropped."""
         if self.used is None:
             return self.as_given(values)
@@ -189,7 +194,7 @@ class Sample:
 
     def refuse_ties(self, subject: str, remedy: str = "") -> None:
         """Raise unless every row has a time of its own."""
-        if self.cuts is not None:
+        if self.tie_edges is not None:
             raise ValueError(
                 f"{subject} needs distinct times, but rows are tied on the time axis "
                 f"({self.n_times} distinct values in {self.n} rows). Aggregate the rows "

@@ -10,7 +10,7 @@ import pandas as pd
 from skbreaks._sample.columns import as_list
 from skbreaks._sample.steps import DAY, YEAR, Step, find_step, moments
 from skbreaks._sample.time_axis import describe_times
-from skbreaks._support import checks
+from skbreaks._support import validate
 from skbreaks._support.storage import record
 from skbreaks._support.warn import warn
 
@@ -84,13 +84,13 @@ def read_seasonal(seasonal: Any) -> list[tuple[str | float, int | None]]:
     cycles: list[tuple[str | float, int | None]] = []
     for cycle, harmonics in pairs:
         is_name = isinstance(cycle, str) and cycle.lower() in CALENDAR
-        if not (is_name or (checks.is_number(cycle) and 2 <= cycle < np.inf)):
+        if not (is_name or (validate.is_number(cycle) and 2 <= cycle < np.inf)):
             raise ValueError(
-                f"A cycle in seasonal must be {checks.listing(CALENDAR)} or a length of at least 2 "
-                f"steps; got {cycle!r}. It is the time after which the pattern repeats: 'year' or "
-                "12 for monthly data."
+                f"A cycle in seasonal must be {validate.listing(CALENDAR)} or a length of "
+                f"at least 2 steps; got {cycle!r}. It is the time after which the pattern "
+                "repeats: 'year' or 12 for monthly data."
             )
-        harmonics = checks.optional_count("A number of harmonics in seasonal", harmonics, 1)
+        harmonics = validate.optional_count("A number of harmonics in seasonal", harmonics, 1)
         cycles.append((cycle.lower() if is_name else float(cycle), harmonics))
     return cycles
 
@@ -163,7 +163,8 @@ def _calendar_cycle(name: str, step: Step, times: pd.Index | None) -> tuple[Step
         usable = [other for other in CALENDAR if steps_in(other, step) >= 2]
         raise ValueError(
             f"seasonal={name!r} needs at least two steps in a {name}, but the time axis advances "
-            f"by {step}. Use {checks.listing(usable) + ', or ' if usable else ''}a length in steps."
+            f"by {step}. Use {validate.listing(usable) + ', or ' if usable else ''}"
+            "a length in steps."
         )
     if name == "year" and not steps_in(name, step).is_integer() and step.unit != "month":
         # The waves follow the calendar, from New Year, also over weekends.
@@ -178,7 +179,7 @@ def _calendar_of_length(length: float, step: Step) -> str | None:
     if not step.on_grid:
         raise ValueError(
             f"seasonal={length:g} counts steps of the time axis, but these times are irregular "
-            f"and have none. Name the cycle ({checks.listing(CALENDAR)}), or round the times."
+            f"and have none. Name the cycle ({validate.listing(CALENDAR)}), or round the times."
         )
     if step.unit == "business day" and (length == 7 or 364 <= length <= 366):
         warn(

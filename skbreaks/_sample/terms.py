@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from skbreaks._sample.seasons import Cycle
-from skbreaks._support.checks import listing
 from skbreaks._support.storage import record
+from skbreaks._support.validate import listing
 
 
 @record("term")

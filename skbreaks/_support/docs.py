@@ -61,7 +61,7 @@ alpha : float, default=0.05
     Level of the tests of ``criterion="sequential"``.
 pvalue_method : {"auto", "bootstrap", "asymptotic"}, default="auto"
     Where their p-values come from; see :class:`BaiPerronTest`. ``"auto"`` resamples where the
-    limit laws fail, as with a robust ``cov_type`` or a trend.
+    limiting distributions fail, as with a robust ``cov_type`` or a trend.
 n_resamples : int, default=999
     Resamples for each test of the bootstrap.
 random_state : int, Generator, RandomState or None, default=0

@@ -1,7 +1,7 @@
 """The stored form of an estimator: plain data under a format version.
 
 A record's tag and field names are part of the format. To change one, raise ``FORMAT`` and add a
-function to ``MIGRATIONS`` that rewrites the previous format's plain state.
+function to ``MIGRATIONS`` in ``migrations.py`` that rewrites the previous format's plain state.
 """
 
 import dataclasses
@@ -11,13 +11,11 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-FORMAT = 2
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
-    1: dict,  # format 2 only adds fields and attributes, whose defaults describe an earlier fit
-}
+from skbreaks._support.migrations import MIGRATIONS, TAG
+
+FORMAT = 3
 
 _FORMAT_KEY = "_skbreaks_format"
-_TAG = "_skbreaks_record"
 _RECORDS: dict[str, type] = {}
 _TAGS: dict[type, str] = {}
 
@@ -56,24 +54,24 @@ def from_stored(state: dict[str, Any]) -> dict[str, Any]:
 def _encode(value: Any) -> Any:
     if type(value) in _TAGS:
         fields = {f.name: _encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
-        return {_TAG: _TAGS[type(value)], **fields}
+        return {TAG: _TAGS[type(value)], **fields}
     if isinstance(value, pd.Index):
-        return {_TAG: "index", "names": list(value.names), **_encode_index(value)}
+        return {TAG: "index", "names": list(value.names), **_encode_index(value)}
     if isinstance(value, pd.Period | pd.Timestamp | pd.Timedelta):
-        return {_TAG: "label", "index": _encode(pd.Index([value]))}
+        return {TAG: "label", "index": _encode(pd.Index([value]))}
     if type(value) in (list, tuple):
         return type(value)(_encode(item) for item in value)
     return value
 
 
 def _decode(value: Any) -> Any:
-    if isinstance(value, dict) and _TAG in value:
-        fields = {name: _decode(item) for name, item in value.items() if name != _TAG}
-        if value[_TAG] == "index":
+    if isinstance(value, dict) and TAG in value:
+        fields = {name: _decode(item) for name, item in value.items() if name != TAG}
+        if value[TAG] == "index":
             return _decode_index(fields).set_names(fields["names"])
-        if value[_TAG] == "label":
+        if value[TAG] == "label":
             return fields["index"][0]
-        return _RECORDS[value[_TAG]](**fields)
+        return _RECORDS[value[TAG]](**fields)
     if type(value) in (list, tuple):
         return type(value)(_decode(item) for item in value)
     return value

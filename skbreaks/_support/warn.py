@@ -12,7 +12,7 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class AssumptionWarning(UserWarning):
-    """The data plainly violate an assumption behind a reported change, or behind a monitor.
+    """The data clearly violate an assumption behind a reported change, or behind a monitor.
 
     The message names the evidence, and a call that copes with it.
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skbreaks._support import checks
+from skbreaks._support import validate
 
 _INTERFACE = """
 
@@ -44,7 +44,7 @@ def load(loader: Callable[..., Any], target: str, regressors: list[str], return_
         dates = frame.pop("date")
         frame.index = pd.PeriodIndex(dates, freq=pd.Period(dates[0]).freq, name="date")
     X, y = frame[regressors].copy(), frame[target].copy()
-    if checks.flag("return_X_y", return_X_y):
+    if validate.flag("return_X_y", return_X_y):
         return X, y
     description = (loader.__doc__ or "").partition(_INTERFACE)[0]
     return Bunch(data=X, target=y, frame=frame, DESCR=description)

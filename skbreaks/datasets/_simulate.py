@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skbreaks._support import checks
+from skbreaks._support import validate
 
 
 def make_breaks(
@@ -53,13 +53,13 @@ def make_breaks(
     >>> BreakpointRegressor().fit(X, y).breakpoints_.tolist() == breakpoints.tolist()
     True
     """
-    n_features = checks.count("n_features", n_features)
-    n_breaks = checks.count("n_breaks", n_breaks)
-    n_samples = checks.count("n_samples", n_samples, 2 * (n_breaks + 1))
+    n_features = validate.count("n_features", n_features)
+    n_breaks = validate.count("n_breaks", n_breaks)
+    n_samples = validate.count("n_samples", n_samples, 2 * (n_breaks + 1))
     for name, value in (("shift", shift), ("noise", noise)):
-        if not checks.is_number(value) or not 0 <= value < np.inf:
+        if not validate.is_number(value) or not 0 <= value < np.inf:
             raise ValueError(f"{name} must be a number of at least 0; got {value!r}.")
-    rng = np.random.default_rng(checks.seed_from(random_state))
+    rng = np.random.default_rng(validate.seed_from(random_state))
 
     places = np.arange(1, n_breaks + 1) + rng.uniform(-0.1, 0.1, n_breaks)
     breakpoints = np.round(places * n_samples / (n_breaks + 1)).astype(int)

@@ -8,12 +8,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from skbreaks._estimator.base import public
 from skbreaks._sample import Sample, as_list, calendar_cycles
-from skbreaks._search.effort import Effort
-from skbreaks._support import checks
+from skbreaks._search.budget import WorkBudget
+from skbreaks._support import validate
 from skbreaks._support.summary import Summary
 from skbreaks._support.warn import collect_warnings, warn
-from skbreaks.dating._fitting.model import Model, can_trend, fixed_columns, resolve_rules, why_no_ar
-from skbreaks.dating._fitting.path import Doubt, Search, possible_count, search_breaks
+from skbreaks.dating._fitting.model import Model, can_trend, fixed_columns, resolve_spec, why_no_ar
+from skbreaks.dating._fitting.path import Doubt, SearchResult, possible_count, search_breaks
 from skbreaks.dating._regressor import BreakpointRegressor
 from skbreaks.dating._reports.doubts import least_squares_doubts
 from skbreaks.dating._reports.explanations import as_table, explanations, in_words
@@ -126,10 +126,10 @@ class AutoBreakpointRegressor(SegmentedRegressor):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        checks.count('ar_order, unless "auto",', self._input("ar_order", 0))
-        checks.check_trimming("min_size", self.min_size)
-        checks.optional_count("max_breaks", self.max_breaks)
-        checks.check_workers(self.n_jobs, self.verbose)
+        validate.count('ar_order, unless "auto",', self._input("ar_order", 0))
+        validate.check_trimming("min_size", self.min_size)
+        validate.optional_count("max_breaks", self.max_breaks)
+        validate.check_workers(self.n_jobs, self.verbose)
 
     def _fixed(self, sample: Sample) -> Any:
         """``fixed``, less a trend that this candidate was not given."""
@@ -159,11 +159,11 @@ class AutoBreakpointRegressor(SegmentedRegressor):
             warn(message, message.category)
         return [(seasons[0], plain), *others]
 
-    def _search_for(self, sample: Sample, ar_order: int, whole: bool) -> Search:
-        rules = resolve_rules(sample, self.min_size, self._fixed(sample), ar_order)
+    def _search_for(self, sample: Sample, ar_order: int, whole: bool) -> SearchResult:
+        spec = resolve_spec(sample, self.min_size, self._fixed(sample), ar_order)
         return search_breaks(
-            Model.of(sample, rules),
-            rules,
+            Model.of(sample, spec),
+            spec,
             n_breaks=None,
             criterion="cbic",
             max_breaks=self.max_breaks,
@@ -181,7 +181,7 @@ class AutoBreakpointRegressor(SegmentedRegressor):
     def _is_possible(self, sample: Sample) -> bool:
         """Whether some coefficient can change, and ``min_size`` leaves room for all that do."""
         changing = len(sample.names) - len(fixed_columns(sample, self._fixed(sample)))
-        return changing > 0 and not (checks.is_count(self.min_size) and self.min_size <= changing)
+        return changing > 0 and not (validate.is_count(self.min_size) and self.min_size <= changing)
 
     def fit(self, X: Any, y: Any, *, weights: Any = None) -> Self:
         """Weigh the explanations, and fit the best.
@@ -201,10 +201,10 @@ class AutoBreakpointRegressor(SegmentedRegressor):
             This estimator, fitted.
         """
         self._check_parameters()
-        samples, effort = self._samples(X, y, weights), Effort(verbose=self.verbose)
+        samples, budget = self._samples(X, y, weights), WorkBudget(verbose=self.verbose)
         possible = [pair for pair in samples if self._is_possible(pair[1])] or samples[:1]
         if (
-            checks.is_count(self.min_size)
+            validate.is_count(self.min_size)
             and len(possible) < len(samples)
             and possible[0] is samples[0]
         ):
@@ -221,19 +221,19 @@ class AutoBreakpointRegressor(SegmentedRegressor):
         for number, (setup, sample) in enumerate(fits, 1):
             searches.append(self._search_for(sample, setup.ar_order, whole=False))
             found.append(explanations(sample, searches[-1], setup.seasonal))
-            effort.report(f"model {number} of {len(fits)}: {min(found[-1])}")
+            budget.report(f"model {number} of {len(fits)}: {min(found[-1])}")
 
         winner = min(range(len(fits)), key=lambda number: min(found[number]))
         (setup, sample), search = fits[winner], searches[winner]
         if sample.terms or setup.ar_order:  # the other searches are whole already
             search = self._search_for(sample, setup.ar_order, whole=True)
             found[winner] = explanations(sample, search, setup.seasonal)
-        possible_count(None, self.max_breaks, sample, search.rules)
+        possible_count(None, self.max_breaks, sample, search.spec)
         self._conclude(sample, search)
         parameters = self.get_params() | setup._asdict() | {"fixed": self._fixed(sample)}
         best = BreakpointRegressor(criterion="cbic", **parameters)
         self.best_estimator_ = best._keep_regimes(self._report())
-        self._explanations = sorted(explanation for some in found for explanation in some)
+        self._candidates = sorted(explanation for some in found for explanation in some)
         self.rss_ = best.rss_
         return self
 
@@ -257,7 +257,7 @@ class AutoBreakpointRegressor(SegmentedRegressor):
         One that is far behind may not have its best breaks.
         """
         check_is_fitted(self)
-        return as_table(self._explanations)
+        return as_table(self._candidates)
 
     def with_breaks(self, n_breaks: int) -> BreakpointRegressor:
         """Give the winning model with another number of breaks.
@@ -290,7 +290,7 @@ class AutoBreakpointRegressor(SegmentedRegressor):
         skbreaks.plotting.SegmentsDisplay
             The display, with ``ax_`` and ``figure_``.
         """
-        display, words = super().plot(ax, level=level, method=method), str(self._explanations[0])
+        display, words = super().plot(ax, level=level, method=method), str(self._candidates[0])
         display.ax_.title.set_text(words[0].upper() + words[1:])
         return display
 
@@ -305,4 +305,4 @@ class AutoBreakpointRegressor(SegmentedRegressor):
         parts = self._report().parts()
         del parts.tables["By number of breaks"]
         parts.tables["Best explanations"] = self.candidates_.drop(columns="breakpoints").head(6)
-        return parts._replace(facts=in_words(self._explanations) | parts.facts).laid_out()
+        return parts._replace(facts=in_words(self._candidates) | parts.facts).laid_out()

@@ -10,39 +10,39 @@ from sklearn.utils.validation import check_is_fitted
 from skbreaks._estimator.base import SignificanceTest, public
 from skbreaks._estimator.report import autocorrelation_note, sample_facts, verdict
 from skbreaks._linear.covariance import Covariance, check_covariance, read_covariance
-from skbreaks._support import checks
+from skbreaks._support import validate
 from skbreaks._support.storage import record
 from skbreaks._support.summary import Summary, make_summary
 from skbreaks._support.warn import AssumptionWarning, warn
-from skbreaks.dating._fitting.model import Model, Rules, resolve_rules, why_no_break_fits
+from skbreaks.dating._fitting.model import Model, ModelSpec, resolve_spec, why_no_break_fits
 from skbreaks.dating._fitting.segments import fit_segments
-from skbreaks.dating._sequential.calibration import Calibration, why_limit_fails
 from skbreaks.dating._sequential.doubts import doubt, near_trend_note
 from skbreaks.dating._sequential.procedure import Procedure
+from skbreaks.dating._sequential.pvalue_options import PvalueOptions, why_limit_fails
 
 
 @record("Bai-Perron tests")
 @dataclass(frozen=True)
-class Tests:
+class BaiPerronResults:
     """Each test's statistic, critical value and p-value, and what they rest on."""
 
-    rules: Rules
+    spec: ModelSpec
     rows: dict[str, tuple[float, float, float]]
-    cuts: tuple[int, ...]  # where the sequential tests stop
+    breaks: tuple[int, ...]  # where the sequential tests stop
     alpha: float
     cov_type: str
     hac_lags: int | None
-    n_resamples: int = 0  # none under the limit laws
-    doubt: str | None = None
+    n_resamples: int = 0  # none under the limiting distributions
+    warning: str | None = None
 
 
-def _run_tests(tests: Procedure) -> Tests:
+def _run_tests(tests: Procedure) -> BaiPerronResults:
     most, alpha = tests.most, tests.alpha
-    found = tests.model.partitions(list(range(most + 1)), **tests.calibration.effort)
+    found = tests.model.partitions(list(range(most + 1)), **tests.pvalue_options.workers)
     rows = tests.against_several(found)
     steps = [rows["supF(1)"]]
     for m in range(1, most):
-        steps.append(tests.against_one_more(found[m].breakpoints))
+        steps.append(tests.against_one_more(found[m].breaks))
         rows[f"supF({m + 1}|{m})"] = steps[-1]
     count = tests.count(lambda m: steps[m].pvalue, most)
 
@@ -50,11 +50,11 @@ def _run_tests(tests: Procedure) -> Tests:
     if count or overall.pvalue < alpha:
         # The sequence can stop short of breaks that would pass for autocorrelation if left out.
         strongest = max(range(1, most + 1), key=lambda m: rows[f"supF({m})"].statistic)
-        warning = doubt(tests, found[max(count, strongest)].breakpoints, steps[:count] or [overall])
-    return Tests(
-        tests.rules,
+        warning = doubt(tests, found[max(count, strongest)].breaks, steps[:count] or [overall])
+    return BaiPerronResults(
+        tests.spec,
         {name: (row.statistic, row.critical_value, row.pvalue) for name, row in rows.items()},
-        tuple(map(int, found[count].breakpoints)),
+        tuple(map(int, found[count].breaks)),
         alpha,
         *tests.covariance,
         tests.n_resamples,
@@ -77,15 +77,16 @@ class BaiPerronTest(SignificanceTest):
     {segments}
     {covariance}
     hac_lags : int, default=None
-        Lags of the Newey-West estimator for ``cov_type="HAC"`` under the limit laws. None takes
-        Andrews' kernel and bandwidth, after prewhitening.
+        Lags of the Newey-West estimator for ``cov_type="HAC"`` under the limiting distributions.
+        None takes Andrews' kernel and bandwidth, after prewhitening.
     alpha : float, default=0.05
         Level of the tests.
     pvalue_method : {"auto", "bootstrap", "asymptotic"}, default="auto"
         Where the p-values come from. ``"asymptotic"`` gives the published statistics and limit
-        laws. ``"bootstrap"`` takes the plain F statistics, and resamples errors of the kind that
-        ``cov_type`` allows. ``"auto"`` resamples where the limit laws fail: with a trend, or if
-        ``min_size`` has under 5 rows for each changing coefficient (100 for HC, 250 for HAC).
+        distributions. ``"bootstrap"`` takes the plain F statistics, and resamples errors of the
+        kind that ``cov_type`` allows. ``"auto"`` resamples where the limiting distributions fail:
+        with a trend, or if ``min_size`` has under 5 rows for each changing coefficient (100 for HC,
+        250 for HAC).
     n_resamples : int, default=999
         Resamples for each test of the bootstrap. No p-value is below 1 / (1 + ``n_resamples``).
     random_state : int, Generator, RandomState or None, default=0
@@ -160,10 +161,10 @@ class BaiPerronTest(SignificanceTest):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        checks.count("max_breaks", self.max_breaks, 1)
-        checks.check_trimming("min_size", self.min_size)
+        validate.count("max_breaks", self.max_breaks, 1)
+        validate.check_trimming("min_size", self.min_size)
         check_covariance(self.cov_type, self.hac_lags)
-        if Calibration.of(self).method == "asymptotic":
+        if PvalueOptions.of(self).method == "asymptotic":
             self._warn_unused(["n_resamples", "random_state"], 'with pvalue_method="asymptotic"')
 
     def fit(self, X: Any, y: Any, *, weights: Any = None) -> Self:
@@ -186,20 +187,20 @@ class BaiPerronTest(SignificanceTest):
         """
         self._check_parameters()
         sample = self._read(X, y, weights=weights)
-        rules = resolve_rules(sample, self.min_size, self.fixed)
-        if not rules.most_breaks:
-            raise ValueError(why_no_break_fits(sample, rules))
-        most = min(int(self.max_breaks), rules.most_breaks)
+        spec = resolve_spec(sample, self.min_size, self.fixed)
+        if not spec.most_breaks:
+            raise ValueError(why_no_break_fits(sample, spec))
+        most = min(int(self.max_breaks), spec.most_breaks)
         covariance = read_covariance(self.cov_type, self.hac_lags)
-        alpha, calibration = float(self.alpha), Calibration.of(self)
+        alpha, pvalue_options = float(self.alpha), PvalueOptions.of(self)
         procedure = Procedure.of(
-            sample, rules, covariance, alpha, calibration, n_tests=most, most=most
+            sample, spec, covariance, alpha, pvalue_options, n_tests=most, most=most
         )
         if procedure.bootstrap and covariance.lags is not None:
             self._warn_unused(["hac_lags"], "on the bootstrap, which fits its own autoregression")
         tests = _run_tests(procedure)
-        if tests.doubt:
-            warn(tests.doubt, AssumptionWarning)
+        if tests.warning:
+            warn(tests.warning, AssumptionWarning)
         self._keep(sample)
         self._tests = tests
         self._keep_verdict(*tests.rows["UDmax"])
@@ -217,10 +218,10 @@ class BaiPerronTest(SignificanceTest):
     def effects_(self) -> pd.Series:
         """The seasonal terms and effects of the fit without a break, by term and label."""
         check_is_fitted(self)
-        sample, rules = self._sample, self._tests.rules
-        model, common = Model.of(sample, rules), np.zeros(sample.common.shape[1])
+        sample, spec = self._sample, self._tests.spec
+        model, common = Model.of(sample, spec), np.zeros(sample.common.shape[1])
         coef = fit_segments(model, ()).coef
-        common[rules.common] = coef[0, len(rules.changing + rules.fixed) :]
+        common[spec.common] = coef[0, len(spec.changing + spec.fixed) :]
         if sample.groups is None:
             return sample.effects_series(common)
         return sample.effects_series(common, model.whitening.group_effects(model.errors((), coef)))
@@ -240,42 +241,42 @@ class BaiPerronTest(SignificanceTest):
         facts = {
             **sample_facts(sample),
             "Null hypothesis": "no break",
-            "Alternative": f"1 to {most} breaks, in regimes of {tests.rules.min_size} rows or more",
+            "Alternative": f"1 to {most} breaks, in regimes of {tests.spec.min_size} rows or more",
             "Covariance": covariance.kind if tests.n_resamples else str(covariance),
-            "P-values": resampled if tests.n_resamples else "limit laws",
+            "P-values": resampled if tests.n_resamples else "limiting distributions",
             "UDmax": verdict(self.reject_, tests.alpha),
-            "Sequential tests": f"{len(tests.cuts)} break(s)",
+            "Sequential tests": f"{len(tests.breaks)} break(s)",
         }
-        if tests.rules.fixed:
-            facts["Fixed"] = ", ".join(sample.names[j] for j in tests.rules.fixed)
-        notes = [tests.doubt] if tests.doubt else self._notes(covariance, most)
+        if tests.spec.fixed:
+            facts["Fixed"] = ", ".join(sample.names[j] for j in tests.spec.fixed)
+        notes = [tests.warning] if tests.warning else self._notes(covariance, most)
         return make_summary("Bai-Perron tests", facts, {"Tests": table}, notes)
 
     def _notes(self, covariance: Covariance, most: int) -> list[str]:
-        sample, tests, rules, notes = self._sample, self._tests, self._tests.rules, []
-        model = Model.of(sample, rules)
-        reason = why_limit_fails(sample, rules, covariance, plainly=True)
+        sample, tests, spec, notes = self._sample, self._tests, self._tests.spec, []
+        model = Model.of(sample, spec)
+        reason = why_limit_fails(sample, spec, covariance, plainly=True)
         if reason and not tests.n_resamples:
             notes.append(f"The p-values may mislead: {reason}.")
-        if self.reject_ and not tests.cuts:
+        if self.reject_ and not tests.breaks:
             notes.append(
                 "UDmax rejects, but the sequence stops at its first test, as it can when a change "
                 "is later undone. Go by UDmax."
             )
-        elif tests.cuts and not self.reject_ and tests.n_resamples and covariance.kind == "HAC":
+        elif tests.breaks and not self.reject_ and tests.n_resamples and covariance.kind == "HAC":
             notes.append(
                 "UDmax does not reject, but the sequence finds breaks. In the fit without a break "
                 "they can pass for autocorrelation, which weakens UDmax and every supF(m)."
             )
         elif covariance.kind != "HAC":
-            residuals = fit_segments(model, tests.cuts).residuals
+            residuals = fit_segments(model, tests.breaks).residuals
             notes += autocorrelation_note(residuals, sample, 'cov_type="HAC" allows for that.')
-        notes += near_trend_note(sample, model, tests.cuts)
-        if len(tests.cuts) == most:
+        notes += near_trend_note(sample, model, tests.breaks)
+        if len(tests.breaks) == most:
             changes = [f"max_breaks={most + 1}"] * (self.max_breaks <= most)
-            size = (sample.n - len(rules.fixed + rules.common) - rules.n_absorbed) // (most + 2)
-            if most == rules.most_breaks:
-                room = len(rules.changing) < size < rules.min_size and sample.cuts is None
+            size = (sample.n - len(spec.fixed + spec.common) - spec.n_absorbed) // (most + 2)
+            if most == spec.most_breaks:
+                room = len(spec.changing) < size < spec.min_size and sample.tie_edges is None
                 changes = [*changes, f"min_size={size}"] if room else []
             advice = f" One more needs {' and '.join(changes)}." if changes else ""
             notes.append(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from skbreaks._estimator.base import Estimator
 from skbreaks._sample import Sample
-from skbreaks._support import checks
+from skbreaks._support import validate
 
 TEST_PARAMETERS = ("alpha", "pvalue_method", "n_resamples", "random_state")
 SEARCH_PARAMETERS = (
@@ -36,8 +36,8 @@ class DatingEstimator(Estimator):
 def check_count(noun: str, count: Any, most: Any) -> None:
     """Check a number of breaks or kinks, and its cap."""
     count, most = (
-        checks.optional_count(f"n_{noun}", count),
-        checks.optional_count(f"max_{noun}", most),
+        validate.optional_count(f"n_{noun}", count),
+        validate.optional_count(f"max_{noun}", most),
     )
     if count is not None and most is not None and count > most:
         raise ValueError(

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skbreaks import _laws
-from skbreaks._estimator.batch import Group, Served, groups_of, serve
+from skbreaks import _distributions
+from skbreaks._estimator.batch import BatchResults, Group, fit_groups, groups_of
 from skbreaks._estimator.signs import JUMPING, N_SIGNS, chances_of_faults
 from skbreaks._linear.covariance import Covariance, read_covariance
 from skbreaks._linear.designs import flipped, set_aside
@@ -20,11 +20,11 @@ from skbreaks._models.regression import Regression
 from skbreaks._search.segments.problem import break_positions
 from skbreaks.dating._bai_perron import BaiPerronTest
 from skbreaks.dating._fitting.criteria import penalised
-from skbreaks.dating._fitting.model import Model, resolve_rules
+from skbreaks.dating._fitting.model import Model, resolve_spec
 from skbreaks.dating._fitting.path import possible_count
 from skbreaks.dating._regressor import BreakpointRegressor
-from skbreaks.dating._sequential import gains
-from skbreaks.dating._sequential.calibration import Calibration, why_limit_fails
+from skbreaks.dating._sequential import reductions
+from skbreaks.dating._sequential.pvalue_options import PvalueOptions, why_limit_fails
 from skbreaks.dating._sequential.sums import Designs, Moments, Sums
 
 # Beyond these, single fits find several breaks as fast. Fewer series do not repay a search's fixed
@@ -40,7 +40,7 @@ class _Searched(NamedTuple):
     """The optima of a group's series."""
 
     sums: Sums
-    best: np.ndarray  # (counts, bounds, series) from `gains.programme`
+    best: np.ndarray  # (counts, bounds, series) from `reductions.programme`
     rss: np.ndarray  # (counts, series)
 
 
@@ -54,28 +54,28 @@ def _groups(
 
 def _search(group: Group, model: Model, most: int) -> _Searched:
     min_size, count = model.min_size, len(group.series)
-    positions = break_positions(len(model.y), min_size, model.cuts)
+    positions = break_positions(len(model.y), min_size, model.tie_edges)
     work = len(positions) * max(group.model.k if group.has_own_designs else 1, most / 20)
     is_slow = most > 1 and (count < _FEWEST_SERIES or work > _MOST_POSITIONS)
     set_aside(np.full(count, is_slow or not len(positions)))
     rows = flipped(group.models().span).reshape(-1, group.model.k, group.model.n)
     sums = Moments(Designs(rows, rows[:, :0]), positions).sums(group.residuals)
-    best = gains.programme(sums, min_size, most)[0]
+    best = reductions.programme(sums, min_size, most)[0]
     rss = sums.rss - best[:, -1]
-    error = _ROUNDING * gains.most_inflation(sums.moments, min_size) * sums.rss
+    error = _ROUNDING * reductions.most_inflation(sums.moments, min_size) * sums.rss
     set_aside(~(error < _PRECISION * rss.min(axis=0)))
     return _Searched(sums, best, rss)
 
 
-def _signs(group: Group, found: _Searched, places: np.ndarray) -> np.ndarray:
+def _diagnostic_pvalues(group: Group, found: _Searched, indices: np.ndarray) -> np.ndarray:
     """Of faults around the breaks. Without one only outliers matter, since they may hide it."""
-    regimes, residuals = gains.fit_regimes(found.sums, places, group.residuals)
-    signs = chances_of_faults(residuals, group.whole.leverage[group.rows], regimes)
-    signs[np.ix_(regimes[:, -1] == 0, np.arange(N_SIGNS) != JUMPING)] = np.nan
-    return signs
+    regimes, residuals = reductions.fit_regimes(found.sums, indices, group.residuals)
+    diagnostic_pvalues = chances_of_faults(residuals, group.whole.leverage[group.rows], regimes)
+    diagnostic_pvalues[np.ix_(regimes[:, -1] == 0, np.arange(N_SIGNS) != JUMPING)] = np.nan
+    return diagnostic_pvalues
 
 
-def _strain(group: Group, counts: np.ndarray) -> np.ndarray:
+def _warning_risk(group: Group, counts: np.ndarray) -> np.ndarray:
     """Of the series with breaks, the shortest and the one with most are the likeliest to warn."""
     ways = np.column_stack([np.full(len(counts), -group.model.n), counts])
     return np.where(counts[:, None] > 0, ways, -np.inf)
@@ -83,35 +83,35 @@ def _strain(group: Group, counts: np.ndarray) -> np.ndarray:
 
 def batch_of_regressors(
     regressor: BreakpointRegressor, X: Any, y: Any, values: np.ndarray
-) -> Iterator[Served]:
+) -> Iterator[BatchResults]:
     """Date the (m, n) series that can be dated together. ``y`` has their index and no gaps."""
     if regressor.ar_order or regressor.break_dates is not None or regressor._tests_sequentially():
         return
 
-    def prepare(one: Regression) -> Callable[[Group], Served]:
-        rules, cap = resolve_rules(one.sample, regressor.min_size, None), regressor.max_breaks
-        model = Model.of(one.sample, rules)
-        count = possible_count(regressor.n_breaks, cap, one.sample, rules)
+    def prepare(one: Regression) -> Callable[[Group], BatchResults]:
+        spec, cap = resolve_spec(one.sample, regressor.min_size, None), regressor.max_breaks
+        model = Model.of(one.sample, spec)
+        count = possible_count(regressor.n_breaks, cap, one.sample, spec)
         if count is None:
-            most = rules.most_breaks if cap is None else min(rules.most_breaks, cap)
+            most = spec.most_breaks if cap is None else min(spec.most_breaks, cap)
             penalty = model.penalties(regressor.criterion.lower(), np.arange(most + 1))
         else:
             penalty = np.append(np.full(count, np.inf), 0.0)
         return partial(_dated, model, penalty)
 
-    yield from serve(_groups(regressor, X, y, values), prepare)
+    yield from fit_groups(_groups(regressor, X, y, values), prepare)
 
 
-def _dated(model: Model, penalty: np.ndarray, group: Group) -> Served:
+def _dated(model: Model, penalty: np.ndarray, group: Group) -> BatchResults:
     found = _search(group, model, len(penalty) - 1)
     criteria = penalised(model.deviances(found.rss), penalty[:, None])
     counts, margin = criteria.argmin(axis=0), 4 * _PRECISION * group.model.n
-    places, lead = gains.walk_back(found.sums, found.best, model.min_size, counts)
+    indices, lead = reductions.walk_back(found.sums, found.best, model.min_size, counts)
     is_tied = (criteria <= criteria.min(axis=0) + margin).sum(axis=0) > 1
     is_tied |= lead <= _CLEAR_LEAD * found.sums.rss + 4 * _PRECISION * found.rss.min(axis=0)
 
-    owners, slots = np.nonzero(np.arange(places.shape[1]) < counts[:, None])
-    cuts = group.whole_cuts(owners, found.sums.moments.bounds[places[owners, slots]])
+    owners, slots = np.nonzero(np.arange(indices.shape[1]) < counts[:, None])
+    cuts = group.whole_cuts(owners, found.sums.moments.bounds[indices[owners, slots]])
     sample, ends = group.whole.sample, counts.cumsum().tolist()
     spans = [slice(end - count, end) for end, count in zip(ends, counts.tolist(), strict=True)]
     breakpoints, dates = sample.breakpoints(cuts).tolist(), sample.dates_before(cuts).tolist()
@@ -121,53 +121,60 @@ def _dated(model: Model, penalty: np.ndarray, group: Group) -> Served:
         "break_dates": [dates[span] for span in spans],
         "rss": found.rss[counts, np.arange(len(counts))].tolist(),
     }
-    signs = _signs(group, found, places)
-    return Served(group.series, results, signs, _strain(group, counts)).without(is_tied)
+    diagnostic_pvalues = _diagnostic_pvalues(group, found, indices)
+    return BatchResults(
+        group.series, results, diagnostic_pvalues, _warning_risk(group, counts)
+    ).without(is_tied)
 
 
 def batch_of_bai_perron_tests(
     test: BaiPerronTest, X: Any, y: Any, values: np.ndarray
-) -> Iterator[Served]:
-    """The same for UDmax, where it is the plain statistic under its limit law."""
-    method = Calibration.of(test).method
+) -> Iterator[BatchResults]:
+    """The same for UDmax, where it is the plain statistic under its limiting distribution."""
+    method = PvalueOptions.of(test).method
     if method == "bootstrap" or read_covariance(test.cov_type, test.hac_lags).robust:
         return
 
-    def prepare(one: Regression) -> Callable[[Group], Served]:
-        rules = resolve_rules(one.sample, test.min_size, None)
-        if method == "auto" and why_limit_fails(one.sample, rules, Covariance()):
+    def prepare(one: Regression) -> Callable[[Group], BatchResults]:
+        spec = resolve_spec(one.sample, test.min_size, None)
+        if method == "auto" and why_limit_fails(one.sample, spec, Covariance()):
             raise ValueError("Each of these series has a bootstrap of its own.")
-        model, most = Model.of(one.sample, rules), min(int(test.max_breaks), rules.most_breaks)
-        law = _laws.double_max(one.k, most, rules.trim)
-        return partial(_tested, model, most, law, float(test.alpha), method == "auto")
+        model, most = Model.of(one.sample, spec), min(int(test.max_breaks), spec.most_breaks)
+        distribution = _distributions.double_max(one.k, most, spec.trim)
+        return partial(_tested, model, most, distribution, float(test.alpha), method == "auto")
 
-    yield from serve(_groups(test, X, y, values), prepare)
+    yield from fit_groups(_groups(test, X, y, values), prepare)
 
 
 def _tested(
     model: Model,
     most: int,
-    law: _laws.Law,
+    distribution: _distributions.NullDistribution,
     alpha: float,
     resamples_trends: bool,
     group: Group,
-) -> Served:
+) -> BatchResults:
     if resamples_trends and group.has_own_designs:
         design, names = group.whole.design, group.whole.names
         set_aside(np.array([bool(trending_regressors(design[own], names)) for own in group.rows]))
     found, counts = _search(group, model, most), np.arange(1, most + 1)
-    sup_f = gains.sup_f(model, counts[:, None], found.sums.rss, found.best[1:, -1])
+    sup_f = reductions.sup_f(model, counts[:, None], found.sums.rss, found.best[1:, -1])
     statistics = sup_f.max(axis=0).tolist()
-    pvalues = [law.sf(statistic) for statistic in statistics]
+    pvalues = [distribution.sf(statistic) for statistic in statistics]
     rejects = np.less(pvalues, alpha)
     # Breaks that are left out would pass for autocorrelation, so BIC counts them for the signs.
     criteria = model.deviances(found.rss[1:]) + model.penalties("bic", counts)[:, None]
     counts = rejects * counts[criteria.argmin(axis=0)]
-    places = gains.walk_back(found.sums, found.best, model.min_size, counts)[0]
+    indices = reductions.walk_back(found.sums, found.best, model.min_size, counts)[0]
     results = {
         "statistic": statistics,
         "pvalue": pvalues,
-        "critical_value": [law.isf(alpha)] * len(rejects),
+        "critical_value": [distribution.isf(alpha)] * len(rejects),
         "reject": rejects.tolist(),
     }
-    return Served(group.series, results, _signs(group, found, places), _strain(group, counts))
+    return BatchResults(
+        group.series,
+        results,
+        _diagnostic_pvalues(group, found, indices),
+        _warning_risk(group, counts),
+    )

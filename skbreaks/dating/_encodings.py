@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Term(NamedTuple):
+class OutputColumn(NamedTuple):
     """An output column: a function of the regime, times a column of the design if it has one."""
 
     name: str
@@ -15,7 +15,7 @@ class Term(NamedTuple):
     origin: float = 0.0  # which is taken from that column
 
 
-class Regimes(NamedTuple):
+class EncodedFit(NamedTuple):
     """What an encoding needs to know of a fit."""
 
     n_breaks: int
@@ -34,23 +34,26 @@ def _after(regime: int) -> Callable[[np.ndarray], np.ndarray]:
     return lambda regimes: regimes > regime
 
 
-def _onehot(fit: Regimes) -> list[Term]:
-    return [Term(f"segment_{j}", _equal_to(j)) for j in range(fit.first, fit.n_breaks + 1)]
+def _onehot(fit: EncodedFit) -> list[OutputColumn]:
+    return [OutputColumn(f"segment_{j}", _equal_to(j)) for j in range(fit.first, fit.n_breaks + 1)]
 
 
-def _ordinal(fit: Regimes) -> list[Term]:
-    return [Term("segment", np.asarray)]
+def _ordinal(fit: EncodedFit) -> list[OutputColumn]:
+    return [OutputColumn("segment", np.asarray)]
 
 
-def _step(fit: Regimes) -> list[Term]:
-    return [Term(f"after_break_{j}", _after(j)) for j in range(fit.n_breaks)]
+def _step(fit: EncodedFit) -> list[OutputColumn]:
+    return [OutputColumn(f"after_break_{j}", _after(j)) for j in range(fit.n_breaks)]
 
 
-def _ramp(fit: Regimes) -> list[Term]:
-    return [Term(f"since_break_{j}", _after(j), -1, origin) for j, origin in enumerate(fit.origins)]
+def _ramp(fit: EncodedFit) -> list[OutputColumn]:
+    return [
+        OutputColumn(f"since_break_{j}", _after(j), -1, origin)
+        for j, origin in enumerate(fit.origins)
+    ]
 
 
-def _interaction(fit: Regimes) -> list[Term]:
+def _interaction(fit: EncodedFit) -> list[OutputColumn]:
     terms = []
     for indicator in _onehot(fit):
         for column, name in enumerate(fit.names):
@@ -59,15 +62,15 @@ def _interaction(fit: Regimes) -> list[Term]:
             if fit.intercept and column == 0:
                 terms.append(indicator)
             else:
-                terms.append(Term(f"{indicator.name}:{name}", indicator.of_regime, column))
-    return terms + [Term(fit.names[column], np.ones_like, column) for column in fit.fixed]
+                terms.append(OutputColumn(f"{indicator.name}:{name}", indicator.of_regime, column))
+    return terms + [OutputColumn(fit.names[column], np.ones_like, column) for column in fit.fixed]
 
 
-ENCODINGS: dict[str, Callable[[Regimes], list[Term]]] = {
+ENCODINGS: dict[str, Callable[[EncodedFit], list[OutputColumn]]] = {
     "onehot": _onehot,
     "ordinal": _ordinal,
     "step": _step,
     "interaction": _interaction,
     "ramp": _ramp,
 }
-NO_BREAK = Term("no_break", np.zeros_like)
+NO_BREAK = OutputColumn("no_break", np.zeros_like)

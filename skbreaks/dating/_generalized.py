@@ -9,20 +9,20 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skbreaks._estimator.base import defaults, public
-from skbreaks._models.families import FAMILIES, check_response, read_sizes
+from skbreaks._models.families import FAMILIES, check_response, read_multipliers
 from skbreaks._models.losses import HUBER, SQUARES
-from skbreaks._models.regimes import robust_scale
+from skbreaks._models.segmented_likelihood import robust_scale
 from skbreaks._sample import Sample
-from skbreaks._support import checks
+from skbreaks._support import validate
 from skbreaks._support.warn import warn
 from skbreaks.dating._base import SEARCH_PARAMETERS, check_count, raised
 from skbreaks.dating._fitting.criteria import PENALTIES
 from skbreaks.dating._fitting.likelihood import LikelihoodModel
-from skbreaks.dating._fitting.model import Model, Rules, resolve_rules, rules_for, split_columns
+from skbreaks.dating._fitting.model import Model, ModelSpec, resolve_spec, spec_for, split_columns
 from skbreaks.dating._fitting.path import (
     Doubt,
     Likelihood,
-    Search,
+    SearchResult,
     check_feasible,
     place_known_breaks,
     possible_count,
@@ -133,11 +133,11 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        checks.choice("model", self.model, FAMILIES)
+        validate.choice("model", self.model, FAMILIES)
         check_count("breaks", self.n_breaks, self.max_breaks)
-        checks.choice("criterion", self.criterion, PENALTIES)
-        checks.check_trimming("min_size", self.min_size)
-        checks.check_workers(self.n_jobs, self.verbose)
+        validate.choice("criterion", self.criterion, PENALTIES)
+        validate.check_trimming("min_size", self.min_size)
+        validate.check_workers(self.n_jobs, self.verbose)
         if self.break_dates is not None:
             self._warn_unused(SEARCH_PARAMETERS, "when break_dates is given")
         elif self.n_breaks is not None:
@@ -169,52 +169,54 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
             ``predict`` gives the mean for one trial or one unit.
         """
         self._check_parameters()
-        name = checks.choice("model", self.model, FAMILIES)
-        given = read_sizes(name, y, n_trials=n_trials, exposure=exposure)
-        sample = self._read(X, y, weights=weights, companion=given)
-        sizes = None if given is None else sample.gather(given.values)
-        check_response(name, sample, np.ones(sample.n) if sizes is None else sizes)
-        rules = self._rules_for(name, sample)
-        return self._conclude(sample, self._find_breaks(Likelihood(name, sizes), sample, rules))
+        name = validate.choice("model", self.model, FAMILIES)
+        given = read_multipliers(name, y, n_trials=n_trials, exposure=exposure)
+        sample = self._read(X, y, weights=weights, multipliers=given)
+        multipliers = None if given is None else sample.gather(given.values)
+        check_response(name, sample, np.ones(sample.n) if multipliers is None else multipliers)
+        spec = self._spec_for(name, sample)
+        return self._conclude(
+            sample, self._find_breaks(Likelihood(name, multipliers), sample, spec)
+        )
 
-    def _rules_for(self, name: str, sample: Sample) -> Rules:
+    def _spec_for(self, name: str, sample: Sample) -> ModelSpec:
         min_size = self.min_size if self.break_dates is None else defaults(type(self))["min_size"]
         changing, fixed = split_columns(sample, self.fixed)
         if changing or FAMILIES[name].loss is not SQUARES:
-            return resolve_rules(sample, min_size, self.fixed)
-        return rules_for(sample, changing, fixed, min_size, 0, 1)
+            return resolve_spec(sample, min_size, self.fixed)
+        return spec_for(sample, changing, fixed, min_size, 0, 1)
 
-    def _find_breaks(self, likelihood: Likelihood, sample: Sample, rules: Rules) -> Search:
+    def _find_breaks(self, likelihood: Likelihood, sample: Sample, spec: ModelSpec) -> SearchResult:
         family = FAMILIES[likelihood.name]
         if family.loss is HUBER:
-            likelihood = replace(likelihood, scale=robust_scale(Model.of(sample, rules)))
-        model = LikelihoodModel.under(likelihood, sample, rules)
+            likelihood = replace(likelihood, scale=robust_scale(Model.of(sample, spec)))
+        model = LikelihoodModel.under(likelihood, sample, spec)
         if family.pearson_dispersion:  # a local search needs a first idea of it
-            count = min(rules.most_breaks, _MOST_BLOCKS)
+            count = min(spec.most_breaks, _MOST_BLOCKS)
             model = model.dispersed_as(
                 tuple(np.linspace(0, sample.n, count + 2, dtype=int)[1:-1].tolist())
             )
         if self.break_dates is not None:
-            search, exact = place_known_breaks(model, rules, sample, self.break_dates), True
+            search, exact = place_known_breaks(model, spec, sample, self.break_dates), True
         else:
-            n_breaks = possible_count(self.n_breaks, self.max_breaks, sample, rules)
+            n_breaks = possible_count(self.n_breaks, self.max_breaks, sample, spec)
             options = {
                 "max_breaks": self.max_breaks,
                 "n_jobs": self.n_jobs,
                 "verbose": self.verbose,
             }
             search = search_breaks(
-                model, rules, n_breaks=n_breaks, criterion=self.criterion.lower(), **options
+                model, spec, n_breaks=n_breaks, criterion=self.criterion.lower(), **options
             )
             exact = model.is_exact(search.max_breaks if n_breaks is None else n_breaks)
         if family.pearson_dispersion:
-            model = model.dispersed_as(search.cuts[max(search.cuts)])
+            model = model.dispersed_as(search.breaks_by_count[max(search.breaks_by_count)])
             search = (
                 search if search.criterion is None else search.chosen_by(search.criterion, model)
             )
         return replace(search, likelihood=replace(model.likelihood, exact=exact))
 
-    def _report_of(self, sample: Sample, search: Search) -> LikelihoodReport:
+    def _report_of(self, sample: Sample, search: SearchResult) -> LikelihoodReport:
         return LikelihoodReport(sample, search)
 
     def _doubts(self, report: Report) -> tuple[Doubt, ...]:
@@ -223,13 +225,9 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
 
     def _keep_regimes(self, report: Report) -> Self:
         assert isinstance(report, LikelihoodReport)
-        loglik, variances = report.loglik, report.variances
+        loglik = report.loglik
         super()._keep_regimes(report)
-        self.loglik_, self.exact_, self._variances = (
-            loglik,
-            report.model.likelihood.exact,
-            variances,
-        )
+        self.loglik_, self.exact_ = loglik, report.model.likelihood.exact
         return self
 
     def _likelihood(self) -> Likelihood:
@@ -242,7 +240,7 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
         """Each regime's error variance, at weight 1. Only the Gaussian model has it."""
         if FAMILIES[self._likelihood().name].loss is not SQUARES:
             raise AttributeError('variance_ exists only for model="gaussian".')
-        return self._variances
+        return self._report_of(self._sample, self._search).variances
 
     @property
     def scale_(self) -> float:
@@ -285,9 +283,9 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
         family = FAMILIES[name]
         if weights is not None and family.loss.distribution and not family.pearson_dispersion:
             warn(f"weights is ignored: it has no effect on a {name} model's new observations.")
-        given = read_sizes(name, self.predict(X), n_trials=n_trials, exposure=exposure)
+        given = read_multipliers(name, self.predict(X), n_trials=n_trials, exposure=exposure)
         return self._prediction_table(
-            X, level, weights, sizes=1.0 if given is None else given.values
+            X, level, weights, multipliers=1.0 if given is None else given.values
         )
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
@@ -308,7 +306,7 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
             The coefficient of determination.
         """
         likelihood = self._likelihood()
-        if likelihood.sizes is not None and (likelihood.sizes != 1).any():
+        if likelihood.multipliers is not None and (likelihood.multipliers != 1).any():
             size = FAMILIES[likelihood.name].size
             warn(f"score compares y with the mean for a size of 1, so it must be given y / {size}.")
         return super().score(X, y, sample_weight)
@@ -328,12 +326,12 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
         """
         likelihood, count, search = (
             self._likelihood(),
-            checks.count("n_breaks", n_breaks),
+            validate.count("n_breaks", n_breaks),
             self._search,
         )
-        check_feasible(count, self._sample.n, search.rules)
-        model = LikelihoodModel.under(likelihood, self._sample, search.rules)
-        is_new = count not in search.cuts or search.known is not None or not count
+        check_feasible(count, self._sample.n, search.spec)
+        model = LikelihoodModel.under(likelihood, self._sample, search.spec)
+        is_new = count not in search.breaks_by_count or search.known is not None or not count
         likelihood = replace(
             likelihood, exact=model.is_exact(count) if is_new else likelihood.exact
         )

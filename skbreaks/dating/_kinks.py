@@ -10,26 +10,26 @@ from skbreaks._estimator.base import public
 from skbreaks._linear.covariance import check_covariance, read_covariance
 from skbreaks._linear.least_squares import independent_columns
 from skbreaks._sample import Sample
-from skbreaks._sample.variable import find_variable
-from skbreaks._support import checks
+from skbreaks._sample.time_regressor import find_variable
+from skbreaks._support import validate
 from skbreaks._support.warn import warn
 from skbreaks.dating._base import check_count, raised
 from skbreaks.dating._fitting.criteria import PENALTIES
 from skbreaks.dating._fitting.kinks import KinkModel
-from skbreaks.dating._fitting.model import Rules, rules_for
-from skbreaks.dating._fitting.path import Doubt, Search, search_breaks
+from skbreaks.dating._fitting.model import ModelSpec, spec_for
+from skbreaks.dating._fitting.path import Doubt, SearchResult, search_breaks
 from skbreaks.dating._reports.doubts import dependence_doubts
 from skbreaks.dating._reports.kinks import KinkReport
 from skbreaks.dating._reports.report import Report
 from skbreaks.dating._segmented import SegmentedRegressor
 
 
-def _check_room(n_kinks: int, sample: Sample, rules: Rules) -> None:
-    if n_kinks > rules.most_breaks:
+def _check_room(n_kinks: int, sample: Sample, spec: ModelSpec) -> None:
+    if n_kinks > spec.most_breaks:
         raise ValueError(
             f"n_kinks={n_kinks} does not fit: n_samples={sample.n} with {sample.n_times} "
-            f"distinct values of {sample.names[-1]!r} and min_size={rules.min_size} rows admits 0 "
-            f"to {rules.most_breaks} kinks, as each piece needs two values. Use fewer kinks."
+            f"distinct values of {sample.names[-1]!r} and min_size={spec.min_size} rows admits 0 "
+            f"to {spec.most_breaks} kinks, as each piece needs two values. Use fewer kinks."
         )
 
 
@@ -135,11 +135,11 @@ class KinkRegressor(SegmentedRegressor):
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_count("kinks", self.n_kinks, self.max_kinks)
-        checks.choice("criterion", self.criterion, PENALTIES)
-        checks.check_trimming("min_size", self.min_size)
-        if checks.is_count(self.min_size):
-            checks.count("min_size, as a number of rows,", self.min_size, 2)
-        checks.count("ar_order", self.ar_order)
+        validate.choice("criterion", self.criterion, PENALTIES)
+        validate.check_trimming("min_size", self.min_size)
+        if validate.is_count(self.min_size):
+            validate.count("min_size, as a number of rows,", self.min_size, 2)
+        validate.count("ar_order", self.ar_order)
         check_covariance(self.cov_type, self.hac_lags)
         if self.effects is not None and not self.fit_intercept:
             raise ValueError("With effects each label has an intercept. Set fit_intercept=True.")
@@ -158,7 +158,7 @@ class KinkRegressor(SegmentedRegressor):
             return sample
         return replace(sample, names=[*sample.names[:-1], name])
 
-    def _rules_for(self, sample: Sample) -> Rules:
+    def _spec_for(self, sample: Sample) -> ModelSpec:
         last = len(sample.names) - 1
         if sample.n_times < 2:
             raise ValueError(
@@ -167,9 +167,9 @@ class KinkRegressor(SegmentedRegressor):
             )
         # A feature that the line determines is the redundant one.
         others = independent_columns(sample.design[:, [0, last, *range(1, last)]])[2:] - 1
-        rules = rules_for(sample, [0, last], others.tolist(), self.min_size, int(self.ar_order), 1)
-        most = min(rules.most_breaks, sample.n_times // 2 - 1)
-        return replace(rules, most_breaks=most, through_origin=not self.fit_intercept)
+        spec = spec_for(sample, [0, last], others.tolist(), self.min_size, int(self.ar_order), 1)
+        most = min(spec.most_breaks, sample.n_times // 2 - 1)
+        return replace(spec, most_breaks=most, through_origin=not self.fit_intercept)
 
     def fit(self, X: Any, y: Any, *, weights: Any = None) -> Self:
         """Place the kinks and fit the line.
@@ -190,20 +190,20 @@ class KinkRegressor(SegmentedRegressor):
         """
         self._check_parameters()
         sample = self._read_line(X, y, weights)
-        rules = self._rules_for(sample)
-        model = KinkModel.of(sample, rules)
+        spec = self._spec_for(sample)
+        model = KinkModel.of(sample, spec)
         if self.n_kinks is not None:
-            _check_room(self.n_kinks, sample, rules)
-        elif not rules.most_breaks and self.max_kinks != 0:
+            _check_room(self.n_kinks, sample, spec)
+        elif not spec.most_breaks and self.max_kinks != 0:
             warn(
                 f"The sample is too short for any kink: n_samples={sample.n} has no two pieces of "
-                f"{rules.min_size} rows and two distinct values each. This fit is a straight line."
+                f"{spec.min_size} rows and two distinct values each. This fit is a straight line."
             )
         options = {"n_breaks": self.n_kinks, "max_breaks": self.max_kinks}
-        search = search_breaks(model, rules, criterion=self.criterion.lower(), **options)
+        search = search_breaks(model, spec, criterion=self.criterion.lower(), **options)
         return self._conclude(sample, model.with_knots(search))
 
-    def _report_of(self, sample: Sample, search: Search) -> KinkReport:
+    def _report_of(self, sample: Sample, search: SearchResult) -> KinkReport:
         return KinkReport(sample, search, read_covariance(self.cov_type, self.hac_lags))
 
     def _doubts(self, report: Report) -> tuple[Doubt, ...]:
@@ -236,8 +236,8 @@ class KinkRegressor(SegmentedRegressor):
             The copy.
         """
         check_is_fitted(self)
-        count, rules = checks.count("n_breaks", n_breaks), self._search.rules
-        _check_room(count, self._sample, rules)
-        model = KinkModel.of(self._sample, rules)
+        count, spec = validate.count("n_breaks", n_breaks), self._search.spec
+        _check_room(count, self._sample, spec)
+        model = KinkModel.of(self._sample, spec)
         search = model.with_knots(self._search.choosing(count, model))
         return self._refitted(search, n_kinks=count, max_kinks=raised(self.max_kinks, count))

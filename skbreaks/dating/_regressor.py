@@ -8,12 +8,12 @@ from sklearn.utils.validation import check_is_fitted
 from skbreaks._estimator.base import defaults, public
 from skbreaks._linear.covariance import check_covariance, read_covariance
 from skbreaks._sample import Sample
-from skbreaks._support import checks
+from skbreaks._support import validate
 from skbreaks.dating._base import SEARCH_PARAMETERS, TEST_PARAMETERS, check_count, raised
-from skbreaks.dating._fitting.model import Model, Rules, resolve_rules
+from skbreaks.dating._fitting.model import Model, ModelSpec, resolve_spec
 from skbreaks.dating._fitting.path import (
     Doubt,
-    Search,
+    SearchResult,
     check_feasible,
     place_known_breaks,
     possible_count,
@@ -23,8 +23,8 @@ from skbreaks.dating._reports.doubts import least_squares_doubts
 from skbreaks.dating._reports.report import Report
 from skbreaks.dating._reports.rivals import find_rival
 from skbreaks.dating._segmented import SegmentedRegressor
-from skbreaks.dating._sequential.calibration import Calibration
 from skbreaks.dating._sequential.choice import choose_sequentially
+from skbreaks.dating._sequential.pvalue_options import PvalueOptions
 
 _CRITERIA = ("bic", "aic", "lwz", "sequential", "cbic")
 
@@ -136,12 +136,12 @@ class BreakpointRegressor(SegmentedRegressor):
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_count("breaks", self.n_breaks, self.max_breaks)
-        checks.choice("criterion", self.criterion, _CRITERIA)
-        checks.check_trimming("min_size", self.min_size)
-        checks.fraction("alpha", self.alpha)
+        validate.choice("criterion", self.criterion, _CRITERIA)
+        validate.check_trimming("min_size", self.min_size)
+        validate.fraction("alpha", self.alpha)
         check_covariance(self.cov_type, self.hac_lags)
-        calibration = Calibration.of(self)
-        if checks.count("ar_order", self.ar_order) and self._tests_sequentially():
+        pvalue_options = PvalueOptions.of(self)
+        if validate.count("ar_order", self.ar_order) and self._tests_sequentially():
             raise ValueError(
                 'criterion="sequential" cannot be combined with ar_order. Use criterion="cbic", or '
                 'ar_order=0 with cov_type="HAC".'
@@ -153,7 +153,7 @@ class BreakpointRegressor(SegmentedRegressor):
             self._warn_unused(["criterion"], "when n_breaks is given")
         if not self._tests_sequentially():
             self._warn_unused(TEST_PARAMETERS, 'unless criterion="sequential" chooses the breaks')
-        elif calibration.method == "asymptotic":
+        elif pvalue_options.method == "asymptotic":
             self._warn_unused(["n_resamples", "random_state"], 'with pvalue_method="asymptotic"')
 
     def fit(self, X: Any, y: Any, *, weights: Any = None) -> Self:
@@ -177,17 +177,17 @@ class BreakpointRegressor(SegmentedRegressor):
         self._check_parameters()
         sample = self._read(X, y, weights=weights)
         min_size = self.min_size if self.break_dates is None else defaults(type(self))["min_size"]
-        rules = resolve_rules(sample, min_size, self.fixed, int(self.ar_order))
-        return self._conclude(sample, self._find_breaks(sample, rules))
+        spec = resolve_spec(sample, min_size, self.fixed, int(self.ar_order))
+        return self._conclude(sample, self._find_breaks(sample, spec))
 
-    def _find_breaks(self, sample: Sample, rules: Rules) -> Search:
-        model, is_sequential = Model.of(sample, rules), self._tests_sequentially()
+    def _find_breaks(self, sample: Sample, spec: ModelSpec) -> SearchResult:
+        model, is_sequential = Model.of(sample, spec), self._tests_sequentially()
         if self.break_dates is not None:
-            return place_known_breaks(model, rules, sample, self.break_dates)
+            return place_known_breaks(model, spec, sample, self.break_dates)
         search = search_breaks(
             model,
-            rules,
-            n_breaks=possible_count(self.n_breaks, self.max_breaks, sample, rules),
+            spec,
+            n_breaks=possible_count(self.n_breaks, self.max_breaks, sample, spec),
             criterion=self.criterion.lower().replace("sequential", "bic"),
             max_breaks=self.max_breaks,
             n_jobs=self.n_jobs,
@@ -195,30 +195,38 @@ class BreakpointRegressor(SegmentedRegressor):
         )
         return self._test_sequentially(sample, model, search) if is_sequential else search
 
-    def _test_sequentially(self, sample: Sample, model: Model, search: Search) -> Search:
-        calibration = Calibration.of(self)
+    def _test_sequentially(
+        self, sample: Sample, model: Model, search: SearchResult
+    ) -> SearchResult:
+        pvalue_options = PvalueOptions.of(self)
 
-        def cuts_for(count: int) -> tuple[int, ...]:
+        def breaks_for(count: int) -> tuple[int, ...]:
             nonlocal search
-            search = search.choosing(count, model, **calibration.effort)
-            return search.cuts[count]
+            search = search.choosing(count, model, **pvalue_options.workers)
+            return search.breaks_by_count[count]
 
         covariance = read_covariance(self.cov_type, self.hac_lags)
         count, n_resamples, doubt = choose_sequentially(
-            sample, search.rules, cuts_for, search.max_breaks, covariance, self.alpha, calibration
+            sample,
+            search.spec,
+            breaks_for,
+            search.max_breaks,
+            covariance,
+            self.alpha,
+            pvalue_options,
         )
-        cuts_for(count)
+        breaks_for(count)
         doubts = () if doubt is None else (Doubt("Breaks may be spurious: see summary()", doubt),)
-        return replace(search, criterion="sequential", doubts=doubts, n_resamples=n_resamples)
+        return replace(search, criterion="sequential", caveats=doubts, n_resamples=n_resamples)
 
     def _doubts(self, report: Report) -> tuple[Doubt, ...]:
         if report.search.criterion == "sequential":  # the tests have checked their own assumptions
-            return report.search.doubts
+            return report.search.caveats
         rival = find_rival(report)
         doubt = None if rival is None else rival.doubt(report.sample, self._remedy)
         return least_squares_doubts(report, doubt, self._remedy)
 
-    def _report_of(self, sample: Sample, search: Search) -> Report:
+    def _report_of(self, sample: Sample, search: SearchResult) -> Report:
         return Report(sample, search, read_covariance(self.cov_type, self.hac_lags))
 
     def _keep_regimes(self, report: Report) -> Self:
@@ -248,8 +256,8 @@ class BreakpointRegressor(SegmentedRegressor):
         array([28, 83])
         """
         check_is_fitted(self)
-        count, rules = checks.count("n_breaks", n_breaks), self._search.rules
-        check_feasible(count, self._sample.n, rules)
-        model = Model.of(self._sample, rules)
+        count, spec = validate.count("n_breaks", n_breaks), self._search.spec
+        check_feasible(count, self._sample.n, spec)
+        model = Model.of(self._sample, spec)
         search = self._search.choosing(count, model, n_jobs=self.n_jobs, verbose=self.verbose)
         return self._refitted(search, n_breaks=count, max_breaks=raised(self.max_breaks, count))

@@ -21,12 +21,12 @@ from skbreaks._sample import (
     rows_of_target,
     training_frame,
 )
-from skbreaks._support import checks
+from skbreaks._support import validate
 from skbreaks._support.summary import Summary
 from skbreaks._support.warn import AssumptionWarning, warn
 from skbreaks.dating._base import TEST_PARAMETERS, DatingEstimator
 from skbreaks.dating._fitting.criteria import PENALTIES
-from skbreaks.dating._fitting.path import Doubt, Search
+from skbreaks.dating._fitting.path import Doubt, SearchResult
 from skbreaks.dating._reports.report import INTERVAL_METHODS, Report
 from skbreaks.dating._reports.segmentation import CommonTerms
 from skbreaks.plotting import PathDisplay, SegmentsDisplay
@@ -35,11 +35,11 @@ from skbreaks.plotting import PathDisplay, SegmentsDisplay
 class SegmentedRegressor(RegressorMixin, DatingEstimator):
     """A regression with regimes. A subclass finds the breaks, and says how to report them."""
 
-    _search: Search
+    _search: SearchResult
     _remedy = "{}"  # how a warning names an estimator that copes
     _common = CommonTerms()  # which a fit in format 1 lacks
 
-    def _report_of(self, sample: Sample, search: Search) -> Report:
+    def _report_of(self, sample: Sample, search: SearchResult) -> Report:
         return Report(sample, search)
 
     def _report(self) -> Report:
@@ -50,17 +50,17 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         """Why the breaks of a fit may be spurious."""
         return ()
 
-    def _conclude(self, sample: Sample, search: Search) -> Self:
+    def _conclude(self, sample: Sample, search: SearchResult) -> Self:
         """Warn of any doubts, and keep the fit."""
         report = self._report_of(sample, search)
         doubts = self._doubts(report)
         for doubt in doubts:
             warn(doubt.message, AssumptionWarning)
         self._keep_regimes(report)
-        self._search = replace(search, doubts=doubts)
+        self._search = replace(search, caveats=doubts)
         return self
 
-    def _refitted(self, search: Search, **parameters: Any) -> Self:
+    def _refitted(self, search: SearchResult, **parameters: Any) -> Self:
         """A copy with a forced number of breaks, less the options that no longer apply."""
         unset = defaults(type(self))
         idle = {
@@ -71,18 +71,18 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         return copy.copy(self).set_params(**idle, **parameters)._conclude(self._sample, search)
 
     def _keep_regimes(self, report: Report) -> Self:
-        sample, cuts, (coef, common, residuals) = report.sample, report.cuts, report.fit
+        sample, breaks, (coef, common, residuals) = report.sample, report.breaks, report.fit
         start = int(sample.layout.intercept)
-        self._keep_breaks(sample, sample.breakpoints(cuts), sample.dates_before(cuts))
+        self._keep_breaks(sample, sample.breakpoints(breaks), sample.dates_before(breaks))
         self._search, self._common = report.search, common
         self.coef_ = coef[:, start:]
         self.intercept_ = coef[:, 0] if start else np.zeros(len(coef))
         self.regressor_names_ = np.array(sample.names[start:], dtype=object)
-        self.fitted_values_ = sample.spread(sample.y - residuals)
-        self.residuals_ = sample.spread(residuals)
+        self.fitted_values_ = sample.scatter(sample.y - residuals)
+        self.residuals_ = sample.scatter(residuals)
         lengths = np.diff([0, *self.breakpoints_, len(sample.target)])
         self.labels_ = sample.as_given(np.repeat(np.arange(len(coef)), lengths))
-        self.min_size_ = report.search.rules.min_size
+        self.min_size_ = report.search.spec.min_size
         return self
 
     @property
@@ -147,7 +147,7 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         """
         check_is_fitted(self)
         count = self.n_breaks_ + 1
-        if segment is not None and not (checks.is_count(segment) and -count <= segment < count):
+        if segment is not None and not (validate.is_count(segment) and -count <= segment < count):
             raise ValueError(f"segment must be an int from 0 to {count - 1}; got {segment!r}.")
         rows = self._locate(X, regime=None if segment is None else segment % count)
         return self._report().mean(self._predictor(rows))
@@ -186,7 +186,7 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         return self._prediction_table(X, level, weights)
 
     def _prediction_table(self, X: Any, level: float, weights: Any, **more: Any) -> pd.DataFrame:
-        report, level = self._report(), checks.fraction("level", level)
+        report, level = self._report(), validate.fraction("level", level)
         rows, table = self._locate(X), self._read_table(X)
         index = training_frame(self._sample).index if table is None else table.index
         relative = np.ones(len(rows.regime))
@@ -265,7 +265,7 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         >>> table["std_error"].round(1).tolist()
         [25.5, 14.7]
         """
-        return self._report().coefficients(checks.fraction("level", level))
+        return self._report().coefficients(validate.fraction("level", level))
 
     def coef_covariance(self) -> pd.DataFrame:
         """Give each regime's covariance matrix, whose diagonal :meth:`coef_table` shows.
@@ -313,7 +313,7 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         >>> table.loc[(0, "level"), ["change", "lower", "upper"]].round().tolist()
         [-248.0, -307.0, -189.0]
         """
-        return self._report().changes(checks.fraction("level", level))
+        return self._report().changes(validate.fraction("level", level))
 
     def confint(
         self,
@@ -327,7 +327,7 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
     ) -> pd.DataFrame:
         """Give confidence intervals for the break dates.
 
-        It warns where the data plainly lie outside the method's theory.
+        It warns where the data clearly lie outside the method's theory.
 
         Parameters
         ----------
@@ -362,13 +362,13 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         break
         0           1895       1898       1902
         """
-        report, level = self._report(), checks.fraction("level", level)
+        report, level = self._report(), validate.fraction("level", level)
         kind = report.covariance.kind if cov_type is None else cov_type
         check_covariance(kind, hac_lags)
         lags = report.covariance.lags if hac_lags is None else hac_lags
         report = replace(report, covariance=read_covariance(kind, lags))
-        method = report.interval_method(checks.choice("method", method, INTERVAL_METHODS))
-        spreads = checks.flag("het_reg", het_reg), checks.flag("het_err", het_err)
+        method = report.interval_method(validate.choice("method", method, INTERVAL_METHODS))
+        spreads = validate.flag("het_reg", het_reg), validate.flag("het_err", het_err)
         if method != "bai" and not all(spreads):
             warn('het_reg and het_err are ignored: they have no effect unless method="bai".')
         intervals = report.intervals(level, method, *spreads)
@@ -405,10 +405,10 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         skbreaks.plotting.SegmentsDisplay
             The display, with ``ax_`` and ``figure_``.
         """
-        report, method = self._report(), checks.choice("method", method, INTERVAL_METHODS)
+        report, method = self._report(), validate.choice("method", method, INTERVAL_METHODS)
         if level is None or self._search.known is not None:
             return report.display().plot(ax)
-        display = report.display(report.intervals(checks.fraction("level", level), method))
+        display = report.display(report.intervals(validate.fraction("level", level), method))
         display.level = level
         if doubt := report.interval_doubt(method):
             warn(doubt, AssumptionWarning)

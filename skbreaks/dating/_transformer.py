@@ -21,11 +21,11 @@ from skbreaks._sample import (
     unique_name,
 )
 from skbreaks._sample.time_axis import elapsed
-from skbreaks._sample.variable import with_trend
-from skbreaks._support import checks
+from skbreaks._sample.time_regressor import with_trend
+from skbreaks._support import validate
 from skbreaks._support.warn import warn
 from skbreaks.dating._base import SEARCH_PARAMETERS, DatingEstimator
-from skbreaks.dating._encodings import ENCODINGS, NO_BREAK, Regimes, Term
+from skbreaks.dating._encodings import ENCODINGS, NO_BREAK, EncodedFit, OutputColumn
 from skbreaks.dating._fitting.model import fixed_columns
 from skbreaks.dating._regressor import BreakpointRegressor
 from skbreaks.dating._segmented import SegmentedRegressor
@@ -160,9 +160,9 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
 
     def _encoding(self) -> str:
         if self.drop is not None:
-            checks.choice("drop, unless None,", self.drop, ["first"])
-        checks.flag("passthrough", self.passthrough)
-        return checks.choice("encode", self.encode, ENCODINGS)
+            validate.choice("drop, unless None,", self.drop, ["first"])
+        validate.flag("passthrough", self.passthrough)
+        return validate.choice("encode", self.encode, ENCODINGS)
 
     def _drops_missing(self) -> bool:
         return (
@@ -267,7 +267,7 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         if self.estimator is None:
             self._fixed = fixed_columns(sample, self.fixed)
         else:
-            self._fixed, self.estimator_ = search.rules.fixed, regressor
+            self._fixed, self.estimator_ = search.spec.fixed, regressor
         return self
 
     def _place_known_breaks(self, sample: Sample) -> Self:
@@ -303,11 +303,11 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         date_column = None if sample.dates.dtype.kind in "iuf" else layout.time_column
         return [j for j in range(layout.n_columns) if self.passthrough and j != date_column]
 
-    def _terms(self, column_names: list[str] | None) -> list[Term]:
+    def _terms(self, column_names: list[str] | None) -> list[OutputColumn]:
         layout, fixed = self._sample.layout, self._fixed
         names = design_names(layout, column_names)
         origins = self._origins() if self._encoding() == "ramp" else []
-        regimes = Regimes(
+        regimes = EncodedFit(
             self.n_breaks_, int(self.drop is not None), names, layout.intercept, fixed, origins
         )
         terms = ENCODINGS[self._encoding()](regimes)

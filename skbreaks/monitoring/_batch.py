@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from skbreaks._estimator.batch import (
-    Served,
+    BatchResults,
     has_errors,
     in_parts,
     same_count,
@@ -22,13 +22,13 @@ from skbreaks._linear.covariance import error_scale, leverage_of
 from skbreaks._linear.designs import set_aside
 from skbreaks._linear.gaps import fit_with_gaps, rows_present
 from skbreaks._linear.least_squares import orthonormal_basis
+from skbreaks._models.common_terms import RegressionRows
 from skbreaks._sample import Sample, read_batch, read_table
-from skbreaks._support import checks
+from skbreaks._support import validate
+from skbreaks.monitoring._history import history_from, is_auto
 from skbreaks.monitoring._monitor import StructuralChangeMonitor
-from skbreaks.monitoring._planning.history import history_from, is_auto
-from skbreaks.monitoring._planning.options import LARGEST_CONSTANT, Known, Options
-from skbreaks.monitoring._processes.common import Arrays
-from skbreaks.monitoring._processes.watch import Progress, Watch, largest_component, start_watch
+from skbreaks.monitoring._options import LARGEST_CONSTANT, CriticalValueCache, Options
+from skbreaks.monitoring._state import MonitorState, Progress, initial_state, largest_component
 from skbreaks.monitoring._stream import numbered_on
 
 
@@ -37,8 +37,8 @@ def batch_of_monitors(
     parts: list[tuple[Any, Any]],
     past: np.ndarray,
     future: np.ndarray,
-    known: Known,
-) -> Iterator[Served]:
+    known: CriticalValueCache,
+) -> Iterator[BatchResults]:
     """Monitor the series that can be monitored together.
 
     ``parts`` are X and a y without gaps, for the history and for the rows after it. ``past`` and
@@ -48,13 +48,13 @@ def batch_of_monitors(
         return  # each series has a history of its own
     options, drop = monitor._options(), monitor._drops_missing()
     if options.n_resamples is not None:
-        options = replace(options, random_state=checks.seed_from(options.random_state))
+        options = replace(options, random_state=validate.seed_from(options.random_state))
     given, (X, y) = monitor._read(*parts[0]), parts[1]
     history, skipped = history_from(given, monitor.history_start, options)
     table = None if X is None else read_table(X)
     later = read_batch(history, table, y, drop_missing=drop, rows_seen=len(history.target))
     is_split = history.layout.time_source and later.dates.dropna().isin(history.dates).any()
-    has_ties = given.cuts is not None or later.cuts is not None
+    has_ties = given.tie_edges is not None or later.tie_edges is not None
     if is_split or has_ties or not later.n or not history.names:
         return
     later = numbered_on(later, skipped, len(history.target))
@@ -62,7 +62,7 @@ def batch_of_monitors(
     past, future = given.gather(past.T).T[:, -history.n :], later.gather(future.T).T
     is_usable &= ~np.isnan(past).all(axis=1) & ~np.isnan(future).all(axis=1)
     batch = _Batch(options, known, history, later, skipped, past, future)
-    yield from batch.serve(np.flatnonzero(is_usable))
+    yield from batch.fit_groups(np.flatnonzero(is_usable))
 
 
 @dataclass(frozen=True)
@@ -70,30 +70,30 @@ class _Batch:
     """The rows without gaps, and the series' values at those that are used."""
 
     options: Options
-    known: Known
+    known: CriticalValueCache
     history: Sample
     later: Sample
     skipped: int
     past: np.ndarray
     future: np.ndarray
 
-    def serve(self, series: np.ndarray) -> Iterator[Served]:
-        options, recipe, history = self.options, self.options.recipe, self.history
-        needs_design = recipe.method.estimates or recipe.covariance.needs_leverage
-        needs_design = needs_design or recipe.follows_spread or options.variance
+    def fit_groups(self, series: np.ndarray) -> Iterator[BatchResults]:
+        options, spec, history = self.options, self.options.spec, self.history
+        needs_design = spec.method.estimates or spec.covariance.needs_leverage
+        needs_design = needs_design or spec.follows_std or options.variance
         if history.groups is None and not needs_design:
             yield from self._from_residuals(series)
             return
         present = ~np.isnan(np.hstack([self.past, self.future]))
         apart = ~present.all(axis=1)[series] & (history.groups is None)
         width = len(history.names) + history.common.shape[1]
-        elements = present.shape[1] * width * (width if recipe.method.estimates else 1)
+        elements = present.shape[1] * width * (width if spec.method.estimates else 1)
         alike = same_gaps(present, series[~apart])
         for members in *alike, *same_count(present[:, : history.n], series[apart]):
             with suppress(ValueError):  # each series then gets its own error
                 yield from in_parts(self._from_designs, members, elements)
 
-    def _from_designs(self, series: np.ndarray) -> Served:
+    def _from_designs(self, series: np.ndarray) -> BatchResults:
         """Any process, on the series' shared design or the stack of their own."""
         options, trend = self.options, self.history.layout.trend
         values = self.past[series], np.nan_to_num(self.future[series])
@@ -102,20 +102,20 @@ class _Batch:
         if shared:  # only a stack would notice a term that the gaps hide
             self._history_of(series[0])
         past, ahead = (
-            Arrays.of(sample).at(own, np.take_along_axis(y, own, axis=1), shared=shared)
+            RegressionRows.of(sample).at(own, np.take_along_axis(y, own, axis=1), shared=shared)
             for sample, own, y in zip((self.history, self.later), rows, values, strict=True)
         )
-        watch = start_watch(past, options.recipe, variance=options.variance, trend=trend)
-        residuals = watch.residuals(past)
+        state = initial_state(past, options.spec, variance=options.variance, trend=trend)
+        residuals = state.residuals(past)
         set_aside(~has_errors(residuals, past.y))
-        if watch.variance is not None:  # steps of one size leave their scores only rounding
-            scores = watch.variance.detector
+        if state.variance is not None:  # steps of one size leave their scores only rounding
+            scores = state.variance.detector
             set_aside(np.atleast_1d(scores.sigma < 1e-6 * scores.target_centre))
-        return self._alarms(series, watch, watch.advance(ahead)[0], rows[1], residuals)
+        return self._alarms(series, state, state.advance(ahead)[0], rows[1], residuals)
 
-    def _from_residuals(self, series: np.ndarray) -> Iterator[Served]:
+    def _from_residuals(self, series: np.ndarray) -> Iterator[BatchResults]:
         """Plain sums of residuals, for which no series needs a design of its own."""
-        basis = orthonormal_basis(Arrays.of(self.history).columns)
+        basis = orthonormal_basis(RegressionRows.of(self.history).columns)
         past, future = self.past[series], self.future[series]
         present, ahead = ~np.isnan(past), ~np.isnan(future)
         if self.history.layout.intercept:  # a large offset would cost digits
@@ -124,7 +124,7 @@ class _Batch:
             future -= first
         fit = fit_with_gaps(basis.columns, past)
         past -= fit.coef @ basis.columns.T
-        future -= fit.coef @ basis.whiten(Arrays.of(self.later).columns).T
+        future -= fit.coef @ basis.whiten(RegressionRows.of(self.later).columns).T
         future[~ahead] = 0.0
         for group in same_count(present, np.flatnonzero(fit.is_stable)):
             residuals = past[group][present[group]].reshape(len(group), -1)
@@ -136,14 +136,16 @@ class _Batch:
             errors = np.take_along_axis(future[group], rows, axis=1)
             design = np.zeros((rows.shape[1], len(self.history.names)))
             with suppress(ValueError):  # each series then gets its own error
-                watch = self._watch_of_residuals(self._history_of(series[group[0]]), residuals)
-                progress = watch.advance(Arrays(design, errors, None, design[:, :0], None))[0]
-                yield self._alarms(series[group], watch, progress, rows, residuals)
+                state = self._state_of_residuals(self._history_of(series[group[0]]), residuals)
+                progress = state.advance(RegressionRows(design, errors, None, design[:, :0], None))[
+                    0
+                ]
+                yield self._alarms(series[group], state, progress, rows, residuals)
 
     def _history_of(self, series: int) -> Sample:
         return with_series(self.history, self.past[series])
 
-    def _watch_of_residuals(self, history: Sample, residuals: np.ndarray) -> Watch:
+    def _state_of_residuals(self, history: Sample, residuals: np.ndarray) -> MonitorState:
         """The watch of one history, made to take the residuals of others that are as long."""
         one, (m, n) = self.options.start(history), residuals.shape
         k, columns = len(one.detector.kept), orthonormal_basis(history.design).columns
@@ -152,15 +154,15 @@ class _Batch:
             one.detector,
             target_centre=np.zeros(m),
             coordinates=np.zeros((m, k)),
-            sigma=error_scale(residuals * inflation, columns, self.options.recipe.covariance),
+            sigma=error_scale(residuals * inflation, columns, self.options.spec.covariance),
         )
         memory = detector.remember(history.design, residuals)
         return one._replace(detector=detector, common=None, memory=memory)
 
-    def _constants(self, series: np.ndarray, watch: Watch) -> np.ndarray:
+    def _constants(self, series: np.ndarray, state: MonitorState) -> np.ndarray:
         options = self.options
         if options.n_resamples is None:
-            constant = options.critical_value(self._history_of(series[0]), watch, self.known)
+            constant = options.critical_value(self._history_of(series[0]), state, self.known)
             return np.full(len(series), constant)
         return options.bootstrap(
             [(own, options.start(own)) for own in map(self._history_of, series)]
@@ -173,13 +175,13 @@ class _Batch:
     def _alarms(
         self,
         series: np.ndarray,
-        watch: Watch,
+        state: MonitorState,
         progress: Progress,
         rows: np.ndarray,
         residuals: np.ndarray,
-    ) -> Served:
+    ) -> BatchResults:
         """``rows`` tells which of the later rows each point of the process is, padding apart."""
-        later, n, constants = self.later, watch.detector.n, self._constants(series, watch)
+        later, n, constants = self.later, state.detector.n, self._constants(series, state)
         shared = self.options.n_resamples is None
         boundary = self.options.boundary_at(
             progress, constants[0] if shared else constants[:, None]
@@ -199,6 +201,6 @@ class _Batch:
             "n_monitored": counts.tolist(),
             "critical_value": constants.tolist(),
         }
-        strain = np.column_stack([np.full(len(series), -n), counts / n])
-        served = Served(series, results, chances_of_faults(residuals, leverage), strain)
-        return served.without(~(np.isfinite(sizes).all(axis=1) & (constants < LARGEST_CONSTANT)))
+        warning_risk = np.column_stack([np.full(len(series), -n), counts / n])
+        fitted = BatchResults(series, results, chances_of_faults(residuals, leverage), warning_risk)
+        return fitted.without(~(np.isfinite(sizes).all(axis=1) & (constants < LARGEST_CONSTANT)))

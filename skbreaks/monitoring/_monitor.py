@@ -11,15 +11,21 @@ from skbreaks._estimator.base import Estimator, defaults, public
 from skbreaks._linear.covariance import read_covariance
 from skbreaks._linear.rank import require_coefficients
 from skbreaks._sample import Sample, read_batch
-from skbreaks._support import checks
+from skbreaks._support import validate
 from skbreaks._support.summary import Summary
 from skbreaks._support.warn import AssumptionWarning, collect_warnings, warn
-from skbreaks.monitoring._planning.cautions import cautions
-from skbreaks.monitoring._planning.history import history_after, history_from, is_auto
-from skbreaks.monitoring._planning.options import Known, Options, read_options
-from skbreaks.monitoring._reports.report import display, summary
-from skbreaks.monitoring._reports.view import View
-from skbreaks.monitoring._stream import Plan, Stream, advance_stream, start_stream, watch_of
+from skbreaks.monitoring._assumptions import cautions
+from skbreaks.monitoring._history import history_after, history_from, is_auto
+from skbreaks.monitoring._options import CriticalValueCache, Options, read_options
+from skbreaks.monitoring._report import display, summary
+from skbreaks.monitoring._results import MonitorResults
+from skbreaks.monitoring._stream import (
+    MonitoringScheme,
+    Stream,
+    advance_stream,
+    start_stream,
+    state_of,
+)
 from skbreaks.plotting import ProcessDisplay
 
 # The test is fixed with the history; to change any other parameter takes a new fit.
@@ -57,9 +63,9 @@ class StructuralChangeMonitor(Estimator):
     alpha : float, default=0.05
         Probability of a false alarm in any component.
     critical_value : "bootstrap" or float, default=None
-        The constant c in the boundary. None takes the limit law's, or with ``trend=True`` the
-        bootstrap's, which simulates stable futures of the history with errors as ``cov_type``
-        implies.
+        The constant c in the boundary. None takes the limiting distribution's, or with
+        ``trend=True`` the bootstrap's, which simulates stable futures of the history with errors as
+        ``cov_type`` implies.
     variance : bool, default=False
         Whether to watch the errors' variance too, as a last component.
     history_start : "auto", int or date, default=None
@@ -177,7 +183,7 @@ class StructuralChangeMonitor(Estimator):
         """
         return self._fit_history(X, y, {})
 
-    def _fit_history(self, X: Any, y: Any, known: Known) -> Self:
+    def _fit_history(self, X: Any, y: Any, known: CriticalValueCache) -> Self:
         """Fit, and take the critical value from ``known`` or add it there."""
         options = self._options()
         sample = self._read(X, y)
@@ -185,40 +191,46 @@ class StructuralChangeMonitor(Estimator):
         history, skipped = history_from(sample, self.history_start, options)
         return self._start(history, skipped, options, known)
 
-    def _start(self, history: Sample, skipped: int, options: Options, known: Known) -> Self:
-        watch = options.start(history)
-        constant = options.critical_value(history, watch, known)
-        doubts = cautions(history, watch, options, is_auto(self.history_start))
+    def _start(
+        self, history: Sample, skipped: int, options: Options, known: CriticalValueCache
+    ) -> Self:
+        state = options.start(history)
+        constant = options.critical_value(history, state, known)
+        doubts = cautions(history, state, options, is_auto(self.history_start))
         if doubts:
             warn(" ".join(doubts), AssumptionWarning)
-        stream, coef = start_stream(watch, history, skipped), watch.detector.coef
+        stream, coef = start_stream(state, history, skipped), state.detector.coef
 
         self._keep(history)
-        self._detector = watch.detector
-        self._plan = Plan(
+        self._detector = state.detector
+        self._scheme = MonitoringScheme(
             options.method,
             options.boundary,
             options.functional,
             options.period,
             options.alpha if options.given is None else None,
             constant,
-            str(options.recipe.covariance),
+            str(options.spec.covariance),
             options.n_resamples,
-            watch.common,
+            state.common,
             self.history_start,
             skipped,
             tuple(doubts),
         )
         # The plan holds history_start, since only a record stores a date as plain data.
         names = (name for name in defaults(type(self)) if name not in (*_FREE, "history_start"))
-        self._planned = {name: getattr(self, name) for name in names}
+        self._fitted_parameters = {name: getattr(self, name) for name in names}
         self.critical_value_ = constant
         self.coef_ = coef[int(history.layout.intercept) :].copy()
         self.intercept_ = float(coef[0]) if history.layout.intercept else 0.0
         return self._keep_stream(stream)
 
-    def _check_plan(self) -> None:
-        planned = defaults(type(self)) | self._planned | {"history_start": self._plan.history_start}
+    def _check_parameters_unchanged(self) -> None:
+        planned = (
+            defaults(type(self))
+            | self._fitted_parameters
+            | {"history_start": self._scheme.history_start}
+        )
         for name, value in planned.items():
             now = getattr(self, name)
             if now is not value and name not in _FREE and not _equal(now, value):
@@ -253,19 +265,19 @@ class StructuralChangeMonitor(Estimator):
         """
         if not hasattr(self, "_stream"):
             return self.fit(X, y)
-        self._check_plan()
+        self._check_parameters_unchanged()
         if _is_empty(y) and (X is None or _is_empty(X)):
             return self
-        history, plan, stream = self._sample, self._plan, self._stream
+        history, scheme, stream = self._sample, self._scheme, self._stream
         batch = read_batch(
             history,
             self._read_table(X),
             y,
             drop_missing=self._drops_missing(),
-            rows_seen=stream.rows_seen - plan.skipped,
+            rows_seen=stream.rows_seen - scheme.skipped,
         )
-        watch = watch_of(history, self._detector, plan, stream)
-        return self._keep_stream(advance_stream(stream, batch, watch, plan))
+        state = state_of(history, self._detector, scheme, stream)
+        return self._keep_stream(advance_stream(stream, batch, state, scheme))
 
     def restart(self) -> Self:
         """After an alarm, make the rows since the change the history, and count afresh.
@@ -277,11 +289,11 @@ class StructuralChangeMonitor(Estimator):
         StructuralChangeMonitor
             This estimator.
         """
-        seen, change = self._view().dated("restart()")
-        self._check_plan()
+        seen, change = self._results().dated("restart()")
+        self._check_parameters_unchanged()
         with collect_warnings():  # fit has given them
             options = self._options()
-        history = history_after(seen, change.cut, self._plan.skipped, options)
+        history = history_after(seen, change.cut, self._scheme.skipped, options)
         return self._start(history, 0, options, {})
 
     def change_table(self, level: float = 0.95) -> pd.DataFrame:
@@ -300,18 +312,22 @@ class StructuralChangeMonitor(Estimator):
             the change in each slope, and with ``variance=True`` that in ``"variance"``. What the
             rows since the change cannot tell is NaN.
         """
-        view = self._view()
-        return view.change_table(*view.dated("change_table()"), checks.fraction("level", level))
+        results = self._results()
+        return results.change_table(
+            *results.dated("change_table()"), validate.fraction("level", level)
+        )
 
-    def _view(self) -> View:
+    def _results(self) -> MonitorResults:
         check_is_fitted(self)
-        covariance = read_covariance(self._planned["cov_type"], self._planned["hac_lags"])
-        return View(self._sample, self._detector, self._plan, self._stream, covariance)
+        covariance = read_covariance(
+            self._fitted_parameters["cov_type"], self._fitted_parameters["hac_lags"]
+        )
+        return MonitorResults(self._sample, self._detector, self._scheme, self._stream, covariance)
 
     @property
     def alarm_date_(self) -> Any:
         """The date of the row at the first crossing; None before one."""
-        return self._view().alarm_date()
+        return self._results().alarm_date()
 
     @property
     def change_at_(self) -> int | None:
@@ -319,17 +335,17 @@ class StructuralChangeMonitor(Estimator):
 
         None before an alarm. Later rows may move it.
         """
-        return self._view().change_at()
+        return self._results().change_at()
 
     @property
     def change_date_(self) -> Any:
         """The last date before that break; None before an alarm."""
-        return self._view().change_date()
+        return self._results().change_date()
 
     @property
     def history_start_(self) -> Any:
         """The first date of the history; without dates, the number of rows skipped."""
-        return self._view().history_start()
+        return self._results().history_start()
 
     @property
     def n_monitored_(self) -> int:
@@ -340,29 +356,29 @@ class StructuralChangeMonitor(Estimator):
     @property
     def current_coef_(self) -> np.ndarray | None:
         """Like ``coef_``, from all rows (RE) or the last window (ME); None for the others."""
-        coef = self._view().current_coef()
+        coef = self._results().current_coef()
         return None if coef is None else coef[int(self._sample.layout.intercept) :]
 
     @property
     def current_intercept_(self) -> float | None:
         """The intercept that goes with ``current_coef_``."""
-        coef = self._view().current_coef()
+        coef = self._results().current_coef()
         return None if coef is None else float(coef[0]) if self._sample.layout.intercept else 0.0
 
     @property
     def effects_(self) -> pd.Series:
         """The history's seasonal terms and effects, by term and label; empty without any."""
-        return self._view().effects()
+        return self._results().effects()
 
     @property
     def process_(self) -> pd.DataFrame:
         """The process at each monitored row, indexed by date, with a column for each component."""
-        return self._view().process()
+        return self._results().process()
 
     @property
     def boundary_(self) -> pd.Series:
         """The boundary at each monitored row."""
-        return self._view().boundary()
+        return self._results().boundary()
 
     def summary(self) -> Summary:
         """Report the history, the rows monitored, and any alarm with the change behind it.
@@ -372,7 +388,7 @@ class StructuralChangeMonitor(Estimator):
         str
             The report, which a notebook shows as HTML.
         """
-        return summary(self._view())
+        return summary(self._results())
 
     def plot(self, ax: Any = None, *, components: bool = False) -> ProcessDisplay:
         """Plot the process over the history and the rows since, with any alarm and change.
@@ -389,7 +405,7 @@ class StructuralChangeMonitor(Estimator):
         skbreaks.plotting.ProcessDisplay
             The display, with ``ax_`` and ``figure_``.
         """
-        return display(self._view(), checks.flag("components", components)).plot(ax)
+        return display(self._results(), validate.flag("components", components)).plot(ax)
 
 
 def _equal(first: Any, second: Any) -> bool:

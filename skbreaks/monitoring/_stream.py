@@ -6,23 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skbreaks._linear.estimates import unidentified_caution
+from skbreaks._linear.subsample_estimates import unidentified_warning
 from skbreaks._linear.ties import at_time_ends
+from skbreaks._models.common_terms import Common, RegressionRows
 from skbreaks._sample import Sample, is_row_count
 from skbreaks._support.storage import record
 from skbreaks._support.summary import show_date
 from skbreaks._support.warn import warn
-from skbreaks.monitoring._pages import Page, used_dates, with_page
-from skbreaks.monitoring._planning.boundaries import boundary_at
-from skbreaks.monitoring._processes.common import Arrays, Common
-from skbreaks.monitoring._processes.detector import Detector, Memory
-from skbreaks.monitoring._processes.variance import Variance
-from skbreaks.monitoring._processes.watch import NO_EXTREMES, Watch, largest_component
+from skbreaks.monitoring._boundaries import boundary_at
+from skbreaks.monitoring._chunks import Chunk, used_dates, with_chunk
+from skbreaks.monitoring._detector import Detector, Memory
+from skbreaks.monitoring._state import NO_EXTREMES, MonitorState, largest_component
+from skbreaks.monitoring._variance import Variance
 
 
-@record("monitor plan")
+@record("monitoring scheme")
 @dataclass(frozen=True)
-class Plan:
+class MonitoringScheme:
     """The test that was fixed when the history was fitted."""
 
     method: str
@@ -36,7 +36,7 @@ class Plan:
     common: Common | None = None
     history_start: Any = None  # as the user gave it
     skipped: int = 0  # the rows given before the history
-    cautions: tuple[str, ...] | None = None  # why the level is in doubt; None if not checked
+    warnings: tuple[str, ...] | None = None  # of the assumption checks; None if none ran
 
 
 @record("monitor stream")
@@ -48,23 +48,27 @@ class Stream:
     rows_seen: int
     latest: pd.Index  # the date or label of the last row, alone
     extremes: np.ndarray  # each component's least and greatest value
-    pages: tuple[Page, ...] = ()
+    chunks: tuple[Chunk, ...] = ()
     alarm: tuple[int, int] | None = None
     alarm_date: pd.Index | None = None
-    cautioned: bool = False
+    has_warned: bool = False
     variance: Variance | None = None
 
 
-def watch_of(history: Sample, detector: Detector, plan: Plan, stream: Stream) -> Watch:
+def state_of(
+    history: Sample, detector: Detector, scheme: MonitoringScheme, stream: Stream
+) -> MonitorState:
     """A stored monitor's processes, ready for the next rows."""
-    return Watch(detector, plan.common, stream.memory, stream.variance, history.layout.trend)
+    return MonitorState(
+        detector, scheme.common, stream.memory, stream.variance, history.layout.trend
+    )
 
 
-def start_stream(watch: Watch, history: Sample, skipped: int) -> Stream:
+def start_stream(state: MonitorState, history: Sample, skipped: int) -> Stream:
     """The stream before its first batch."""
-    extremes = NO_EXTREMES[:, None].repeat(watch.dimension, axis=1)
+    extremes = NO_EXTREMES[:, None].repeat(state.dimension, axis=1)
     seen, latest = skipped + len(history.target), _dated(history)[-1:]
-    return Stream(watch.memory, seen, latest, extremes, variance=watch.variance)
+    return Stream(state.memory, seen, latest, extremes, variance=state.variance)
 
 
 def _dated(sample: Sample) -> pd.Index:
@@ -101,36 +105,38 @@ def numbered_on(batch: Sample, skipped: int, kept: int) -> Sample:
     return batch
 
 
-def advance_stream(stream: Stream, batch: Sample, watch: Watch, plan: Plan) -> Stream:
+def advance_stream(
+    stream: Stream, batch: Sample, state: MonitorState, scheme: MonitoringScheme
+) -> Stream:
     """The stream after a batch. Nothing is changed in place, so an error loses nothing."""
-    batch = numbered_on(batch, plan.skipped, stream.rows_seen - plan.skipped)
-    dated, dates, detector = _dated(batch), used_dates(batch), watch.detector
+    batch = numbered_on(batch, scheme.skipped, stream.rows_seen - scheme.skipped)
+    dated, dates, detector = _dated(batch), used_dates(batch), state.detector
     _check_order(stream, batch, dated)
     changes: dict[str, Any] = {"rows_seen": stream.rows_seen + len(batch.target)}
     if len(dated):
         changes["latest"] = dated if len(dated) == 1 else dated[-1:]
     if not batch.n:
-        page = Page(dates, np.empty((watch.dimension, 0)), np.empty(0), batch)
-        return replace(stream, pages=with_page(stream.pages, page), **changes)
+        chunk = Chunk(dates, np.empty((state.dimension, 0)), np.empty(0), batch)
+        return replace(stream, chunks=with_chunk(stream.chunks, chunk), **changes)
 
-    (processes, t, spread, unidentified), watch = watch.advance(Arrays.of(batch))
+    (processes, t, std, unidentified), state = state.advance(RegressionRows.of(batch))
     process, moving = processes[0], detector.width is not None
-    boundary = boundary_at(t, spread, plan.boundary, plan.critical_value, moving)
-    size, changes["extremes"] = largest_component(process, plan.functional, stream.extremes)
+    boundary = boundary_at(t, std, scheme.boundary, scheme.critical_value, moving)
+    size, changes["extremes"] = largest_component(process, scheme.functional, stream.extremes)
     crossed = size > boundary
     if stream.alarm is None and crossed.any():
-        row = int(at_time_ends(np.arange(batch.n), batch.cuts, batch.n)[crossed.argmax()])
+        row = int(at_time_ends(np.arange(batch.n), batch.tie_edges, batch.n)[crossed.argmax()])
         seen = stream.rows_seen + int(batch.breakpoints([row + 1])[0])
         changes["alarm"] = seen, stream.memory.count - detector.n + row + 1
         changes["alarm_date"] = dates[row : row + 1]
 
-    if unidentified is not None and not stream.cautioned:
-        warn(unidentified_caution(batch.names[detector.kept[unidentified]]))
+    if unidentified is not None and not stream.has_warned:
+        warn(unidentified_warning(batch.names[detector.kept[unidentified]]))
         changes["cautioned"] = True
-    if stream.memory.count / detector.n <= plan.period < t[-1]:
+    if stream.memory.count / detector.n <= scheme.period < t[-1]:
         warn(
-            f"The monitor has passed period={plan.period:g} times its history of {detector.n} "
+            f"The monitor has passed period={scheme.period:g} times its history of {detector.n} "
             "rows. It keeps running, but its level was planned up to there. Refit it soon."
         )
-    pages = with_page(stream.pages, Page(dates, process, boundary, batch))
-    return replace(stream, memory=watch.memory, variance=watch.variance, pages=pages, **changes)
+    chunks = with_chunk(stream.chunks, Chunk(dates, process, boundary, batch))
+    return replace(stream, memory=state.memory, variance=state.variance, chunks=chunks, **changes)

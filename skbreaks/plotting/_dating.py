@@ -131,15 +131,15 @@ class SegmentsDisplay:
             labels = [show_date(dates[cut - 1]) for cut in rows[:_MOST_LABELLED_BREAKS]]
         else:
             noun, rows, labels = "kink", self.kinks["rows"], list(self.kinks.index)
-        handles, places = self._draw_series(ax, x), _after_rows(x, rows)
+        handles, break_x = self._draw_series(ax, x), _after_rows(x, rows)
         rule = {"color": VERMILION, "ls": "--", "lw": 1.2, "label": noun.title()}
-        handles += [ax.axvline(place, **rule) for place in places][:1]
+        handles += [ax.axvline(location, **rule) for location in break_x][:1]
         if self.intervals is not None:
             name = literal(f"{100 * self.level:g}% interval")
             band = {"color": VERMILION, "alpha": 0.15, "lw": 0, "label": name}
             handles += [ax.axvspan(*ends, **band) for ends in _after_rows(x, self.intervals)][:1]
         if 0 < count <= _MOST_LABELLED_BREAKS:
-            _label_breaks(ax, x, places, labels)
+            _label_breaks(ax, x, break_x, labels)
         label_time_axis(ax, dates)
         ax.set_ylabel(literal("y" if self.observed.name is None else self.observed.name))
         add_heading(ax, f"{count or 'No'} {noun}{'s' * (count > 1)}", handles)
@@ -185,14 +185,14 @@ class SegmentsDisplay:
         return [*seen, fit, by_regime(self.underlying, color=BLACK, lw=1.8, label="Level")]
 
 
-def _label_breaks(ax: Any, x: np.ndarray, places: np.ndarray, labels: list[str]) -> None:
-    gaps = np.diff(np.r_[places, x[-1]]) / (x[-1] - x[0])
+def _label_breaks(ax: Any, x: np.ndarray, break_x: np.ndarray, labels: list[str]) -> None:
+    gaps = np.diff(np.r_[break_x, x[-1]]) / (x[-1] - x[0])
     crowded = any(gap < 0.014 * len(label) for gap, label in zip(gaps, labels, strict=True))
     ax.margins(y=0.1)
-    for place, label in zip(places, labels, strict=True):
+    for location, label in zip(break_x, labels, strict=True):
         ax.annotate(
             literal(label),
-            (place, 1),
+            (location, 1),
             xycoords=("data", "axes fraction"),
             xytext=(5, -3),
             textcoords="offset points",

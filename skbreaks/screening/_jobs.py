@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from skbreaks._estimator.base import ignoring_underflow
-from skbreaks._estimator.batch import Served
+from skbreaks._estimator.batch import BatchResults
 from skbreaks._sample import Block, split_history
 from skbreaks._support.warn import Message, collect_warnings
 from skbreaks.dating._bai_perron import BaiPerronTest
@@ -24,7 +24,7 @@ from skbreaks.stability._m_fluctuation import MFluctuationTest
 from skbreaks.stability._structural_change import StructuralChangeTest
 
 # By exact type, since a subclass may fit in another way.
-_BATCHES: dict[type, Callable[..., Iterator[Served]]] = {
+_BATCHES: dict[type, Callable[..., Iterator[BatchResults]]] = {
     StructuralChangeTest: batch_of_tests,
     MFluctuationTest: batch_of_score_tests,
     BaiPerronTest: batch_of_bai_perron_tests,
@@ -36,17 +36,17 @@ _VALUES_IN_A_BATCH = 2**20
 _BOOTSTRAPS_IN_A_BATCH = 25  # which are slow, and must leave work for every worker
 
 
-class Result(NamedTuple):
+class SeriesResult(NamedTuple):
     """A series's row in the table, and the warnings of its fit."""
 
-    place: int
+    series_id: int
     row: dict[str, Any]
     messages: list[Message]
 
 
 def columns_of(block: Block, columns: Any) -> Block:
     """Some of a block's series."""
-    return Block(block.X, block.Y.iloc[:, columns], block.places[columns])
+    return Block(block.X, block.Y.iloc[:, columns], block.series_ids[columns])
 
 
 @dataclass
@@ -67,7 +67,7 @@ class Job:
         """The columns of each batch of a block; none if the estimator has no batches."""
         if type(self._core) not in _BATCHES:
             return []
-        count, size = len(block.places), max(_VALUES_IN_A_BATCH // len(block.Y), 1)
+        count, size = len(block.series_ids), max(_VALUES_IN_A_BATCH // len(block.Y), 1)
         runs = [slice(start, start + size) for start in range(0, count, size)]
         with collect_warnings(), suppress(ValueError, TypeError):  # the separate fits will tell
             if self.history is not None and self.estimator._options().n_resamples is not None:
@@ -90,19 +90,19 @@ class Job:
             if len(rows)
         ]
 
-    def fit_each(self, blocks: list[Block]) -> list[Result]:
+    def fit_each(self, blocks: list[Block]) -> list[SeriesResult]:
         """Fit a clone to each series."""
         results = []
         for block in blocks:
             parts = None
-            for j, place in enumerate(block.places):
+            for j, series_id in enumerate(block.series_ids):
                 with collect_warnings() as messages:
                     try:
                         parts = parts or self._parts(block)
                         row = self._fit([(X, Y.iloc[:, j]) for X, Y in parts])
                     except Exception as error:  # a user's callable may raise anything
                         row = {"error": f"{type(error).__name__}: {error}"}
-                results.append(Result(int(place), row, messages))
+                results.append(SeriesResult(int(series_id), row, messages))
         return results
 
     def _fit(self, parts: list[tuple[Any, pd.Series]]) -> dict[str, Any]:
@@ -118,18 +118,18 @@ class Job:
         return {name: v.tolist() if isinstance(v, is_array) else v for name, v in values.items()}
 
     @ignoring_underflow
-    def fit_together(self, block: Block) -> list[Served]:
+    def fit_together(self, block: Block) -> list[BatchResults]:
         """The results of the series that a batch can serve, by their places."""
         numeric = [j for j, dtype in enumerate(block.Y.dtypes) if dtype.kind in "biuf"]
-        block = block if len(numeric) == len(block.places) else columns_of(block, numeric)
-        served = []
+        block = block if len(numeric) == len(block.series_ids) else columns_of(block, numeric)
+        fitted = []
         # Whatever is wrong with the shared input, the separate fits will tell.
         with collect_warnings(), suppress(ValueError, TypeError, FloatingPointError):
             for part in self._batch(block) if numeric else []:
-                served.append(part._replace(series=block.places[part.series]))
-        return served
+                fitted.append(part._replace(series=block.series_ids[part.series]))
+        return fitted
 
-    def _batch(self, block: Block) -> Iterator[Served]:
+    def _batch(self, block: Block) -> Iterator[BatchResults]:
         parts = self._parts(block)
         values = [np.ascontiguousarray(Y.to_numpy(float, na_value=np.nan).T) for _, Y in parts]
         shared = [(X, pd.Series(0.0, Y.index)) for X, Y in parts]

@@ -11,12 +11,12 @@ from joblib import effective_n_jobs
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
-from skbreaks._estimator.batch import Served
+from skbreaks._estimator.batch import BatchResults
 from skbreaks._sample import Block
-from skbreaks._support.checks import listing
+from skbreaks._support.validate import listing
 from skbreaks._support.warn import AssumptionWarning, Message, warn
 from skbreaks.screening._corrections import adjusted_pvalues
-from skbreaks.screening._jobs import Job, Result, columns_of
+from skbreaks.screening._jobs import Job, SeriesResult, columns_of
 
 # Up to this many series are always fitted alone, and so get all their warnings.
 MOST_WITHOUT_BATCHES = 50
@@ -34,7 +34,7 @@ class Run:
 
     def __init__(self, job: Job, blocks: list[Block], n_jobs: int | None, verbose: int) -> None:
         self.job, self.blocks, self.n_jobs, self.verbose = job, blocks, n_jobs, verbose
-        self.total = sum(len(block.places) for block in blocks)
+        self.total = sum(len(block.series_ids) for block in blocks)
         self.rows: list[Any] = [None] * self.total
         self.messages: dict[int, list[Message]] = {}
         self.surveyed: set[int] = set()
@@ -42,25 +42,25 @@ class Run:
     def fit(self) -> None:
         """Give every series its row."""
         # The workers inherit the critical value from the first series that can be fitted.
-        for place in range(min(self.total, _MOST_FITS_IN_A_TASK)):
-            self._keep(self.job.fit_each(self._select(np.array([place]))))
-            if "error" not in self.rows[place]:
+        for series_id in range(min(self.total, _MOST_FITS_IN_A_TASK)):
+            self._keep(self.job.fit_each(self._select(np.array([series_id]))))
+            if "error" not in self.rows[series_id]:
                 break
-        served = self._fit_batches()
-        left = [place for place, row in enumerate(self.rows) if row is None]
-        self._fit_alone(left + _suspects(served))
+        fitted = self._fit_batches()
+        left = [series_id for series_id, row in enumerate(self.rows) if row is None]
+        self._fit_alone(left + _suspects(fitted))
         given = (message.category for each in self.messages.values() for message in each)
         if AssumptionWarning in given:
-            self.surveyed = set(_survey(served)) - self.messages.keys()
+            self.surveyed = set(_survey(fitted)) - self.messages.keys()
             self._fit_alone(list(self.surveyed))
 
-    def _fit_alone(self, places: list[int]) -> None:
-        for results in self._fit_each(self.job, np.setdiff1d(places, list(self.messages))):
+    def _fit_alone(self, series_ids: list[int]) -> None:
+        for results in self._fit_each(self.job, np.setdiff1d(series_ids, list(self.messages))):
             self._keep(results)
 
-    def _keep(self, results: list[Result]) -> None:
-        for place, row, messages in results:
-            self.rows[place], self.messages[place] = row, messages
+    def _keep(self, results: list[SeriesResult]) -> None:
+        for series_id, row, messages in results:
+            self.rows[series_id], self.messages[series_id] = row, messages
         if self.verbose:
             self._report(f"{self.total - self.rows.count(None)} of {self.total} series")
 
@@ -68,10 +68,10 @@ class Run:
         if self.verbose:
             print(f"screen: {progress}", file=sys.stderr, flush=True)
 
-    def _select(self, places: np.ndarray) -> list[Block]:
+    def _select(self, series_ids: np.ndarray) -> list[Block]:
         chosen = np.zeros(self.total, dtype=bool)
-        chosen[places.astype(np.intp)] = True
-        pairs = ((block, np.flatnonzero(chosen[block.places])) for block in self.blocks)
+        chosen[series_ids.astype(np.intp)] = True
+        pairs = ((block, np.flatnonzero(chosen[block.series_ids])) for block in self.blocks)
         return [columns_of(block, columns) for block, columns in pairs if len(columns)]
 
     def _in_parallel(self, function: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterable[Any]:
@@ -81,25 +81,29 @@ class Run:
             parallel = Parallel(self.n_jobs)
         return parallel(delayed(function)(task) for task in tasks)
 
-    def _fit_each(self, job: Job, places: np.ndarray) -> Iterable[list[Result]]:
-        if not len(places):
+    def _fit_each(self, job: Job, series_ids: np.ndarray) -> Iterable[list[SeriesResult]]:
+        if not len(series_ids):
             return []
-        size = np.clip(len(places) // (4 * effective_n_jobs(self.n_jobs)), 1, _MOST_FITS_IN_A_TASK)
-        return self._in_parallel(job.fit_each, _tasks(self._select(places), int(size)))
+        size = np.clip(
+            len(series_ids) // (4 * effective_n_jobs(self.n_jobs)), 1, _MOST_FITS_IN_A_TASK
+        )
+        return self._in_parallel(job.fit_each, _tasks(self._select(series_ids), int(size)))
 
-    def _fit_batches(self) -> list[Served]:
+    def _fit_batches(self) -> list[BatchResults]:
         """Serve what batches can, and return those series without their results."""
-        large = (block for block in self.blocks if len(block.places) > MOST_WITHOUT_BATCHES)
+        large = (block for block in self.blocks if len(block.series_ids) > MOST_WITHOUT_BATCHES)
         batches = [(block, columns) for block in large for columns in self.job.batches(block)]
-        served: list[Served] = []
+        fitted: list[BatchResults] = []
         tasks = (columns_of(*batch) for batch in batches)
         for parts in self._in_parallel(self.job.fit_together, tasks) if batches else []:
             for series, results, _, _ in parts:
-                for place, *row in zip(series.tolist(), *results.values(), strict=True):
-                    self.rows[place] = self.rows[place] or dict(zip(results, row, strict=True))
-            served += [part._replace(results={}) for part in parts if len(part.series)]
+                for series_id, *row in zip(series.tolist(), *results.values(), strict=True):
+                    self.rows[series_id] = self.rows[series_id] or dict(
+                        zip(results, row, strict=True)
+                    )
+            fitted += [part._replace(results={}) for part in parts if len(part.series)]
             self._keep([])
-        return served
+        return fitted
 
     def pvalues(self) -> np.ndarray:
         return np.array([row.get("pvalue", np.nan) for row in self.rows], dtype=float)
@@ -115,30 +119,32 @@ class Run:
         draws, target = test.n_resamples + 1, test.alpha
         while True:
             pvalues = self.pvalues()
-            places = np.flatnonzero(pvalues == 1 / draws)
-            adjusted = adjusted_pvalues(pvalues, correction)[places]
-            if not len(places) or adjusted.max() < target or adjusted.max() == 1 / draws:
+            series_ids = np.flatnonzero(pvalues == 1 / draws)
+            adjusted = adjusted_pvalues(pvalues, correction)[series_ids]
+            if not len(series_ids) or adjusted.max() < target or adjusted.max() == 1 / draws:
                 return
             # Tenfold at most, so that a series which reached the floor by chance soon leaves it.
             target = test.alpha / 4
             draws *= int(min(adjusted.max() / target + 1, 10))
-            self._report(f"{draws - 1} resamples for {len(places)} series")
+            self._report(f"{draws - 1} resamples for {len(series_ids)} series")
             more = clone(test).set_params(pvalue_method="bootstrap", n_resamples=draws - 1)
-            for results in self._fit_each(Job(more), places):
-                for place, row, _ in results:
+            for results in self._fit_each(Job(more), series_ids):
+                for series_id, row, _ in results:
                     if "error" in row:
-                        self.messages[place].append(_unresolved(row["error"]))
+                        self.messages[series_id].append(_unresolved(row["error"]))
                     else:
-                        self.rows[place] = row
+                        self.rows[series_id] = row
 
     def repeat_warnings(self, labels: pd.Index) -> None:
         """Give each kind of warning once, with the series that it concerns."""
         kinds: dict[tuple[type[Warning], str], dict[int, Message]] = {}
         # A surveyed series may doubt by chance, so the others are quoted and named first.
-        for place in sorted(self.messages, key=lambda place: (place in self.surveyed, place)):
-            for message in self.messages[place]:
+        for series_id in sorted(
+            self.messages, key=lambda series_id: (series_id in self.surveyed, series_id)
+        ):
+            for message in self.messages[series_id]:
                 wording = re.sub(r"[-+]?\d[\d.]*(e[-+]?\d+)?", "", message)
-                kinds.setdefault((message.category, wording), {}).setdefault(place, message)
+                kinds.setdefault((message.category, wording), {}).setdefault(series_id, message)
         for (category, _), messages in kinds.items():
             count, first = len(messages), next(iter(messages.values()))
             names = listing(labels[list(messages)[:5]].tolist()) + ", ..." * (count > 5)
@@ -149,34 +155,39 @@ class Run:
             warn(f"In {scope}: {first}" + f" (Series {names}.)" * (count < self.total), category)
 
 
-def _suspects(served: list[Served]) -> list[int]:
+def _suspects(fitted: list[BatchResults]) -> list[int]:
     """The series under the most strain, and those with a sign of a fault that is beyond chance."""
-    if not served:
+    if not fitted:
         return []
-    places = np.concatenate([part.series for part in served])
-    chances = np.vstack([part.chances for part in served])
-    strain = np.vstack([part.strain for part in served])
-    strained = strain.argmax(axis=0)[strain.max(axis=0) > -np.inf]
+    series_ids = np.concatenate([part.series for part in fitted])
+    diagnostic_pvalues = np.vstack([part.diagnostic_pvalues for part in fitted])
+    warning_risk = np.vstack([part.warning_risk for part in fitted])
+    riskiest = warning_risk.argmax(axis=0)[warning_risk.max(axis=0) > -np.inf]
     # The worst by each sign, then the second worst by each, and so on.
-    worst = np.argsort(chances, axis=0, kind="stable")[:_MOST_SUSPECTS]
-    adjusted = np.take_along_axis(chances, worst, axis=0) * np.isfinite(chances).sum()
+    worst = np.argsort(diagnostic_pvalues, axis=0, kind="stable")[:_MOST_SUSPECTS]
+    adjusted = (
+        np.take_along_axis(diagnostic_pvalues, worst, axis=0)
+        * np.isfinite(diagnostic_pvalues).sum()
+    )
     plain = pd.unique(worst[adjusted < _CHANCE_OF_A_SUSPECT])[:_MOST_SUSPECTS]
-    return places[np.union1d(strained, plain)].tolist()
+    return series_ids[np.union1d(riskiest, plain)].tolist()
 
 
-def _survey(served: list[Served]) -> list[int]:
+def _survey(fitted: list[BatchResults]) -> list[int]:
     """An even sample of the series whose fits check their assumptions."""
-    places = sorted(place for part in served for place in part.series[part.strain[:, 0] > -np.inf])
-    return places[:: -(-len(places) // _SURVEYED) or 1]
+    series_ids = sorted(
+        series_id for part in fitted for series_id in part.series[part.warning_risk[:, 0] > -np.inf]
+    )
+    return series_ids[:: -(-len(series_ids) // _SURVEYED) or 1]
 
 
 def _tasks(blocks: list[Block], size: int) -> Iterator[list[Block]]:
     """Lists of blocks with about ``size`` series in all."""
     task, count = [], 0
     for block in blocks:
-        for start in range(0, len(block.places), size):
+        for start in range(0, len(block.series_ids), size):
             task.append(columns_of(block, slice(start, start + size)))
-            count += len(task[-1].places)
+            count += len(task[-1].series_ids)
             if count >= size:
                 yield task
                 task, count = [], 0

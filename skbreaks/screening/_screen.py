@@ -6,7 +6,7 @@ import pandas as pd
 
 from skbreaks._estimator.base import Estimator, SignificanceTest
 from skbreaks._sample import Block, history_error, read_long, read_wide, split_history
-from skbreaks._support import checks
+from skbreaks._support import validate
 from skbreaks._support.warn import collect_warnings, warn
 from skbreaks.screening._corrections import CORRECTIONS, adjusted_pvalues
 from skbreaks.screening._jobs import Job
@@ -75,8 +75,8 @@ def screen(
     """
     if not isinstance(estimator, Estimator):
         raise TypeError(f"screen takes an instance of a skbreaks estimator; got {estimator!r}.")
-    correction = checks.choice("correction", correction or "none", CORRECTIONS)
-    checks.check_workers(n_jobs, verbose)
+    correction = validate.choice("correction", correction or "none", CORRECTIONS)
+    validate.check_workers(n_jobs, verbose)
     is_test, is_monitor = isinstance(estimator, SignificanceTest), hasattr(estimator, "partial_fit")
     if not is_test and correction not in ("fdr_bh", "none"):
         warn(f"correction={correction!r} is ignored: {type(estimator).__name__} has no p-value.")
@@ -131,6 +131,6 @@ def _column(name: str, values: list[Any]) -> pd.Series:
     if name in ("statistic", "pvalue", "critical_value", "rss"):
         return pd.Series(values, dtype=float)
     present = [value for value in values if value is not None]
-    if present and all(map(checks.is_count, present)):
+    if present and all(map(validate.is_count, present)):
         return pd.Series(values, dtype="Int64")
     return pd.Series(values, dtype=object if name == "error" else None)

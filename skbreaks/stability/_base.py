@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skbreaks import _laws
+from skbreaks import _distributions
 from skbreaks._estimator.base import SignificanceTest
 from skbreaks._estimator.report import sample_facts, verdict
-from skbreaks._models.resampling import ResampledLaw
+from skbreaks._models.resampling import ResampledDistribution
 from skbreaks._sample import Sample
-from skbreaks._support import checks
+from skbreaks._support import validate
 from skbreaks._support.summary import show, show_date, show_pvalue
 from skbreaks._support.warn import AssumptionWarning, warn
 from skbreaks.plotting import ProcessDisplay
+from skbreaks.stability._display import break_intervals, process_display
 from skbreaks.stability._outcome import Doubt, Outcome
 from skbreaks.stability._processes.functionals import FUNCTIONALS, Functional, Grid
 from skbreaks.stability._processes.scores import Process
-from skbreaks.stability._reports.display import break_intervals, process_display
 
 
 class ProcessTest(SignificanceTest):
@@ -31,27 +31,29 @@ class ProcessTest(SignificanceTest):
     def _functional_of(self, outcome: Outcome) -> Functional:
         return FUNCTIONALS[outcome.grid.limit, outcome.functional]
 
-    def _law(self, outcome: Outcome) -> _laws.Law | ResampledLaw:
+    def _distribution(
+        self, outcome: Outcome
+    ) -> _distributions.NullDistribution | ResampledDistribution:
         if outcome.draws is not None:
-            return ResampledLaw(outcome.draws)
-        law = self._functional_of(outcome).law
-        assert law is not None
-        return law(outcome.grid)
+            return ResampledDistribution(outcome.draws)
+        distribution = self._functional_of(outcome).distribution
+        assert distribution is not None
+        return distribution(outcome.grid)
 
     def _conclude(
         self, sample: Sample, outcome: Outcome, doubts: Callable[[bool], list[Doubt]]
     ) -> None:
         """Judge the outcome, warn of the ``doubts(reject)``, and store the results."""
-        functional, law = self._functional_of(outcome), self._law(outcome)
+        functional, distribution = self._functional_of(outcome), self._distribution(outcome)
         statistic = float(functional.statistic(outcome.process, outcome.grid))
-        critical_value, pvalue = law.isf(outcome.alpha), law.sf(statistic)
+        critical_value, pvalue = distribution.isf(outcome.alpha), distribution.sf(statistic)
         found = doubts(pvalue < outcome.alpha)
         cut = outcome.cut or peak(functional, outcome.process, outcome.grid)
         for doubt in found:
             warn(doubt.message, AssumptionWarning)
         notes = outcome.notes + [doubt.message for doubt in found]
         self._keep(sample)
-        self._outcome = replace(outcome, notes=notes, caution=found[0].caution if found else "")
+        self._outcome = replace(outcome, notes=notes, caption=found[0].caption if found else "")
         self._keep_verdict(statistic, critical_value, pvalue)
         self.breakpoint_ = int(sample.breakpoints([cut])[0])
         self.break_date_ = sample.dates_before([cut])[0]
@@ -94,7 +96,7 @@ class ProcessTest(SignificanceTest):
         dates, outcome = self.process_.index, self._outcome
         critical_value = self.critical_value_
         if alpha is not None:
-            critical_value = self._law(outcome).isf(checks.fraction("alpha", alpha))
+            critical_value = self._distribution(outcome).isf(validate.fraction("alpha", alpha))
         shape = self._functional_of(outcome).shape(outcome.grid)
         values = np.multiply(critical_value, shape, out=shape.copy(), where=np.isfinite(shape))
         return pd.Series(values, index=dates, name="boundary")
@@ -135,9 +137,9 @@ class ProcessTest(SignificanceTest):
             limits,
             self.statistic_,
             self.pvalue_,
-            checks.flag("components", components),
+            validate.flag("components", components),
         )
-        if not checks.flag("boundary", boundary):
+        if not validate.flag("boundary", boundary):
             display.boundary = display.statistic = None
         if breaks is not None:
             display.breaks = break_intervals(breaks, self._sample)
@@ -152,22 +154,22 @@ def peak(functional: Functional, process: np.ndarray, grid: Grid) -> int:
 
 def fit_notes(process: Process) -> list[str]:
     """What a summary should say of how the process came out."""
-    notes = [process.caution] if process.caution else []
+    notes = [process.warning] if process.warning else []
     moves = process.values[0].any(axis=1)
     idle = [name for name, moving in zip(process.names, moves, strict=True) if not moving]
     if not moves.any():
         notes.append("The model fits exactly, so nothing fluctuates.")
     elif idle:
         notes.append(
-            f"Not tested, since the other scores determine theirs: {checks.listing(idle)}."
+            f"Not tested, since the other scores determine theirs: {validate.listing(idle)}."
         )
     return notes
 
 
-def of_law(message: str, caution: str, reject: bool) -> list[Doubt]:
-    """A fault of the limit law that holds whatever the data: a doubt, if the test rejects."""
+def of_law(message: str, caption: str, reject: bool) -> list[Doubt]:
+    """A fault of the limiting distribution that holds whatever the data: a doubt, if the test rejects."""
     if reject:
-        return [Doubt(caution, message)]
+        return [Doubt(caption, message)]
     warn(message)
     return []
 
@@ -175,7 +177,7 @@ def of_law(message: str, caution: str, reject: bool) -> list[Doubt]:
 def of_trend(remedy: str, reject: bool) -> list[Doubt]:
     """The fault of an asymptotic p-value for a regression on the time axis."""
     message = (
-        "The model has a trend, which the limit laws assume away, so the asymptotic p-value may "
+        "The model has a trend, which the limiting distributions assume away, so the asymptotic p-value may "
         f"mislead. {remedy}"
     )
-    return of_law(message, "the limit law assumes no trend", reject)
+    return of_law(message, "the limiting distribution assumes no trend", reject)

@@ -1,23 +1,23 @@
-"""The law of a statistic under stability, from resampled errors on the same regressors."""
+"""The distribution of a statistic under stability, from resampled errors on the same regressors."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from skbreaks._models.errors import ErrorModel
+from skbreaks._models.error_model import ErrorModel
 from skbreaks._models.lags import find_lags, regenerated_designs
 from skbreaks._models.regression import Regression
-from skbreaks._models.resampling import ResampledLaw, resample
-from skbreaks.stability._call import Call
+from skbreaks._models.resampling import ResampledDistribution, resample
+from skbreaks.stability._configured_test import ConfiguredTest
 
 # Resamples x passes over the rows x rows x coefficients: an hour or more.
 _MOST_WORK = 5e10
 
 
-def require_affordable(call: Call, n_resamples: int) -> None:
+def require_affordable(test: ConfiguredTest, n_resamples: int) -> None:
     """Refuse a bootstrap beyond the limit of cost."""
-    model = call.model
-    work = call.work(call.settings.covariance)
+    model = test.model
+    work = test.work(test.settings.covariance)
     if n_resamples * work > _MOST_WORK:
         fewer = int(_MOST_WORK // work)
         raise ValueError(
@@ -30,26 +30,31 @@ def require_affordable(call: Call, n_resamples: int) -> None:
 
 
 def bootstrap(
-    call: Call, n_resamples: int, seed: int, n_jobs: int | None, verbose: int
+    test: ConfiguredTest, n_resamples: int, seed: int, n_jobs: int | None, verbose: int
 ) -> np.ndarray:
     """Sorted draws of the statistic."""
-    model, fit, covariance = call.model, call.fit, call.settings.covariance
+    model, fit, covariance = test.model, test.fit, test.settings.covariance
     sample, root = model.sample, model.whitening.scale(np.ones(model.n))
-    error_model, lags = ErrorModel.fit(fit.residuals, covariance, sample.cuts), find_lags(sample)
+    error_model, lags = (
+        ErrorModel.fit(fit.residuals, covariance, sample.tie_edges),
+        find_lags(sample),
+    )
 
     def with_own_design(design: np.ndarray, errors: np.ndarray) -> np.ndarray:
         regressors = sample.regressors.copy(order="F")
-        regressors[sample.places(np.arange(sample.n))] = design
+        regressors[sample.used_rows] = design
         own = Regression.of(replace(sample, regressors=regressors), model.fixed)
-        return call.statistic(own, own.residuals(errors[None]))
+        return test.statistic(own, own.residuals(errors[None]))
 
     def batch(rng: np.random.Generator, count: int) -> np.ndarray:
         errors = error_model.draw(rng, count)
         if not lags:
-            return call.statistic(model, model.residuals(errors))
+            return test.statistic(model, model.residuals(errors))
         departures = (errors - fit.residuals) / root
         designs = regenerated_designs(sample.design, lags, fit.coef, departures)
         return np.concatenate(list(map(with_own_design, designs, errors)))
 
     options = {"elements": model.n * model.k, "verbose": verbose}
-    return ResampledLaw.of(resample(batch, n_resamples, seed, n_jobs=n_jobs, **options)).draws
+    return ResampledDistribution.of(
+        resample(batch, n_resamples, seed, n_jobs=n_jobs, **options)
+    ).draws

@@ -14,15 +14,15 @@ from sklearn.utils.validation import check_is_fitted
 from skbreaks._estimator.base import public
 from skbreaks._estimator.report import trend_note
 from skbreaks._linear.covariance import Covariance, check_covariance, read_covariance
-from skbreaks._models.families import FAMILIES, read_sizes
+from skbreaks._models.families import FAMILIES, read_multipliers
 from skbreaks._sample import Sample
-from skbreaks._support import checks
+from skbreaks._support import validate
 from skbreaks._support.summary import Summary, make_summary
 from skbreaks.plotting import ProcessDisplay
 from skbreaks.stability._base import ProcessTest, fit_notes, peak
-from skbreaks.stability._estimating.custom import custom_functional, read_responses
+from skbreaks.stability._callables import custom_functional, read_responses
 from skbreaks.stability._estimating.doubts import doubts
-from skbreaks.stability._estimating.estimation import (
+from skbreaks.stability._model_scores import (
     Estimation,
     estimate_custom,
     estimate_family,
@@ -52,7 +52,7 @@ class MFluctuationTest(ProcessTest):
     functional : str or callable, default="max"
         ``"max"``, ``"range"``, ``"maxL2"``, ``"meanL2"``, ``"supLM"`` or ``"MOSUM"``;
         ``"categorical"`` or ``"ordinal"`` for an ``order_by`` with few distinct values; or a
-        function of the (n, k) process that returns a float, whose law is simulated.
+        function of the (n, k) process that returns a float, whose distribution is simulated.
     parameters : list of str or int, default=None
         The parameters to test: columns of X, ``"intercept"``, ``"trend"`` or ``"variance"``; for
         a callable model, columns of its scores. None tests all.
@@ -90,7 +90,7 @@ class MFluctuationTest(ProcessTest):
     Warns
     -----
     AssumptionWarning
-        If the test rejects, and the data plainly violate an assumption behind its p-value.
+        If the test rejects, and the data clearly violate an assumption behind its p-value.
 
     See Also
     --------
@@ -153,7 +153,7 @@ class MFluctuationTest(ProcessTest):
         model, functional = (
             "custom"
             if callable(value)
-            else checks.choice(f"{name}, unless a callable,", value, valid)
+            else validate.choice(f"{name}, unless a callable,", value, valid)
             for name, value, valid in (
                 ("model", self.model, FAMILIES),
                 ("functional", self.functional, _FUNCTIONALS),
@@ -165,8 +165,8 @@ class MFluctuationTest(ProcessTest):
         super()._check_parameters()
         model, functional = self._choices()
         for switch in ("decorrelate", "variance", "alt_boundary"):
-            checks.flag(switch, getattr(self, switch))
-        checks.fraction("bandwidth", self.bandwidth)
+            validate.flag(switch, getattr(self, switch))
+        validate.fraction("bandwidth", self.bandwidth)
         grids.check_trim(self.trim)
         check_covariance(
             "opg" if callable(self.cov_type) else self.cov_type, self.hac_lags, _COV_TYPES
@@ -182,10 +182,10 @@ class MFluctuationTest(ProcessTest):
         unused = ["variance"] * (model != "gaussian") + ["fit_intercept"] * (model == "custom")
         self._warn_unused(unused, f"with a {model} model")
 
-    def _estimate(self, X: Any, y: Any, weights: Any, **sizes: Any) -> Estimation:
+    def _estimate(self, X: Any, y: Any, weights: Any, **multipliers: Any) -> Estimation:
         model, functional = self._choices()
-        given = read_sizes(model, y, **sizes)
-        options = {"labels_allowed": functional == "categorical", "companion": given}
+        given = read_multipliers(model, y, **multipliers)
+        options = {"labels_allowed": functional == "categorical", "multipliers": given}
         if model != "custom":
             sample = self._read(X, y, weights=weights, **options)
             variance = self.variance and model == "gaussian"
@@ -221,7 +221,7 @@ class MFluctuationTest(ProcessTest):
         """The breaks that supLM tries; none for the other functionals."""
         if self._choices()[1] != "supLM":
             return np.empty(0, dtype=int)
-        return grids.candidate_cuts(self.trim, sample, k)
+        return grids.candidate_breaks(self.trim, sample, k)
 
     def _process(self, estimation: Estimation, terms: np.ndarray) -> Process:
         """The process of (series, components, n) terms, with the dimension of the first."""
@@ -236,12 +236,12 @@ class MFluctuationTest(ProcessTest):
         if functional == "supLM":
             grid = grids.restricted_to(grid, self._candidates(sample, k))
         elif functional in ("categorical", "ordinal"):
-            if sample.cuts is None:
+            if sample.tie_edges is None:
                 raise ValueError(
                     f"functional={functional!r} needs groups of rows that share a value of "
                     'order_by, but every row has its own. Bin that column, or use "supLM".'
                 )
-            grid = grids.restricted_to(grid, sample.cuts)
+            grid = grids.restricted_to(grid, sample.tie_edges)
         elif functional == "max" and self.alt_boundary:
             grid = grids.without_edges(grid)
         elif functional == "custom":
@@ -281,7 +281,7 @@ class MFluctuationTest(ProcessTest):
         names, notes = process.names, fit_notes(process)
         if functional != "categorical" and not sample.regresses_on_time:
             notes += trend_note(sample, "The p-value may mislead.")
-        seed = checks.seed_from(self.random_state) if functional == "custom" else None
+        seed = validate.seed_from(self.random_state) if functional == "custom" else None
         outcome = Outcome(
             title=f"M-fluctuation test, {model} model, {functional}",
             alternative=f"a change in {' or '.join(names) if len(names) < 5 else 'any parameter'}",
@@ -340,11 +340,11 @@ class MFluctuationTest(ProcessTest):
         grid = replace(outcome.grid, dimension=1)
         functional = FUNCTIONALS[grid.limit, "max" if outcome.custom else outcome.functional]
         statistics = functional.statistic(outcome.process[:, None], grid)
-        assert functional.law is not None
+        assert functional.distribution is not None
         cuts = [peak(functional, component[None], grid) for component in outcome.process]
         columns = {
             "statistic": statistics,
-            "pvalue": [functional.law(grid).sf(float(value)) for value in statistics],
+            "pvalue": [functional.distribution(grid).sf(float(value)) for value in statistics],
             "breakpoint": sample.breakpoints(cuts),
             "break_date": sample.dates_before(cuts).to_flat_index(),
         }
@@ -392,8 +392,8 @@ class MFluctuationTest(ProcessTest):
     def _for_screening(self) -> Self:
         if not callable(self.functional):
             return self
-        # With one seed, the series share one simulated law.
-        return clone(self).set_params(random_state=checks.seed_from(self.random_state))
+        # With one seed, the series share one simulated distribution.
+        return clone(self).set_params(random_state=validate.seed_from(self.random_state))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skbreaks._models.regression import Regression
-from skbreaks._support.checks import choice, listing
+from skbreaks._support.validate import choice, listing
 from skbreaks.stability._processes import fluctuation
 from skbreaks.stability._processes.end_of_sample import end_of_sample
 from skbreaks.stability._processes.f_statistics import chow, f_statistics
@@ -14,7 +14,7 @@ from skbreaks.stability._processes.scores import Process, Settings
 
 
 class Method(NamedTuple):
-    """A process, the functionals that have a law for it (its own first), and its options."""
+    """A process, the functionals that go with it (its default first), and its options."""
 
     process: Callable[[Regression, np.ndarray, Settings], Process]
     functionals: tuple[str, ...]

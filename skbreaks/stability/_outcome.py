@@ -20,21 +20,22 @@ class Outcome:
     names: list[str]
     grid: Grid
     functional: str
-    covariance: str
+    covariance: str  # in words
     alpha: float
     notes: list[str]
     draws: np.ndarray | None = None  # of the bootstrap, or of the earlier windows
-    custom: tuple[Any, int] | None = None  # the user's functional, and the seed of its law
-    caution: str | None = None  # for the plot; "" if the checks found nothing, None if none ran
+    custom: tuple[Any, int] | None = None  # the user's functional, and the seed of its distribution
+    caption: str | None = None  # for the plot; "" if the checks found nothing, None if none ran
     cut: int | None = None  # that dates the change; None for where the evidence peaks
     fixed: tuple[str, ...] = ()
     effects: tuple[np.ndarray, ...] = ()  # the arguments of ``Sample.effects_series``
+    cov_type: str | None = None  # of ``StructuralChangeTest``, where it applies
 
 
 class Doubt(NamedTuple):
     """A reason not to trust a verdict: a few words for the plot, and the warning."""
 
-    caution: str
+    caption: str
     message: str
 
     @classmethod

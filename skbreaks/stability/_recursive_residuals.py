@@ -9,7 +9,7 @@ from skbreaks._linear import prefixes
 from skbreaks._linear.least_squares import least_squares
 from skbreaks._linear.rank import identified_columns, require_spare_rows
 from skbreaks._sample import read_sample
-from skbreaks._support import checks
+from skbreaks._support import validate
 
 
 @ignoring_underflow
@@ -51,11 +51,11 @@ def recursive_residuals(
     sample = read_sample(
         X,
         y,
-        fit_intercept=checks.flag("fit_intercept", fit_intercept),
+        fit_intercept=validate.flag("fit_intercept", fit_intercept),
         order_by=order_by,
         features=features,
-        trend=checks.flag("trend", trend),
-        drop_missing=checks.choice("missing", missing, ("raise", "drop")) == "drop",
+        trend=validate.flag("trend", trend),
+        drop_missing=validate.choice("missing", missing, ("raise", "drop")) == "drop",
     )
     sample.refuse_ties("A recursive residual")
     design = sample.design[:, identified_columns(sample.design)]

@@ -8,21 +8,21 @@ from skbreaks._estimator.base import public
 from skbreaks._linear.covariance import check_covariance, read_covariance
 from skbreaks._linear.least_squares import Fit
 from skbreaks._models.regression import Regression
-from skbreaks._models.resampling import ResampledLaw
+from skbreaks._models.resampling import ResampledDistribution
 from skbreaks._sample import Sample, lag_column
-from skbreaks._support import checks
+from skbreaks._support import validate
 from skbreaks._support.summary import Summary, make_summary
 from skbreaks._support.warn import warn
 from skbreaks.plotting import ProcessDisplay
 from skbreaks.stability._base import ProcessTest, fit_notes
 from skbreaks.stability._bootstrap import bootstrap, require_affordable
-from skbreaks.stability._call import Call, read_cuts
+from skbreaks.stability._configured_test import ConfiguredTest, read_candidates
+from skbreaks.stability._display import show_as_pvalues
 from skbreaks.stability._methods import METHODS, OPTIONS, describe_alternative, read_functional
 from skbreaks.stability._outcome import Outcome
 from skbreaks.stability._processes import grids
-from skbreaks.stability._processes.f_statistics import robust_cuts
+from skbreaks.stability._processes.f_statistics import robust_candidates
 from skbreaks.stability._processes.scores import Process, Settings
-from skbreaks.stability._reports.display import show_as_pvalues
 from skbreaks.stability._reports.doubts import doubts
 from skbreaks.stability._reports.notes import skipped_note, summary_notes
 
@@ -64,7 +64,7 @@ class StructuralChangeTest(ProcessTest):
     alpha : float, default=0.05
         Level of the test.
     pvalue_method : {"asymptotic", "bootstrap"}, default="asymptotic"
-        The limit law, or a bootstrap that redraws the errors as ``cov_type`` implies.
+        The limiting distribution, or a bootstrap that redraws the errors as ``cov_type`` implies.
     n_resamples : int, default=999
         Resamples of the bootstrap.
     random_state : int, Generator or RandomState, default=None
@@ -88,7 +88,7 @@ class StructuralChangeTest(ProcessTest):
     Warns
     -----
     AssumptionWarning
-        If the test rejects, and the data plainly violate an assumption behind its p-value.
+        If the test rejects, and the data clearly violate an assumption behind its p-value.
 
     See Also
     --------
@@ -159,20 +159,20 @@ class StructuralChangeTest(ProcessTest):
 
     def _resamples(self) -> bool:
         methods = "asymptotic", "bootstrap"
-        return checks.choice("pvalue_method", self.pvalue_method, methods) == "bootstrap"
+        return validate.choice("pvalue_method", self.pvalue_method, methods) == "bootstrap"
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        name = checks.choice("method", self.method, METHODS)
+        name = validate.choice("method", self.method, METHODS)
         for switch in ("alt_boundary", "rescale", "dynamic"):
-            checks.flag(switch, getattr(self, switch))
+            validate.flag(switch, getattr(self, switch))
         read_functional(name, self.functional, self.alt_boundary)
-        checks.fraction("bandwidth", self.bandwidth)
+        validate.fraction("bandwidth", self.bandwidth)
         grids.check_trim(self.trim)
         grids.check_position("point", self.point)
         check_covariance(self.cov_type, self.hac_lags)
-        checks.count("n_resamples", self.n_resamples, 1)
-        checks.check_workers(self.n_jobs, self.verbose)
+        validate.count("n_resamples", self.n_resamples, 1)
+        validate.check_workers(self.n_jobs, self.verbose)
         unused = [option for option in OPTIONS if option not in METHODS[name].options]
         of_bootstrap = ["n_resamples", "random_state", "n_jobs", "verbose"]
         if name == "End-of-sample":  # its windows allow for any stationary errors
@@ -192,7 +192,7 @@ class StructuralChangeTest(ProcessTest):
 
     def _regression(self, sample: Sample) -> Regression:
         """The sample's model, with what the method and ``fixed`` leave to be examined."""
-        name = checks.choice("method", self.method, METHODS)
+        name = validate.choice("method", self.method, METHODS)
         if not METHODS[name].allows_ties:
             others = '"Chow"' if "point" in METHODS[name].options else '"supF" or "OLS-CUSUM"'
             sample.refuse_ties(f"method={name!r}", f", or use method={others}")
@@ -212,24 +212,28 @@ class StructuralChangeTest(ProcessTest):
             )
         return Regression.of(sample, fixed)
 
-    def _call(self, model: Regression, fit: Fit) -> Call:
+    def _configure(self, model: Regression, fit: Fit) -> ConfiguredTest:
         """The test as it runs on a model."""
-        name = checks.choice("method", self.method, METHODS)
-        own_law = name == "End-of-sample"
-        covariance = read_covariance("const" if own_law else self.cov_type, self.hac_lags)
-        resamples = self._resamples() and not own_law
-        cuts = wanted = read_cuts(name, self.trim, self.point, model)
+        name = validate.choice("method", self.method, METHODS)
+        is_end_of_sample = name == "End-of-sample"
+        covariance = read_covariance("const" if is_end_of_sample else self.cov_type, self.hac_lags)
+        resamples = self._resamples() and not is_end_of_sample
+        candidates = wanted = read_candidates(name, self.trim, self.point, model)
         if covariance.robust and len(wanted):
-            cuts = robust_cuts(model, wanted, covariance)
+            candidates = robust_candidates(model, wanted, covariance)
         shielded = resamples and covariance.kind == "HAC" and "bandwidth" in METHODS[name].options
-        settings = Settings(covariance, self.bandwidth, self.rescale, cuts, fit.rounding, shielded)
+        settings = Settings(
+            covariance, self.bandwidth, self.rescale, candidates, fit.rounding, shielded
+        )
         functional = read_functional(name, self.functional, self.alt_boundary)
-        return Call(name, functional, model, fit, settings, resamples, len(wanted) - len(cuts))
+        return ConfiguredTest(
+            name, functional, model, fit, settings, resamples, len(wanted) - len(candidates)
+        )
 
-    def _draws(self, call: Call, process: Process) -> np.ndarray | None:
-        """Of the statistic under stability; None where a limit law stands in."""
+    def _draws(self, test: ConfiguredTest, process: Process) -> np.ndarray | None:
+        """Of the statistic under stability; None where a limiting distribution stands in."""
         if process.grid.limit == "windows":
-            draws = ResampledLaw.of(process.values[0, 0, :-1]).draws
+            draws = ResampledDistribution.of(process.values[0, 0, :-1]).draws
             if not 1 / (1 + len(draws)) < self.alpha:
                 warn(
                     f"point={self.point!r} leaves {len(draws)} earlier window(s), so no p-value is "
@@ -237,10 +241,10 @@ class StructuralChangeTest(ProcessTest):
                     'or use method="Chow".'
                 )
             return draws
-        if not call.resamples:
+        if not test.resamples:
             return None
-        seed = checks.seed_from(self.random_state)
-        return bootstrap(call, self.n_resamples, seed, self.n_jobs, self.verbose)
+        seed = validate.seed_from(self.random_state)
+        return bootstrap(test, self.n_resamples, seed, self.n_jobs, self.verbose)
 
     def fit(self, X: Any, y: Any, *, weights: Any = None) -> Self:
         """Run the test.
@@ -263,30 +267,34 @@ class StructuralChangeTest(ProcessTest):
         self._check_parameters()
         sample = self._read(X, y, lagged_target=self.dynamic, weights=weights)
         model = self._regression(sample)
-        call = self._call(model, model.fit())
-        if call.resamples:
-            require_affordable(call, self.n_resamples)
-        method, process = METHODS[call.method], call.process(model, call.fit.residuals[None])
+        test = self._configure(model, model.fit())
+        if test.resamples:
+            require_affordable(test, self.n_resamples)
+        method, process = METHODS[test.method], test.process(model, test.fit.residuals[None])
         variant = {"weighted": ", alternative boundary", method.functionals[0]: ""}
-        own_law, dated = process.grid.limit == "windows", call.dating_cuts(call.fit.residuals[None])
+        is_end_of_sample, dated = (
+            process.grid.limit == "windows",
+            test.dating_breaks(test.fit.residuals[None]),
+        )
         outcome = Outcome(
-            title=f"{call.method} test{variant.get(call.functional, f', {call.functional}')}",
+            title=f"{test.method} test{variant.get(test.functional, f', {test.functional}')}",
             alternative=describe_alternative(method, bool(model.fixed)),
             process=process.values[0],
             names=process.names,
             grid=process.grid,
-            functional=call.functional,
-            covariance="any stationary" if own_law else str(call.settings.covariance),
+            functional=test.functional,
+            covariance="any stationary" if is_end_of_sample else str(test.settings.covariance),
             alpha=float(self.alpha),
-            notes=fit_notes(process) + skipped_note(call.n_skipped),
-            draws=self._draws(call, process),
+            notes=fit_notes(process) + skipped_note(test.n_skipped),
+            draws=self._draws(test, process),
             cut=None if dated is None else int(dated[0]),
             fixed=tuple(sample.names[j] for j in model.fixed),
             effects=model.effects(sample.y),
+            cov_type=None if is_end_of_sample else test.kind,
         )
-        if process.caution and (not call.resamples or call.method == "RE"):
-            warn(process.caution)
-        self._conclude(sample, outcome, lambda reject: doubts(call, outcome, reject))
+        if process.warning and (not test.resamples or test.method == "RE"):
+            warn(process.warning)
+        self._conclude(sample, outcome, lambda reject: doubts(test, outcome, reject))
         return self
 
     def summary(self) -> Summary:
@@ -335,6 +343,6 @@ class StructuralChangeTest(ProcessTest):
         """
         display = self._display(components, boundary, breaks)
         if pvalues is not None:
-            exact = checks.choice("pvalues", pvalues, ("exact", "asymptotic")) == "exact"
+            exact = validate.choice("pvalues", pvalues, ("exact", "asymptotic")) == "exact"
             show_as_pvalues(display, self._outcome, exact)
         return display.plot(ax)

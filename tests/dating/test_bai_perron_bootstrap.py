@@ -11,7 +11,7 @@ from skbreaks import AssumptionWarning, BaiPerronTest
 from skbreaks._search import optimal_partitions
 from skbreaks.datasets import load_real_interest
 from skbreaks.dating._sequential import procedure
-from skbreaks.dating._sequential.gains import one_break, several_breaks
+from skbreaks.dating._sequential.reductions import one_break, several_breaks
 from skbreaks.dating._sequential.sums import Designs, Moments
 
 N, POSITIONS = 60, np.arange(10, 51)
@@ -33,9 +33,9 @@ def test_gains_are_those_of_the_exact_search(rng, designs, q):
     gains, cuts = several_breaks(sums, 10, 5, trace=True)
     for i in range(4):
         found = optimal_partitions(changing[i % designs].T, y[i], range(6), min_size=10)
-        expected = [found[0].rss - found[m].rss for m in range(1, 6)]
+        expected = [found[0].cost - found[m].cost for m in range(1, 6)]
         assert_allclose([one_break(sums)[i], *gains[:, i]], expected, rtol=1e-7)
-        assert [tuple(c[i]) for c in cuts] == [found[m].breakpoints for m in range(2, 6)]
+        assert [tuple(c[i]) for c in cuts] == [found[m].breaks for m in range(2, 6)]
 
 
 @pytest.mark.parametrize("designs", [1, 3])

@@ -116,7 +116,7 @@ def test_lwz_and_sequential_on_the_real_interest_rate():
     sequential = BreakpointRegressor(criterion="sequential")
     assert sequential.fit(None, y).breakpoints_.tolist() == [47, 79]
     assert sequential.set_params(cov_type="HAC").fit(None, y).breakpoints_.tolist() == [47, 79]
-    with pytest.warns(UserWarning, match="limit law needs"):
+    with pytest.warns(UserWarning, match="limiting distribution needs"):
         sequential.set_params(pvalue_method="asymptotic").fit(None, y)
     assert sequential.breakpoints_.tolist() == [24, 47, 79]
 

@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 from skbreaks._linear import stacks
-from skbreaks._linear.estimates import moving_sums, window_fits
 from skbreaks._linear.least_squares import independent_columns, least_squares
 from skbreaks._linear.prefixes import full_rank_size, prefix_rss, recursive_residuals
+from skbreaks._linear.subsample_estimates import moving_sums, window_fits
 
 
 def rss(design, y):

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skbreaks import StructuralChangeMonitor
-from skbreaks.monitoring._processes.detector import METHODS
+from skbreaks.monitoring._detector import METHODS
 from tests.monitoring.streams import shifted, watch
 
 pytestmark = pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")

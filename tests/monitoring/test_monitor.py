@@ -9,7 +9,7 @@ from sklearn.linear_model import LinearRegression
 
 from skbreaks import StructuralChangeMonitor
 from skbreaks.datasets import load_durab, load_german_m1, load_us_ecm
-from skbreaks.monitoring._processes.detector import METHODS
+from skbreaks.monitoring._detector import METHODS
 from tests.monitoring.streams import watch
 
 X, Y = load_us_ecm(return_X_y=True)
@@ -246,8 +246,8 @@ def test_current_estimate_is_least_squares(method, rows):
 def test_an_update_copies_a_bounded_number_of_rows(rng):
     y = rng.normal(size=20_000)
     monitor = watch(None, y[:10_000], 100, period=np.inf)
-    (full,) = monitor._stream.pages
+    (full,) = monitor._stream.chunks
     for row in range(10_000, 10_600):
         monitor.partial_fit(None, y[row : row + 1])
-    assert monitor._stream.pages[0] is full
-    assert [page.length for page in monitor._stream.pages[1:]] == [512, 64, 8, 8, 8]
+    assert monitor._stream.chunks[0] is full
+    assert [page.length for page in monitor._stream.chunks[1:]] == [512, 64, 8, 8, 8]

@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose
 
 from skbreaks import AssumptionWarning, StructuralChangeMonitor
 from skbreaks._linear.covariance import Covariance
+from skbreaks._models.common_terms import RegressionRows
 from skbreaks.datasets import load_german_m1
-from skbreaks.monitoring._processes.common import Arrays
-from skbreaks.monitoring._processes.detector import METHODS, Recipe, fit_detector
-from skbreaks.monitoring._processes.watch import start_watch
+from skbreaks.monitoring._detector import METHODS, ProcessSpec, fit_detector
+from skbreaks.monitoring._state import initial_state
 from tests.monitoring.streams import autoregression, shifted, watch
 
 ROWS = np.arange(300)
@@ -158,7 +158,7 @@ def test_spread_is_that_of_simulated_processes(rng, method, rescale):
     design = np.c_[np.ones(300), rng.normal(size=300) + (ROWS > 150), ROWS]
     y = rng.normal(size=(1000, 300))
     detector = fit_detector(
-        design[:100], y[:, :100], Recipe(METHODS[method], 0.5, rescale, Covariance(), True)
+        design[:100], y[:, :100], ProcessSpec(METHODS[method], 0.5, rescale, Covariance(), True)
     )
     step = detector.advance(detector.remember(design[:100], y[:, :100]), design[100:], y[:, 100:])
     assert_allclose(step.process.std(axis=0)[:, 100:], step.spread[:, 100:], rtol=0.1)
@@ -167,13 +167,13 @@ def test_spread_is_that_of_simulated_processes(rng, method, rescale):
 @pytest.mark.parametrize("method", METHODS)
 def test_many_responses_equal_single_ones(rng, method):
     design, cuts = np.c_[np.ones(120), rng.normal(size=120)], np.arange(2, 120, 2)
-    rows = Arrays(
+    rows = RegressionRows(
         design, rng.normal(size=(3, 120)), cuts, rng.normal(size=(120, 2)), np.arange(120) % 5
     )
-    recipe = Recipe(METHODS[method], 0.5, True, Covariance("HAC"), True)
+    spec = ProcessSpec(METHODS[method], 0.5, True, Covariance("HAC"), True)
 
     def process(rows):
-        watch = start_watch(rows.between(0, 60), recipe, variance=True, trend=False)
+        watch = initial_state(rows.between(0, 60), spec, variance=True, trend=False)
         return watch.advance(rows.between(60, 120))[0].process
 
     assert_allclose(process(rows), [process(rows._replace(y=y))[0] for y in rows.y], atol=1e-10)
@@ -199,7 +199,7 @@ def test_a_future_too_long_to_simulate_is_refused(rng, monkeypatch):
     y = rng.normal(size=100)
     with pytest.raises(ValueError, match=r"limit is 5,000,000 rows.*period=50000 or less"):
         StructuralChangeMonitor(trend=True, period=1e7).fit(None, y)
-    monkeypatch.setattr("skbreaks.monitoring._planning.options._LONGEST_FUTURE", 250)
+    monkeypatch.setattr("skbreaks.monitoring._options._LONGEST_FUTURE", 250)
     with pytest.raises(ValueError, match=r"period=2\.5 or less"):
         StructuralChangeMonitor(trend=True).fit(None, y)
     assert StructuralChangeMonitor(trend=True, period=2.5).fit(None, y).critical_value_ > 1

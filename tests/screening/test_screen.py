@@ -69,7 +69,7 @@ def test_monitor(wide, history):
 
 def test_critical_value_is_computed_once(wide, monkeypatch):
     calls = []
-    target = "skbreaks.monitoring._planning.options.critical_value_for"
+    target = "skbreaks.monitoring._options.critical_value_for"
     monkeypatch.setattr(target, lambda *arguments: calls.append(arguments) or 2.0)
     table = screen(StructuralChangeMonitor(), wide, history=36)
     assert (len(calls), table["critical_value"].dropna().unique().tolist()) == (1, [2.0])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from skbreaks._search.effort import Effort
+from skbreaks._search.budget import WorkBudget
 from skbreaks._search.exact import compiled
 from skbreaks._search.segments.factors import Segments
 from skbreaks._search.segments.problem import Problem, break_positions
@@ -82,7 +82,7 @@ def draw_sample(kind, n, seed=0):
 
 def make_problem(design, y, min_size, allowed=None):
     positions = break_positions(len(y), min_size, allowed)
-    return Problem(Segments(design, y, Effort()), min_size, positions)
+    return Problem(Segments(design, y, WorkBudget()), min_size, positions)
 
 
 @pytest.fixture(params=KINDS)

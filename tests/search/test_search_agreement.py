@@ -7,11 +7,11 @@ import pytest
 
 from skbreaks._linear.least_squares import least_squares
 from skbreaks._search import most_breaks
+from skbreaks._search.exact.blocks import coarse_graph
 from skbreaks._search.exact.bounds import edge_bounds
 from skbreaks._search.exact.branch import branch_and_bound
-from skbreaks._search.exact.cells import coarse_graph
 from skbreaks._search.exact.dense import dense_search, stable_search
-from skbreaks._search.segments.prices import PRECISION, quick_prices, stable_prices
+from skbreaks._search.segments.rss_tables import PRECISION, quick_costs, stable_costs
 
 
 def test_dense_search_matches_a_plain_programme(kind, draw_sample, make_problem):
@@ -42,8 +42,8 @@ def test_quick_prices_keep_their_precision(kind, draw_sample, make_problem):
     far_apart = np.array([5, 6, 700, 12_000]), np.array([12_001, 12_050, 21_000, 21_001, 30_000])
     for starts, ends in (overlapping, far_apart):
         np.testing.assert_allclose(
-            quick_prices(segments, starts, ends, 6),
-            stable_prices(segments, starts, ends, 6),
+            quick_costs(segments, starts, ends, 6),
+            stable_costs(segments, starts, ends, 6),
             rtol=PRECISION,
         )
 

@@ -50,7 +50,7 @@ def test_numba_that_fails_to_import_is_done_without(monkeypatch):
     monkeypatch.setattr(compiled, "_loaded", {})
     monkeypatch.setitem(sys.modules, "numba", None)
     y = 20.0 * (np.arange(9000) // 3000) + np.random.default_rng(0).normal(size=9000)
-    assert optimal_partitions(np.ones((9000, 1)), y, [2], min_size=10)[2].breakpoints == (
+    assert optimal_partitions(np.ones((9000, 1)), y, [2], min_size=10)[2].breaks == (
         3000,
         6000,
     )

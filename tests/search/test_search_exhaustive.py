@@ -56,5 +56,5 @@ def test_path_is_the_earliest_optimum_of_all_partitions(sample):
             (sum(cost(*bounds) for bounds in pairwise([0, *breaks, n])), breaks)
             for breaks in partitions(n, m, min_size, allowed)
         )
-        assert found.breakpoints == breaks
-        assert found.rss == pytest.approx(float(rss), rel=1e-12, abs=0)
+        assert found.breaks == breaks
+        assert found.cost == pytest.approx(float(rss), rel=1e-12, abs=0)

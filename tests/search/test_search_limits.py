@@ -8,7 +8,7 @@ import pytest
 import sklearn
 
 from skbreaks._search import most_breaks, optimal_partitions, search_path
-from skbreaks._search.effort import Effort
+from skbreaks._search.budget import WorkBudget
 
 
 def staircase(n, step):
@@ -23,9 +23,9 @@ def test_large_noiseless_samples_have_the_earliest_exact_fits(kind, n_breaks, dr
     n, min_size = 100_000, 15_000
     design, y, _ = draw_sample(kind, n)
     path = search_path(design, y, max_breaks=5, min_size=min_size)
-    assert min(m for m, partition in path.items() if partition.rss == 0) == n_breaks
+    assert min(m for m, partition in path.items() if partition.cost == 0) == n_breaks
     jumps = np.flatnonzero(np.abs(np.diff(y - 0.3 * design[:, 1])) > 0.9) + 1 if n_breaks else []
-    assert path[n_breaks + 1].breakpoints == (min_size, *jumps)
+    assert path[n_breaks + 1].breaks == (min_size, *jumps)
 
 
 def test_huge_shift_does_not_hide_a_small_one():
@@ -35,7 +35,7 @@ def test_huge_shift_does_not_hide_a_small_one():
     path = search_path(np.ones((len(t), 1)), y, max_breaks=5, min_size=30_000)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert path[2].breakpoints == (61_234, 150_001)
+    assert path[2].breaks == (61_234, 150_001)
     assert peak < 30 * y.nbytes
 
 
@@ -47,7 +47,7 @@ def test_pruned_path_holds_the_criterions_choice_or_the_given_count():
     forced = search_path(design, y, max_breaks=most, n_breaks=39, min_size=10)
     assert (list(selected), list(forced)) == ([0, 1, 39], [0, 39])
     assert selected[39] == forced[39]
-    assert selected[39].breakpoints == tuple(range(300, 12_000, 300))
+    assert selected[39].breaks == tuple(range(300, 12_000, 300))
 
 
 @pytest.mark.parametrize("with_fixed", [False, True])
@@ -55,7 +55,7 @@ def test_hopeless_search_is_refused_before_it_begins(with_fixed, without_numba, 
     design, y = staircase(1_000_000, 1000)
     fixed = np.arange(1e6)[:, None] if with_fixed else None
     spent = []
-    monkeypatch.setattr(Effort, "spend", lambda _, steps: spent.append(steps))
+    monkeypatch.setattr(WorkBudget, "spend", lambda _, steps: spent.append(steps))
     with pytest.raises(ValueError, match=r"limit is .* min_size .* n_breaks") as error:
         search_path(design, y, max_breaks=199_999, n_breaks=1000, min_size=5, fixed=fixed)
     assert ("without fixed" in str(error.value)) == with_fixed
@@ -64,7 +64,7 @@ def test_hopeless_search_is_refused_before_it_begins(with_fixed, without_numba, 
 
 
 def test_search_that_overruns_is_stopped(monkeypatch):
-    monkeypatch.setattr("skbreaks._search.effort._OVERRUN", 1e-6)
+    monkeypatch.setattr("skbreaks._search.budget._OVERRUN", 1e-6)
     with pytest.raises(ValueError, match=r"almost equally well.*min_size"):
         optimal_partitions(*staircase(20_000, 5000), [4], min_size=3000)
 
@@ -76,7 +76,7 @@ def test_count_that_cannot_fit_is_an_error():
 
 @pytest.mark.parametrize(("n", "min_size"), [(1500, 30), (20_000, 3000)])
 def test_threads_change_nothing(n, min_size, draw_sample, monkeypatch):
-    monkeypatch.setattr("skbreaks._search.effort._WORTH_THREADS", 0)
+    monkeypatch.setattr("skbreaks._search.budget._WORTH_THREADS", 0)
     design, y, _ = draw_sample("shifts", n)
     design.flags.writeable = y.flags.writeable = False
     one, two = (search_path(design, y, max_breaks=5, min_size=min_size, n_jobs=j) for j in (1, 2))
@@ -85,7 +85,9 @@ def test_threads_change_nothing(n, min_size, draw_sample, monkeypatch):
 
 def test_threads_keep_the_users_settings_under_any_backend():
     with joblib.parallel_config(backend="multiprocessing"), sklearn.config_context(display="text"):
-        settings = Effort(n_jobs=2).map(lambda _: sklearn.get_config()["display"], range(4), 1e9)
+        settings = WorkBudget(n_jobs=2).map(
+            lambda _: sklearn.get_config()["display"], range(4), 1e9
+        )
     assert settings == ["text"] * 4
 
 

@@ -93,16 +93,16 @@ def test_units_and_origins_do_not_matter():
     plain = search_path(design, y, max_breaks=4, min_size=45, fixed=fixed)
     moved = fixed * [1, 1e-8] + [1.7e9, 0]
     other = search_path(design, y + 1e9, max_breaks=4, min_size=45, fixed=moved)
-    assert [p.breakpoints for p in other.values()] == [p.breakpoints for p in plain.values()]
+    assert [p.breaks for p in other.values()] == [p.breaks for p in plain.values()]
 
 
 def test_noiseless_sample_is_fitted_exactly():
     t = np.arange(4000.0)[:, None]
     y = 1e6 + 0.3 * t[:, 0] + 50 * (t[:, 0] >= 1000) - 70 * (t[:, 0] >= 2900)
     path = search_path(np.ones_like(t), y, max_breaks=3, min_size=600, fixed=t)
-    assert path[1].rss > 0
+    assert path[1].cost > 0
     assert path[2] == ((1000, 2900), 0.0)
-    assert path[3].rss == 0
+    assert path[3].cost == 0
 
 
 def test_criterion_chooses_among_many_counts():
@@ -112,4 +112,4 @@ def test_criterion_chooses_among_many_counts():
     penalty = 2 * np.log(1200) * np.arange(120)
     path = search_path(np.ones_like(x), y, max_breaks=119, penalty=penalty, min_size=10, fixed=x)
     assert len(path) < 120
-    assert path[3].breakpoints == (300, 600, 900)
+    assert path[3].breaks == (300, 600, 900)

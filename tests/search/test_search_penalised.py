@@ -5,14 +5,14 @@ import pytest
 
 from skbreaks._linear.least_squares import least_squares
 from skbreaks._search import most_breaks, optimal_partitions, search_path
-from skbreaks._search.effort import Effort
-from skbreaks._search.exact import choice
+from skbreaks._search.budget import WorkBudget
 from skbreaks._search.exact.criterion import select
 from skbreaks._search.exact.dense import dense_search
 from skbreaks._search.exact.forced import force
 from skbreaks._search.exact.hull import Hull
 from skbreaks._search.exact.penalised import sweep
-from skbreaks._search.segments.prices import PRECISION, stable_prices
+from skbreaks._search.segments.rss_tables import PRECISION, stable_costs
+from skbreaks._support.validate import choice
 
 
 @pytest.fixture
@@ -57,15 +57,15 @@ def test_sweep_matches_a_plain_programme(kind, min_size, draw_problem, short_run
     problem = draw_problem(kind, 160, min_size)
     points, variance = problem.points, Hull(problem).variance
     penalties = variance * np.array([-1.0, 3.0, 15.0, 200.0])
-    prices = stable_prices(problem.segments, points, points, min_size)
+    costs = stable_costs(problem.segments, points, points, min_size)
     with np.errstate(all="raise", under="ignore"):
         sweeps = sweep(problem, penalties, variance)
     for penalty, swept in zip(penalties, sweeps, strict=True):
         onward, behind = np.zeros((2, len(points)))
         for i in range(len(points) - 2, -1, -1):
-            onward[i] = (prices[i] + onward).min() + (penalty if i else 0.0)
+            onward[i] = (costs[i] + onward).min() + (penalty if i else 0.0)
         for i in range(1, len(points)):
-            behind[i] = (prices[:, i] + behind).min() + penalty
+            behind[i] = (costs[:, i] + behind).min() + penalty
         margin = PRECISION * (np.abs(onward) + abs(penalty) * len(points) / min_size)
         assert (np.abs(swept.onward - onward) <= margin).all()
         own = problem.total_rss([swept.breaks])[0] + penalty * len(swept.breaks)
@@ -148,8 +148,8 @@ def test_bic_takes_one_whole_sweep(engine, sweeps):
 def test_rss_of_many_segments_is_in_the_callers_units():
     design, y = regimes(1500, 10)
     found = optimal_partitions(design, 1e5 * y, [120], min_size=5)[120]
-    parts = np.split(1e5 * y, found.breakpoints)
-    assert found.rss == pytest.approx(sum(len(part) * part.var() for part in parts), rel=1e-13)
+    parts = np.split(1e5 * y, found.breaks)
+    assert found.cost == pytest.approx(sum(len(part) * part.var() for part in parts), rel=1e-13)
 
 
 def test_rehearsed_counts_match_dense_search(engine, make_problem, sweeps, monkeypatch):
@@ -170,11 +170,11 @@ def test_count_far_off_the_hull_is_refused_after_one_whole_sweep(engine, sweeps,
 
 
 def test_slow_sweep_is_judged_by_its_beginning():
-    effort = Effort()
-    effort.foresee(1e8, 1e-6)
-    effort.foresee(2e9, 0.1)
+    budget = WorkBudget()
+    budget.foresee(1e8, 1e-6)
+    budget.foresee(2e9, 0.1)
     with pytest.raises(ValueError, match="too large"):
-        effort.foresee(2e9, 0.01)
+        budget.foresee(2e9, 0.01)
 
 
 def test_slow_search_names_the_extra_once_if_it_is_missing(engine, monkeypatch, recwarn):
@@ -192,18 +192,18 @@ def test_slow_search_names_the_extra_once_if_it_is_missing(engine, monkeypatch, 
 def test_dense_search_takes_over_and_does_not_name_the_extra(without_numba, monkeypatch):
     def crowded(problem, _):
         monkeypatch.setattr("skbreaks._search.exact.penalised._SLOW", 1e6)
-        raise problem.effort.crowded()
+        raise problem.budget.crowded()
 
     monkeypatch.setattr(choice, "force", crowded)
     monkeypatch.setattr(choice, "sweep_steps", lambda *_: 0)
     y = 20.0 * (np.arange(3000) // 1000) + np.random.default_rng(0).normal(size=3000)
-    assert optimal_partitions(np.ones((3000, 1)), y, [2], min_size=5)[2].breakpoints == (1000, 2000)
+    assert optimal_partitions(np.ones((3000, 1)), y, [2], min_size=5)[2].breaks == (1000, 2000)
 
 
 def test_progress_is_reported_and_can_be_interrupted(engine, make_problem, monkeypatch, capsys):
     monkeypatch.setattr("skbreaks._search.exact.compiled._SLICE", 1e4)
     problem = make_problem(*regimes(3000, 100), 5)
-    problem.effort.verbose = 2
+    problem.budget.verbose = 2
     sweep(problem, np.ones(1), 1.0)
     lines = capsys.readouterr().err.splitlines()
     # Each line is a return to Python, where Ctrl-C is seen.

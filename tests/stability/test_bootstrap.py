@@ -4,7 +4,7 @@ from scipy.signal import lfilter
 
 from benchmarks.inference import ERRORS, rejection_rate
 from skbreaks import StructuralChangeTest
-from skbreaks._models.errors import ErrorModel
+from skbreaks._models.error_model import ErrorModel
 from skbreaks.datasets import load_us_ecm
 from skbreaks.stability._methods import METHODS
 

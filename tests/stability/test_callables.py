@@ -18,7 +18,7 @@ SCALE, CALLS = 1.0, []
 
 @pytest.fixture
 def short_simulation(monkeypatch):
-    monkeypatch.setattr("skbreaks._laws.functional._MOST_PATHS", 2000)
+    monkeypatch.setattr("skbreaks._distributions.custom_functional._MOST_PATHS", 2000)
 
 
 def largest(process, scale=1.0):

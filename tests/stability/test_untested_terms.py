@@ -126,7 +126,7 @@ def test_false_alarms_with_all_terms_at_once(rng, method):
     model = test._regression(test._read(X, rng.normal(size=200), weights=weights))
     critical_value = test.fit(X, rng.normal(size=200), weights=weights).critical_value_
     residuals = model.residuals(rng.normal(size=(1500, 200)))
-    rate = (test._call(model, model.fit()).statistic(model, residuals) > critical_value).mean()
+    rate = (test._configure(model, model.fit()).statistic(model, residuals) > critical_value).mean()
     assert 0.01 <= rate <= 0.07  # the maximum over 200 points falls short of its limit
 
 

@@ -1,14 +1,14 @@
-"""Lower bounds on the RSS of all the partitions that pass through given cells.
+"""Lower bounds on the RSS of all the partitions that pass through given blocks.
 
-The rows between two cells, the core, belong to the segment wherever its breaks fall. Let b be their
-fit, S their RSS and G their Gram matrix. On each side of a cell take any reference coefficient g,
-with residuals r, and let u be the sum of z r over the cell's rows that join the segment on that
-side. Under a coefficient beta such a row costs at least r^2 - 2 r z'(beta - g). Minimising over
-beta, the segment costs at least
+The rows between two blocks, the core, belong to the segment wherever its breaks fall. Let b be
+their fit, S their RSS and G their Gram matrix. On each side of a block take any reference
+coefficient g, with residuals r, and let u be the sum of z r over the block's rows that join the
+segment on that side. Under a coefficient beta such a row costs at least r^2 - 2 r z'(beta - g).
+Minimising over beta, the segment costs at least
 
     S + (the sum of r^2 - 2 (b - g)'u - 2 u' W^-1 u, for each of its two ends)
 
-for any W <= G. The sums of r^2 on the two sides of a cell are minimised together over the position
+for any W <= G. The sums of r^2 on the two sides of a block are minimised together over the position
 of the break. The other terms, the slack, are bounded for all positions at once in the coordinates
 that make W the identity.
 """
@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbreaks._search.effort import scan_steps, stable_steps
-from skbreaks._search.exact.cells import Graph
+from skbreaks._search.budget import scan_steps, stable_steps
+from skbreaks._search.exact.blocks import Graph
 from skbreaks._search.segments.factors import CHUNK, Fits, chunks
 from skbreaks._search.segments.problem import Problem
 
@@ -29,8 +29,8 @@ _BATCH = 1 << 16
 class Bounds(NamedTuple):
     """Weights of edges whose sums along a path bound or estimate the RSS of its partitions.
 
-    ``core`` and ``lower`` each give a lower bound, which is exact for cells of one position.
-    ``estimate`` is about the RSS with a break at each cell's ``favourite`` position, and infinite
+    ``core`` and ``lower`` each give a lower bound, which is exact for blocks of one position.
+    ``estimate`` is about the RSS with a break at each block's ``favourite`` position, and infinite
     where those are too close. ``slack`` has a row for the edges' sources and one for their targets.
     """
 
@@ -41,8 +41,8 @@ class Bounds(NamedTuple):
     slack: np.ndarray
 
 
-class _Side(NamedTuple):
-    """For each cell, what bounds the rows that join a segment on one side of its break."""
+class _BlockSide(NamedTuple):
+    """For each block, what bounds the rows that join a segment on one side of its break."""
 
     window: Fits
     reference: np.ndarray
@@ -54,25 +54,25 @@ class _Side(NamedTuple):
 
 def edge_bounds(problem: Problem, graph: Graph) -> Bounds:
     """Bound every edge of the graph."""
-    n_cells, width = len(graph.first), problem.segments.width
-    # W comes from a cell's shortest core, which lies within all its others. g comes from its
+    n_blocks, width = len(graph.first), problem.segments.width
+    # W comes from a block's shortest core, which lies within all its others. g comes from its
     # middling core, to be near most of their fits.
     shortest, middling = graph.notable_edges()
     core, fit, origin, windows = _fit_cores(problem, graph, shortest)
     references = _moved(fit[:, middling], origin[:, middling], windows.origin)
     sides = [
-        _Side(
+        _BlockSide(
             Fits(*(values[..., half] for values in windows)),
             references[:, half],
-            *np.zeros((2, width - 1, n_cells)),
-            *np.zeros((2, n_cells)),
+            *np.zeros((2, width - 1, n_blocks)),
+            *np.zeros((2, n_blocks)),
         )
-        for half in (slice(n_cells), slice(n_cells, None))
+        for half in (slice(n_blocks), slice(n_blocks, None))
     ]
-    least, spread, offset = _scan_cells(problem, graph, sides)
-    # Where a reference extrapolates so wildly that sums overflow, the cell's rows are left out.
+    least, ranges, offset = _scan_blocks(problem, graph, sides)
+    # Where a reference extrapolates so wildly that sums overflow, the block's rows are left out.
     wild = ~((sides[0].total < 1e200) & (sides[1].total < 1e200))
-    least[wild] = spread[wild] = sides[0].total[wild] = sides[1].total[wild] = 0.0
+    least[wild] = ranges[wild] = sides[0].total[wild] = sides[1].total[wild] = 0.0
     # What is left of an exact fit counts as zero, as it does for a whole segment.
     least[least <= (windows.noise[-1].reshape(2, -1) ** 2).sum(axis=0)] = 0.0
     favourite = graph.points[graph.points.searchsorted(np.minimum(graph.low + offset, graph.high))]
@@ -82,9 +82,9 @@ def edge_bounds(problem: Problem, graph: Graph) -> Bounds:
     estimate = core + least[graph.target]
     lower = estimate - slack[0] - slack[1]
     estimate[favourite[graph.target] - favourite[graph.source] < graph.min_size] = np.inf
-    # A path can also gain by using positions of two cells that are too close to each other.
+    # A path can also gain by using positions of two blocks that are too close to each other.
     tight = np.flatnonzero(graph.low[graph.target] - graph.high[graph.source] < graph.min_size)
-    slack[:, tight] += spread[np.stack([graph.source[tight], graph.target[tight]])] / 2
+    slack[:, tight] += ranges[np.stack([graph.source[tight], graph.target[tight]])] / 2
     return Bounds(core, lower, estimate, favourite, slack)
 
 
@@ -110,7 +110,7 @@ def _fit_cores(
                 kept[..., here] = values.take(wanted[here] - part.start, axis=-1)
 
     steps = (len(core) + 20 * len(graph.first)) * stable_steps(width)
-    problem.effort.map(fit_batch, range(0, len(core), _BATCH), steps)
+    problem.budget.map(fit_batch, range(0, len(core), _BATCH), steps)
     return core, fit, origin, whole
 
 
@@ -121,69 +121,71 @@ def _moved(fit: np.ndarray, origin: np.ndarray, new_origin: np.ndarray) -> np.nd
     return moved
 
 
-def _slack(side: _Side, cells: np.ndarray, fit: np.ndarray, origin: np.ndarray) -> np.ndarray:
-    """How much less than their reference's residuals the rows of these cells can cost."""
+def _slack(side: _BlockSide, blocks: np.ndarray, fit: np.ndarray, origin: np.ndarray) -> np.ndarray:
+    """How much less than their reference's residuals the rows of these blocks can cost."""
     window = side.window
     whitener = window.multipliers[:-1, :-1] * np.sqrt(window.squares[:-1, None])
-    slack = np.empty(len(cells))
-    for part in chunks(len(cells), 2 * len(fit) ** 2):
-        cell = cells[part]
-        moved = _moved(fit[:, part], origin[:, part], window.origin.take(cell, axis=1))
-        shift = (side.reference.take(cell, axis=1) - moved)[:-1]
-        shift = np.einsum("ije,je->ie", whitener.take(cell, axis=2), shift)
-        slack[part] = np.einsum("ie,ie->e", shift, side.centre.take(cell, axis=1))
-        slack[part] += np.einsum("ie,ie->e", np.abs(shift), side.radius.take(cell, axis=1))
-    slack += side.curvature[cells]
+    slack = np.empty(len(blocks))
+    for part in chunks(len(blocks), 2 * len(fit) ** 2):
+        block = blocks[part]
+        moved = _moved(fit[:, part], origin[:, part], window.origin.take(block, axis=1))
+        shift = (side.reference.take(block, axis=1) - moved)[:-1]
+        shift = np.einsum("ije,je->ie", whitener.take(block, axis=2), shift)
+        slack[part] = np.einsum("ie,ie->e", shift, side.centre.take(block, axis=1))
+        slack[part] += np.einsum("ie,ie->e", np.abs(shift), side.radius.take(block, axis=1))
+    slack += side.curvature[blocks]
     # Rows cannot cost less than nothing.
-    return np.fmin(slack * (1 + 1e-9), side.total[cells])
+    return np.fmin(slack * (1 + 1e-9), side.total[blocks])
 
 
-def _scan_cells(
-    problem: Problem, graph: Graph, sides: list[_Side]
+def _scan_blocks(
+    problem: Problem, graph: Graph, sides: list[_BlockSide]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Fill in both sides; return each cell's least sum of r^2, its range and the least's offset."""
+    """Fill in both sides; return each block's least sum of r^2, its range and its offset."""
     segments, lengths = problem.segments, graph.high - graph.low
-    least, spread = np.zeros((2, len(lengths)))
+    least, ranges = np.zeros((2, len(lengths)))
     offset = np.zeros(len(lengths), dtype=np.int64)
 
-    def scan(cells: np.ndarray) -> None:
-        steps = np.arange(lengths[cells].max())
-        present = steps < lengths[cells, None]
-        rows = segments.columns.take(graph.low[cells, None] + steps, axis=1, mode="clip")
-        sums = np.zeros((len(cells), len(steps) + 1))
+    def scan(blocks: np.ndarray) -> None:
+        steps = np.arange(lengths[blocks].max())
+        present = steps < lengths[blocks, None]
+        rows = segments.columns.take(graph.low[blocks, None] + steps, axis=1, mode="clip")
+        sums = np.zeros((len(blocks), len(steps) + 1))
         with np.errstate(over="ignore", invalid="ignore"):
-            sums[:, -2::-1] = _scan_side(sides[0], cells, rows[:, :, ::-1], present[:, ::-1])
-            sums[:, 1:] += _scan_side(sides[1], cells, rows, present)
-            least[cells], spread[cells] = sums.min(axis=1), np.ptp(sums, axis=1)
-        offset[cells] = sums.argmin(axis=1)
+            sums[:, -2::-1] = _scan_side(sides[0], blocks, rows[:, :, ::-1], present[:, ::-1])
+            sums[:, 1:] += _scan_side(sides[1], blocks, rows, present)
+            least[blocks], ranges[blocks] = sums.min(axis=1), np.ptp(sums, axis=1)
+        offset[blocks] = sums.argmin(axis=1)
 
-    # Cells of similar length are padded to the same, and scanned together.
+    # Blocks of similar length are padded to the same, and scanned together.
     classes = np.where(lengths > 0, np.frexp(np.maximum(lengths, 15))[1], 0)
     groups = []
     for size_class in np.unique(classes[classes > 0]).tolist():
         members = np.flatnonzero(classes == size_class)
         size = max(CHUNK // (segments.width * (segments.width + (1 << size_class))), 1)
         groups += [members[first : first + size] for first in range(0, len(members), size)]
-    problem.effort.map(scan, groups, lengths.sum() * scan_steps(segments.width))
-    return least, spread, offset
+    problem.budget.map(scan, groups, lengths.sum() * scan_steps(segments.width))
+    return least, ranges, offset
 
 
-def _scan_side(side: _Side, cells: np.ndarray, rows: np.ndarray, present: np.ndarray) -> np.ndarray:
-    """Add (column, cell, row) rows to a segment one by one; return the running sum of r^2."""
+def _scan_side(
+    side: _BlockSide, blocks: np.ndarray, rows: np.ndarray, present: np.ndarray
+) -> np.ndarray:
+    """Add (column, block, row) rows to a segment one by one; return the running sum of r^2."""
     window = side.window
-    rows = rows - window.origin[:, cells, None]
+    rows = rows - window.origin[:, blocks, None]
     rows *= present
-    squares = window.squares[:-1, cells].T
-    transform = window.transform[:, :, cells].transpose(2, 1, 0).copy()
+    squares = window.squares[:-1, blocks].T
+    transform = window.transform[:, :, blocks].transpose(2, 1, 0).copy()
     transform[:, :-1] /= np.sqrt(np.where(squares > 0, squares, 1.0))[:, :, None]
-    transform[:, -1] = side.reference[:, cells].T
+    transform[:, -1] = side.reference[:, blocks].T
     whitened = transform @ rows.transpose(1, 0, 2)
     regressors, residuals = whitened[:, :-1], whitened[:, -1:]
 
-    unbounded = np.zeros(len(cells), dtype=bool)
+    unbounded = np.zeros(len(blocks), dtype=bool)
     if not squares.all():
         # A row that the window's rows do not span could be fitted at no cost to them.
-        beyond = np.abs(regressors).max(axis=2) > window.noise[:-1, cells].T
+        beyond = np.abs(regressors).max(axis=2) > window.noise[:-1, blocks].T
         unbounded = (beyond & (squares == 0)).any(axis=1)
         regressors[squares == 0] = 0.0
 
@@ -191,8 +193,8 @@ def _scan_side(side: _Side, cells: np.ndarray, rows: np.ndarray, present: np.nda
     sums = whitened.cumsum(axis=2, out=whitened)
     scores = sums[:, :-1]
     highest, lowest = scores.max(axis=2, initial=0.0).T, scores.min(axis=2, initial=0.0).T
-    side.centre[:, cells], side.radius[:, cells] = highest + lowest, highest - lowest
+    side.centre[:, blocks], side.radius[:, blocks] = highest + lowest, highest - lowest
     curvature = 2 * np.einsum("cit,cit->ct", scores, scores).max(axis=1)
-    side.curvature[cells] = np.where(unbounded, np.inf, curvature)
-    side.total[cells] = sums[:, -1, -1]
+    side.curvature[blocks] = np.where(unbounded, np.inf, curvature)
+    side.total[blocks] = sums[:, -1, -1]
     return sums[:, -1]

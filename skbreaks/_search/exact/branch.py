@@ -1,16 +1,16 @@
 """Branch and bound: the dense search's answer, for long segments, in near-linear time.
 
 Each round bounds the graph's edges, drops those that no partition as good as the best known one can
-use, and splits the cells that remain. All numbers of breaks share one graph.
+use, and splits the blocks that remain. All numbers of breaks share one graph.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from skbreaks._search.effort import scan_steps, stable_steps
+from skbreaks._search.budget import scan_steps, stable_steps
+from skbreaks._search.exact.blocks import Graph, coarse_graph
 from skbreaks._search.exact.bounds import Bounds, edge_bounds
-from skbreaks._search.exact.cells import Graph, coarse_graph
 from skbreaks._search.exact.dense import stable_search
 from skbreaks._search.segments.problem import TIE, Breaks, Problem, earliest_breaks
 
@@ -90,7 +90,7 @@ def _search(
             least = max(onward[m + 1, 0], 0.0)
             if ceilings and m > ceilings.kept and min(least, rss) > ceilings.rss[m]:
                 del incumbents[m]
-            elif least >= rss * (1 - TIE / 4) or (graph.sizes[lightest[m]] == 1).all():
+            elif least >= rss * (1 - TIE / 4) or (graph.n_positions[lightest[m]] == 1).all():
                 found[m] = _earliest_tie(problem, graph, bounds, rss, breaks)
                 del incumbents[m]
         if not incumbents:
@@ -99,13 +99,13 @@ def _search(
         live = _live_edges(graph, bounds, onward, incumbents)
         stuck = np.zeros(len(graph.first), dtype=bool)
         stuck[np.concatenate([lightest[m] for m in incumbents])] = True
-        pruned, cells = graph.keep(live)
-        if pruned.sizes.sum() <= _FEW_POSITIONS or not live.any():
+        pruned, blocks = graph.keep(live)
+        if pruned.n_positions.sum() <= _FEW_POSITIONS or not live.any():
             known = np.concatenate([breaks for _, breaks in incumbents.values()])
             rest = problem.restricted(np.union1d(pruned.positions(), known))
             return found | stable_search(rest, list(incumbents))
         if len(pruned.source) > _SHARED_EDGES and len(incumbents) > 1:
-            # A cell's reference cannot suit the optima for different counts at once.
+            # A block's reference cannot suit the optima for different counts at once.
             counts = sorted(incumbents)
             for half in (counts[: len(counts) // 2], counts[len(counts) // 2 :]):
                 group = {m: incumbents[m] for m in half}
@@ -116,15 +116,17 @@ def _search(
                     ceilings,
                 )
             return found
-        parts = _parts(pruned, bounds.slack[:, live], stuck[cells])
-        graph = pruned.split(pruned.even_cuts(parts))
+        parts = _parts(pruned, bounds.slack[:, live], stuck[blocks])
+        graph = pruned.split(pruned.even_splits(parts))
 
 
 def _bound(problem: Problem, graph: Graph) -> Bounds:
     n_edges, width = len(graph.source), problem.segments.width
     if n_edges * (2 * width + 12) + len(graph.first) * 6 * width**2 > _MOST_NUMBERS:
-        raise problem.effort.crowded()
-    problem.effort.report(f"branch and bound: {graph.sizes.sum() - 2:,} positions in the running")
+        raise problem.budget.crowded()
+    problem.budget.report(
+        f"branch and bound: {graph.n_positions.sum() - 2:,} positions in the running"
+    )
     return edge_bounds(problem, graph)
 
 
@@ -135,14 +137,14 @@ def _improve(
     lightest: dict[int, list],
     incumbents: Incumbents,
 ) -> None:
-    """Price the most promising partitions, and keep those that beat the incumbents."""
+    """Evaluate the most promising partitions, and keep those that beat the incumbents."""
     onward = graph.least_onward(bounds.estimate, max(incumbents))
     paths = [
         graph.path(bounds.estimate, onward, m) for m in incumbents if onward[m + 1, 0] < np.inf
     ]
     trials = [breaks for rss, breaks in incumbents.values() if rss == np.inf]
-    for cells in [*paths, *lightest.values()]:
-        if trial := _spaced(problem, bounds.favourite[cells]):
+    for blocks in [*paths, *lightest.values()]:
+        if trial := _spaced(problem, bounds.favourite[blocks]):
             trials.append(trial)
     if trials:
         for rss, trial in zip(problem.total_rss(trials).tolist(), trials, strict=True):
@@ -168,30 +170,30 @@ def _live_edges(
     limits = {m: rss * (1 + 2 * TIE) for m, (rss, _) in incumbents.items()}
     live = graph.within(bounds.lower, onward, limits)
     if any(onward[m + 1, 0] < rss / 2 for m, rss in limits.items()):
-        # Where a jump dwarfs the noise, leaving out the cells' rows is the sharper bound.
+        # Where a jump dwarfs the noise, leaving out the blocks' rows is the sharper bound.
         live &= graph.within(bounds.core, graph.least_onward(bounds.core, max(limits)), limits)
     return live
 
 
 def _parts(graph: Graph, slack: np.ndarray, stuck: np.ndarray) -> np.ndarray:
-    """Into how many parts to split each cell, to remove the most slack with the fewest edges."""
-    n_cells = len(graph.first)
+    """Into how many parts to split each block, to remove the most slack with the fewest edges."""
+    n_blocks = len(graph.first)
     ends = np.concatenate([graph.source, graph.target])
-    degree = np.maximum(np.bincount(ends, minlength=n_cells), 1)
+    degree = np.maximum(np.bincount(ends, minlength=n_blocks), 1)
     # Slack falls with the square root of the parts, while edges grow in proportion.
-    merit = (np.bincount(ends, np.maximum(slack.ravel(), 0.0), n_cells) / degree**2) ** (2 / 3)
+    merit = (np.bincount(ends, np.maximum(slack.ravel(), 0.0), n_blocks) / degree**2) ** (2 / 3)
     merit /= max(merit.max(), 1e-300)
-    most = np.minimum(graph.sizes, _MOST_PARTS)
-    # The cells of a lightest path hold the bound down, if only by flouting the minimum size.
+    most = np.minimum(graph.n_positions, _MOST_PARTS)
+    # The blocks of a lightest path hold the bound down, if only by flouting the minimum size.
     fewest = np.minimum(most, 1 + stuck)
-    budget = max(_GROWTH * len(graph.source), _ROUND_EDGES)
+    most_edges = max(_GROWTH * len(graph.source), _ROUND_EDGES)
     sample = slice(None, None, len(graph.source) // 2000 + 1)
     source, target = graph.source[sample], graph.target[sample]
     low, high = 1.0, 10.0
     for _ in range(7):
         middle = (low + high) / 2
         parts = np.minimum(np.maximum((merit * 2**middle).astype(np.int64), fewest), most)
-        if parts[source] @ parts[target] * sample.step > budget:
+        if parts[source] @ parts[target] * sample.step > most_edges:
             high = middle
         else:
             low = middle
@@ -213,16 +215,16 @@ def _earliest_tie(
         onward = graph.least_onward(weights, m)
         if onward[m + 1, 0] > limit:
             return incumbent
-        cells = graph.path(weights, onward, m, limit)
-        if (graph.sizes[cells] == 1).all():
-            return min(incumbent, tuple(graph.low[cells].tolist()))
-        cuts, position = [], 0
-        for cell in cells:
-            first, last = graph.first[cell], graph.last[cell]
+        blocks = graph.path(weights, onward, m, limit)
+        if (graph.n_positions[blocks] == 1).all():
+            return min(incumbent, tuple(graph.low[blocks].tolist()))
+        splits, position = [], 0
+        for block in blocks:
+            first, last = graph.first[block], graph.last[block]
             earliest = max(first, graph.points.searchsorted(position + problem.min_size))
-            favourite = graph.points.searchsorted(bounds.favourite[cell])
+            favourite = graph.points.searchsorted(bounds.favourite[block])
             marks = [earliest, earliest + 1, favourite, favourite + 1, (first + last + 1) // 2]
-            cuts += [mark for mark in marks if mark <= last]
+            splits += [mark for mark in marks if mark <= last]
             position = graph.points[min(earliest, last)]
-        graph = graph.keep(live)[0].split(np.array(cuts))
+        graph = graph.keep(live)[0].split(np.array(splits))
         bounds = _bound(problem, graph)

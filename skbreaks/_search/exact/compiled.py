@@ -14,7 +14,7 @@ from skbreaks._search.exact import kernel
 from skbreaks._search.segments import factors, scalar
 from skbreaks._search.segments.problem import Problem
 
-Advance = Callable[[scalar.Rows, kernel.State, int, int], tuple[int, int]]
+Advance = Callable[[scalar.CompiledRows, kernel.State, int, int], tuple[int, int]]
 
 # Every module whose code or constants are compiled in.
 _SOURCES = (kernel, scalar, factors, least_squares)
@@ -59,7 +59,7 @@ def load(problem: Problem) -> bool:
     """Compile the sweep for this number of columns, or read it from Numba's cache on disk."""
     width = problem.segments.width
     if width not in _loaded and is_available():
-        problem.effort.report("loading the compiled sweep; the first time, that takes some seconds")
+        problem.budget.report("loading the compiled sweep; the first time, that takes some seconds")
         _loaded[width] = _compile(width)
     return is_loaded(width)
 
@@ -91,7 +91,9 @@ def _entry(label: str) -> Advance:
     Numba would not notice a change in another module, and processes could race for one file.
     """
 
-    def advance(rows: scalar.Rows, state: kernel.State, start: int, work: int) -> tuple[int, int]:
+    def advance(
+        rows: scalar.CompiledRows, state: kernel.State, start: int, work: int
+    ) -> tuple[int, int]:
         return kernel.advance(rows, state, start, work)
 
     advance.__qualname__ = f"advance_{label}"
@@ -115,9 +117,9 @@ def _arguments(
     points: np.ndarray,
     penalties: np.ndarray,
     tolerances: np.ndarray,
-) -> tuple[scalar.Rows, kernel.State]:
+) -> tuple[scalar.CompiledRows, kernel.State]:
     (width, n), count = columns.shape, len(penalties)
-    rows = scalar.Rows(
+    rows = scalar.CompiledRows(
         columns.T.copy(), (0,) * width, has_intercept, np.zeros((2 * width + 1, width))
     )
     onward = np.full((n + 1, count), np.inf)
@@ -163,7 +165,7 @@ def compiled_sweep(
     start = segments.n + 1
     while start:
         start, work = advance(rows, state, start, int(_SLICE / per_merge) + 1)
-        problem.effort.spend(work * per_merge)
+        problem.budget.spend(work * per_merge)
         progress(1 - start / (segments.n + 1))
     successor, onward, contender = (
         values.take(points, axis=0).T for values in (state.successor, state.onward, state.contender)

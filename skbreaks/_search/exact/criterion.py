@@ -6,8 +6,8 @@ Their lines rule out the counts that the criterion cannot choose.
 import numpy as np
 
 from skbreaks._search.exact.hull import Hull
-from skbreaks._search.segments.prices import PRECISION
 from skbreaks._search.segments.problem import Breaks, Problem
+from skbreaks._search.segments.rss_tables import PRECISION
 
 # Penalties tried in one sweep. The first sweep usually settles the choice.
 AT_ONCE = 3
@@ -22,7 +22,7 @@ def select(problem: Problem, penalty: np.ndarray) -> dict[int, Breaks]:
     """
     penalty = penalty / problem.segments.n
     # Which rivals had to be solved depends on the sweeps' ties, so none of them is reported.
-    rivals = sorted(_rivals(Hull(problem), penalty).items())
+    rivals = sorted(_competing_counts(Hull(problem), penalty).items())
     if len(rivals) == 1:
         return dict(rivals)
     rss = problem.total_rss([breaks for _, breaks in rivals])
@@ -30,7 +30,7 @@ def select(problem: Problem, penalty: np.ndarray) -> dict[int, Breaks]:
     return dict([rivals[int(np.argmax(values <= values.min() + _CRITERION_TIE))]])
 
 
-def _rivals(hull: Hull, penalty: np.ndarray) -> dict[int, Breaks]:
+def _competing_counts(hull: Hull, penalty: np.ndarray) -> dict[int, Breaks]:
     """The optima for every count that may minimise ``log(RSS) + penalty[count]``."""
     n, counts = hull.problem.segments.n, np.arange(len(penalty))
     slope = np.gradient(penalty)
@@ -63,8 +63,8 @@ def _rivals(hull: Hull, penalty: np.ndarray) -> dict[int, Breaks]:
             hull.bracket(int(counts[-1]))
             continue
         # Where the ceiling is convex, its tangent at m rules m out or finds a better count.
-        spread = np.unique(np.linspace(0, len(untried) - 1, AT_ONCE).round().astype(int))
-        targets = np.array(untried)[spread]
+        picks = np.unique(np.linspace(0, len(untried) - 1, AT_ONCE).round().astype(int))
+        targets = np.array(untried)[picks]
         tried.update((best.m, m) for m in targets.tolist())
         hull.trace(np.unique(ceiling[targets] * slope[targets]))
 

@@ -4,19 +4,19 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from skbreaks._search.effort import quick_steps
+from skbreaks._search.budget import quick_steps
 from skbreaks._search.segments.factors import CHUNK, chunks
-from skbreaks._search.segments.prices import PRECISION, quick_prices, stable_prices, unbuffered
 from skbreaks._search.segments.problem import TIE, Breaks, Problem
+from skbreaks._search.segments.rss_tables import PRECISION, quick_costs, stable_costs, unbuffered
 
-Pricer = Callable[[np.ndarray, np.ndarray], np.ndarray]
+CostTable = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
-# Up to this many positions, all prices are one block.
+# Up to this many positions, all costs are one block.
 _ONE_BLOCK = 1024
-# Quick prices cannot rank partitions whose RSS is within this fraction.
+# Quick costs cannot rank partitions whose RSS is within this fraction.
 _MARGIN = 4 * PRECISION
-# Very many positions for a single break are first judged in this many cells.
-_CELLS = 256
+# Very many positions for a single break are first judged in this many blocks.
+_SCREENING_BLOCKS = 256
 
 
 def dense_steps(problem: Problem, most: int) -> float:
@@ -30,34 +30,34 @@ def dense_steps(problem: Problem, most: int) -> float:
     layers = min(most - 1, 1 / share / 3)
     n_blocks = max(1 / share, n_positions**2 / (4 * CHUNK))
     blocks = min(n_blocks, n_positions) * (n_positions * 4 * width**2 + 5e5 + 2e3 * most)
-    return steps + blocks + pairs * (problem.price_steps + layers)
+    return steps + blocks + pairs * (problem.cost_steps + layers)
 
 
 @unbuffered()
 def dense_search(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
     """The optimal breaks for each positive count.
 
-    Quick prices settle every count that has one clear winner. The others are searched again with
-    stable prices, among the positions that came close.
+    Quick costs settle every count that has one clear winner. The others are searched again with
+    stable costs, among the positions that came close.
     """
-    problem.effort.report(f"dense search of {len(problem.positions):,} positions")
-    if max(counts) == 1 and len(problem.positions) > 16 * _CELLS:
+    problem.budget.report(f"dense search of {len(problem.positions):,} positions")
+    if max(counts) == 1 and len(problem.positions) > 16 * _SCREENING_BLOCKS:
         problem = problem.restricted(_single_break_candidates(problem))
-    pricer = _pricer(problem, quick_prices, max(counts))
-    values = _least_rss(problem, max(counts), pricer)
+    cost_table = _cost_table(problem, quick_costs, max(counts))
+    values = _least_rss(problem, max(counts), cost_table)
     if len(problem.positions) <= _ONE_BLOCK and 1 < max(counts) <= 20:
-        # With every price at hand, it is quickest to follow the optima and look for rivals.
-        found, contested = _walk(problem, counts, values, pricer, _MARGIN)
+        # With every cost at hand, it is quickest to follow the optima and look for near ties.
+        found, contested = _walk(problem, counts, values, cost_table, _MARGIN)
         if not contested:
             return found
 
-    successor, close = _near_optimal_steps(problem, counts, values, pricer)
+    successor, close = _near_optimal_steps(problem, counts, values, cost_table)
     found, undecided = {}, []
     for m in counts:
         path = [-1]
         for left in range(m, 0, -1):
             path.append(successor[left, path[-1]])
-        # A price of zero is never a rounded one, so the earliest exact fit needs no second look.
+        # A cost of zero is never a rounded one, so the earliest exact fit needs no second look.
         if values[m, -1] > 0 and (close[np.arange(m, 0, -1), path[:-1]] > 1).any():
             undecided.append(m)
         else:
@@ -69,9 +69,9 @@ def dense_search(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
 
 
 def _single_break_candidates(problem: Problem) -> np.ndarray:
-    """The positions in cells whose rows, if they cost nothing, would make a single break best."""
+    """The positions in blocks whose rows, if they cost nothing, would make a single break best."""
     segments, positions = problem.segments, problem.positions
-    firsts = np.arange(_CELLS) * len(positions) // _CELLS
+    firsts = np.arange(_SCREENING_BLOCKS) * len(positions) // _SCREENING_BLOCKS
     marks = positions[np.append(firsts, -1)]
     before = segments.rss(np.zeros_like(marks), marks)
     after = segments.rss(marks, np.full_like(marks, segments.n))
@@ -80,13 +80,17 @@ def _single_break_candidates(problem: Problem) -> np.ndarray:
 
 
 def stable_search(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
-    """The optimal breaks for each positive count, from stable prices alone; it decides all ties."""
-    pricer = _pricer(problem, stable_prices, max(counts))
-    return _walk(problem, counts, _least_rss(problem, max(counts), pricer), pricer, TIE)[0]
+    """The optimal breaks for each positive count, from stable costs alone; it decides all ties."""
+    cost_table = _cost_table(problem, stable_costs, max(counts))
+    return _walk(problem, counts, _least_rss(problem, max(counts), cost_table), cost_table, TIE)[0]
 
 
 def _walk(
-    problem: Problem, counts: Sequence[int], values: np.ndarray, pricer: Pricer, tolerance: float
+    problem: Problem,
+    counts: Sequence[int],
+    values: np.ndarray,
+    cost_table: CostTable,
+    tolerance: float,
 ) -> tuple[dict[int, Breaks], bool]:
     """Each count's earliest breaks within a tolerance of the least RSS, and if any has a rival."""
     positions, left = problem.positions, np.array(sorted(counts, reverse=True))
@@ -94,25 +98,25 @@ def _walk(
     paths = np.zeros((len(left), left[0] + 1), dtype=np.int64)
     for step in range(left[0]):
         n_open = np.count_nonzero(left > step)
-        prices = pricer(paths[:n_open, step], positions)
-        totals = prices + values[left[:n_open] - (step + 1), :-1]
+        costs = cost_table(paths[:n_open, step], positions)
+        totals = costs + values[left[:n_open] - (step + 1), :-1]
         # Rounding in the running allowance must not shut out the best continuation.
         enough = totals <= np.maximum(allowance[:n_open], totals.min(axis=1))[:, None]
         contested |= bool(np.count_nonzero(enough) > n_open)
         chosen = enough.argmax(axis=1)
-        allowance[:n_open] -= prices[np.arange(n_open), chosen]
+        allowance[:n_open] -= costs[np.arange(n_open), chosen]
         paths[:n_open, step + 1] = positions[chosen]
     rows = zip(left.tolist(), paths.tolist(), strict=True)
     return {m: tuple(path[1 : m + 1]) for m, path in rows}, contested
 
 
-def _pricer(problem: Problem, prices: Callable[..., np.ndarray], most: int) -> Pricer:
-    """A function of starts and consecutive ends that gives their table of prices."""
+def _cost_table(problem: Problem, costs: Callable[..., np.ndarray], most: int) -> CostTable:
+    """A function of starts and consecutive ends that gives their table of costs."""
     segments, positions, min_size = problem.segments, problem.positions, problem.min_size
-    if len(positions) > _ONE_BLOCK * (1 if prices is quick_prices else 2) or most == 1:
-        return lambda starts, ends: prices(segments, starts, ends, min_size)
+    if len(positions) > _ONE_BLOCK * (1 if costs is quick_costs else 2) or most == 1:
+        return lambda starts, ends: costs(segments, starts, ends, min_size)
     all_starts, all_ends = np.append(0, positions), np.append(positions, segments.n)
-    table = prices(segments, all_starts, all_ends, min_size)
+    table = costs(segments, all_starts, all_ends, min_size)
 
     def look_up(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         first, rows = all_ends.searchsorted(ends[0]), all_starts.searchsorted(starts)
@@ -137,49 +141,51 @@ def _blocks(problem: Problem) -> Iterator[tuple[slice, int]]:
         first = last
 
 
-def _priced_backwards(problem: Problem, pricer: Pricer) -> Iterator[tuple[slice, int, np.ndarray]]:
-    """Yield the blocks from last to first with their prices, which threads work out in batches."""
-    positions, effort = problem.positions, problem.effort
+def _costs_backwards(
+    problem: Problem, cost_table: CostTable
+) -> Iterator[tuple[slice, int, np.ndarray]]:
+    """Yield the blocks from last to first with their costs, which threads work out in batches."""
+    positions, budget = problem.positions, problem.budget
     blocks = list(_blocks(problem))[::-1]
-    size = 1 if effort.n_threads == 1 else max(32, 2 * effort.n_threads)
+    size = 1 if budget.n_threads == 1 else max(32, 2 * budget.n_threads)
     for first in range(0, len(blocks), size):
         batch = [(positions[block], positions[end:]) for block, end in blocks[first : first + size]]
         steps = sum(len(starts) * len(ends) for starts, ends in batch) * quick_steps(
             problem.segments.width
         )
-        tables = effort.map(lambda pair: pricer(*pair), batch, steps)
-        for (block, first_end), prices in zip(blocks[first : first + size], tables, strict=True):
-            yield block, first_end, prices
-        effort.report(f"{(first / len(blocks)) ** 2:.0%} of the dense search", routine=True)
+        tables = budget.map(lambda pair: cost_table(*pair), batch, steps)
+        for (block, first_end), costs in zip(blocks[first : first + size], tables, strict=True):
+            yield block, first_end, costs
+        budget.report(f"{(first / len(blocks)) ** 2:.0%} of the dense search", routine=True)
 
 
-def _least_rss(problem: Problem, most: int, pricer: Pricer) -> np.ndarray:
+def _least_rss(problem: Problem, most: int, cost_table: CostTable) -> np.ndarray:
     """The least RSS from each position to the end of the sample, by number of further breaks.
 
     The last column is for the start of the sample.
     """
     segments, positions, min_size = problem.segments, problem.positions, problem.min_size
     values = np.full((most + 1, len(positions) + 1), np.inf)
-    values[0, :-1] = pricer(positions, np.array([segments.n]))[:, 0]
+    values[0, :-1] = cost_table(positions, np.array([segments.n]))[:, 0]
     # Ends beyond these leave no room for that many further breaks.
     reach = positions.searchsorted(segments.n - min_size * np.arange(1, most + 1), side="right")
-    for block, first_end, prices in _priced_backwards(problem, pricer) if most > 1 else ():
+    for block, first_end, costs in _costs_backwards(problem, cost_table) if most > 1 else ():
         layers = min(most - 1, int(np.count_nonzero(reach > first_end)))
-        step = max(CHUNK // 4 // prices.size, 1)
+        step = max(CHUNK // 4 // costs.size, 1)
         for layer in range(0, layers, step):
             stop = min(layer + step, layers)
             onward = values[layer:stop, None, first_end : reach[layer]]
-            totals = prices[:, : onward.shape[2]] + onward
+            totals = costs[:, : onward.shape[2]] + onward
             values[layer + 1 : stop + 1, block] = totals.min(axis=2)
-    opening = pricer(np.array([0]), positions)[0]
+    opening = cost_table(np.array([0]), positions)[0]
     values[1:, -1] = [(opening + onward[:-1]).min() for onward in values[:-1]]
     return values
 
 
 def _near_optimal_steps(
-    problem: Problem, counts: Sequence[int], values: np.ndarray, pricer: Pricer
+    problem: Problem, counts: Sequence[int], values: np.ndarray, cost_table: CostTable
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Follow every path that quick prices cannot tell from an optimal one.
+    """Follow every path that quick costs cannot tell from an optimal one.
 
     Returns, laid out like ``values``, the earliest next break of each state on such a path, and
     its number of next breaks (1 where none is left, 0 off the paths).
@@ -198,10 +204,10 @@ def _near_optimal_steps(
             continue
         states += block.start
         unique, which = np.unique(states, return_inverse=True)
-        prices = pricer(starts[unique], positions[first_end:])
-        for part in chunks(len(layers), 4 * prices.shape[1]):
+        costs = cost_table(starts[unique], positions[first_end:])
+        for part in chunks(len(layers), 4 * costs.shape[1]):
             layer, state = layers[part], states[part]
-            rest = allowance[layer + 1, state, None] - prices[which[part]]
+            rest = allowance[layer + 1, state, None] - costs[which[part]]
             pair, end = np.nonzero(rest >= values[layer, first_end:-1])
             np.maximum.at(allowance, (layer[pair], end + first_end), rest[pair, end])
             # Rounding may leave a state at the very margin without a step.

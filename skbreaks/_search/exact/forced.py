@@ -1,6 +1,6 @@
 """The optima for given numbers of breaks, from penalised searches.
 
-Far fewer breaks than the data plainly have need large penalties, whose sweeps are slow, and may lie
+Far fewer breaks than the data clearly have need large penalties, whose sweeps are slow, and may lie
 so far off the hull that the partitions close to it are too many. So such a search is rehearsed on a
 sample of the positions. That finds the penalty, or shows early that the search must be refused.
 """
@@ -28,7 +28,7 @@ def force(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
     rehearsal, n_plain = _rehearsal(hull)
     for m in counts:
         if rehearsal and m < n_plain and all(vertex.m != m for vertex in hull.vertices):
-            problem.effort.report(f"rehearsing {m:,} breaks on a sample of the positions")
+            problem.budget.report(f"rehearsing {m:,} breaks on a sample of the positions")
             _optimum(rehearsal, m)
             hull.trace(np.unique(rehearsal.tangent(m).penalty * np.array([0.9, 1.0, 1.1])))
         found[m] = _optimum(hull, m)

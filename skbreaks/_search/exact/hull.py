@@ -13,8 +13,8 @@ import numpy as np
 from skbreaks._search.exact.near_optimal import best_within
 from skbreaks._search.exact.penalised import Sweep, sweep
 from skbreaks._search.segments.factors import Segments
-from skbreaks._search.segments.prices import PRECISION
 from skbreaks._search.segments.problem import Breaks, Problem
+from skbreaks._search.segments.rss_tables import PRECISION
 
 # Penalties tried in one sweep, in search of a given count.
 AT_ONCE = 6
@@ -57,7 +57,7 @@ class Hull:
     def trace(self, penalties: np.ndarray) -> None:
         """Add the vertices for these penalties."""
         problem = self.problem
-        problem.effort.report(f"penalised search with {len(penalties)} penalties")
+        problem.budget.report(f"penalised search with {len(penalties)} penalties")
         # Only the latest costs are kept, for memory's sake.
         self._latest = {}
         sweeps = sweep(problem, penalties, self.variance)
@@ -122,7 +122,7 @@ class Hull:
         while pending:
             vertex = self.tangent(next(iter(pending)))
             penalty, swept = vertex.penalty, self.swept(vertex.penalty)
-            self.problem.effort.report(f"placing about {vertex.m:,} breaks")
+            self.problem.budget.report(f"placing about {vertex.m:,} breaks")
             gap, covered = 2 * vertex.margin, -np.inf
             while pending:
                 limit = vertex.total + gap

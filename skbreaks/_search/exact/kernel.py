@@ -14,7 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbreaks._search.segments.scalar import Rows, add_block, add_row, clear, copy, price
+from skbreaks._search.segments.scalar import (
+    CompiledRows,
+    add_block,
+    add_row,
+    clear,
+    copy,
+    segment_cost,
+)
 
 # What a walk is for: a block's floor, a start's best end, or that and a new shortlist.
 _FLOOR, _BEST, _LISTING = range(3)
@@ -56,7 +63,7 @@ class State(NamedTuple):
     cutoffs: np.ndarray
 
 
-def advance(rows: Rows, state: State, start: int, most_work: int) -> tuple[int, int]:
+def advance(rows: CompiledRows, state: State, start: int, most_work: int) -> tuple[int, int]:
     """Go backwards from a start until the work is used up; return the start reached, and the work.
 
     The first call's start is n + 1. Work is counted in rows and blocks added to a summary.
@@ -79,7 +86,7 @@ def advance(rows: Rows, state: State, start: int, most_work: int) -> tuple[int, 
     return start, work
 
 
-def _solve_start(rows: Rows, state: State, start: int) -> int:
+def _solve_start(rows: CompiledRows, state: State, start: int) -> int:
     """Find the best end for a start; return the work."""
     status, least, work = state.status, state.least, 0
     pivot = status[_PIVOT]
@@ -89,11 +96,11 @@ def _solve_start(rows: Rows, state: State, start: int) -> int:
         least[p] = inf
     for i in range(status[_LENGTH]):
         end = state.ends[i]
-        _offer(state, start, end, price(rows, state.to_ends[i], status[_PIVOT], end - start))
+        _offer(state, start, end, segment_cost(rows, state.to_ends[i], status[_PIVOT], end - start))
 
     is_covered = status[_EXPIRY] <= start
     if is_covered:
-        cost = price(rows, state.to_pivot, pivot - 1, pivot - start)
+        cost = segment_cost(rows, state.to_pivot, pivot - 1, pivot - start)
         for p in range(len(least)):
             is_covered &= cost + state.cutoffs[p] >= least[p] + state.tolerances[p]
     if not is_covered or start + state.min_size <= pivot:
@@ -114,7 +121,7 @@ def _solve_start(rows: Rows, state: State, start: int) -> int:
     return work
 
 
-def _list_successors(rows: Rows, state: State, start: int, solved: int) -> int:
+def _list_successors(rows: CompiledRows, state: State, start: int, solved: int) -> int:
     """For want of a shortlist, list a solved start's best ends, which give the walk its bounds."""
     status, leaf, work = state.status, 1 << state.leaf_level, 0
     status[_PIVOT] = start
@@ -136,7 +143,9 @@ def _list_successors(rows: Rows, state: State, start: int, solved: int) -> int:
     return work
 
 
-def _pass(rows: Rows, state: State, summary: np.ndarray, start: int, at: int, size: int) -> int:
+def _pass(
+    rows: CompiledRows, state: State, summary: np.ndarray, start: int, at: int, size: int
+) -> int:
     """Add a row or a block to the summary of [start, at); return where it then ends."""
     if size == 1:
         add_row(rows, summary, start, at)
@@ -155,7 +164,7 @@ def _offer(state: State, start: int, end: int, cost: float) -> None:
                 state.least[p], state.successor[start, p] = total, end
 
 
-def _walk(rows: Rows, state: State, start: int, at: int, stop: int, purpose: int) -> int:
+def _walk(rows: CompiledRows, state: State, start: int, at: int, stop: int, purpose: int) -> int:
     """Lower ``state.least`` to the totals from a start by the ends [at, stop); return the work.
 
     ``state.walked`` must summarise the rows [start, at). For a floor, a segment may be short.
@@ -169,7 +178,7 @@ def _walk(rows: Rows, state: State, start: int, at: int, stop: int, purpose: int
             size //= 2
         is_listing = purpose == _LISTING and status[_LENGTH] < len(state.ends)
         if at >= nearest or is_listing:
-            cost = price(rows, state.walked, start, at - start) if at > start else 0.0
+            cost = segment_cost(rows, state.walked, start, at - start) if at > start else 0.0
             is_near, is_hopeless, clear_size = False, True, size
             for p in range(len(least)):
                 limit, total = least[p], cost + state.onward[at, p]
@@ -207,7 +216,7 @@ def _walk(rows: Rows, state: State, start: int, at: int, stop: int, purpose: int
         at = _pass(rows, state, state.walked, start, at, size)
 
 
-def _close_blocks(rows: Rows, state: State, start: int) -> int:
+def _close_blocks(rows: CompiledRows, state: State, start: int) -> int:
     """Store the floors and summaries of the blocks that begin at a start; return the work."""
     n, size, walked, least = len(rows.values), 1 << state.leaf_level, state.walked, state.least
     clear(rows, walked)
@@ -216,7 +225,7 @@ def _close_blocks(rows: Rows, state: State, start: int) -> int:
     for at in range(start + 1, min(start + size, n) + 1):
         add_row(rows, walked, start, at - 1)
         if at < start + size and state.onward[at, 0] < inf:
-            cost = price(rows, walked, start, at - start)
+            cost = segment_cost(rows, walked, start, at - start)
             for p in range(len(least)):
                 least[p] = min(least[p], cost + state.onward[at, p])
     work = size

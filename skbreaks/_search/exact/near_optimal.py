@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from skbreaks._search.effort import LIMIT, quick_steps
-from skbreaks._search.segments.prices import quick_prices
+from skbreaks._search.budget import LIMIT, quick_steps
 from skbreaks._search.segments.problem import TIE, Breaks, Problem
+from skbreaks._search.segments.rss_tables import quick_costs
 
 _MOST_SEGMENTS = 3_000_000
 _MOST_STATES = 50_000_000
@@ -39,8 +39,10 @@ def best_within(
     source, target = _segments(problem, points, allowance, onward[close], own, weights)
     rss = problem.segments.rss(points[source], points[target])
     edges: list[list[tuple[int, float]]] = [[] for _ in points]
-    for start, end, price in zip(source.tolist(), target.tolist(), rss.tolist(), strict=True):
-        edges[start].append((end, price))
+    for start, end, segment_cost in zip(
+        source.tolist(), target.tolist(), rss.tolist(), strict=True
+    ):
+        edges[start].append((end, segment_cost))
     fewest, values = _least_rss(problem, edges)
 
     def value(point: int, n_segments: int) -> float:
@@ -54,10 +56,10 @@ def best_within(
         rest, path = least * (1 + TIE), [0]
         for left in range(m, 0, -1):
             rest = max(rest, value(path[-1], left + 1))
-            end, price = next(
+            end, segment_cost = next(
                 edge for edge in edges[path[-1]] if edge[1] + value(edge[0], left) <= rest
             )
-            rest -= price
+            rest -= segment_cost
             path.append(end)
         found[m] = (least, tuple(points[path[1:]].tolist()))
     return found
@@ -72,30 +74,30 @@ def _segments(
     weights: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The pairs of points whose segment, with the best way onwards, is within the allowance."""
-    segments, min_size, effort = problem.segments, problem.min_size, problem.effort
+    segments, min_size, budget = problem.segments, problem.min_size, problem.budget
     allowance = allowance - own
-    pairs, n_pairs, spent = [], 0.0, effort.spent
+    pairs, n_pairs, spent = [], 0.0, budget.spent
     for first in range(0, len(points) - 1, _BLOCK):
         starts = np.arange(first, min(first + _BLOCK, len(points) - 1))
         horizon = np.full(len(starts), segments.n + 1)
         begin, size = first + 1, _BLOCK + 32
         while begin < len(points) and points[begin] < horizon.max():
             ends = slice(begin, begin + size)
-            effort.spend(len(starts) * len(points[ends]) * quick_steps(segments.width))
-            prices = quick_prices(segments, points[starts], points[ends], min_size)
-            excess = prices + onward[ends] - allowance[starts, None]
+            budget.spend(len(starts) * len(points[ends]) * quick_steps(segments.width))
+            costs = quick_costs(segments, points[starts], points[ends], min_size)
+            excess = costs + onward[ends] - allowance[starts, None]
             rows, columns = np.nonzero(excess <= 0)
             pairs.append(np.stack([rows + first, columns + begin]))
             n_pairs += weights[rows + first] @ weights[columns + begin]
             # Where even a free break does not help, no segment that goes well past it can.
-            hopeless = (excess > own[ends]) & (prices < np.inf)
+            hopeless = (excess > own[ends]) & (costs < np.inf)
             passed = points[ends][hopeless.argmax(axis=1)] + min_size
             np.minimum(horizon, passed, out=horizon, where=hopeless.any(axis=1))
             begin, size = begin + size, min(2 * size, 8192)
         # Judge the whole by the part, so that a hopeless search stops early.
         share = min(0.02 + 3 * starts[-1] / len(points), 1)
-        if n_pairs > share * _MOST_SEGMENTS or effort.spent - spent > share * LIMIT:
-            raise effort.crowded()
+        if n_pairs > share * _MOST_SEGMENTS or budget.spent - spent > share * LIMIT:
+            raise budget.crowded()
     source, target = np.concatenate(pairs, axis=1)
     return source, target
 
@@ -109,7 +111,9 @@ def _least_rss(
     n_states = 0
     for start in range(len(edges) - 2, -1, -1):
         useful = [
-            (fewest[end], values[end] + price) for end, price in edges[start] if len(values[end])
+            (fewest[end], values[end] + segment_cost)
+            for end, segment_cost in edges[start]
+            if len(values[end])
         ]
         if not useful:
             continue
@@ -119,7 +123,7 @@ def _least_rss(
             part = least[count - low : count - low + len(totals)]
             np.minimum(part, totals, out=part)
         fewest[start], values[start] = low + 1, least
-        problem.effort.spend(len(useful) * (3000 + len(least)))
+        problem.budget.spend(len(useful) * (3000 + len(least)))
         if (n_states := n_states + len(least)) > _MOST_STATES:
-            raise problem.effort.crowded()
+            raise problem.budget.crowded()
     return fewest, values

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbreaks._search.effort import LIMIT
+from skbreaks._search.budget import LIMIT
 from skbreaks._search.exact import compiled
 from skbreaks._search.exact.tables import table_steps, table_sweep
 from skbreaks._search.segments.problem import Problem
@@ -42,21 +42,21 @@ def sweep_steps(problem: Problem, n_penalties: int, n_sweeps: float) -> float:
 
 
 def expect(problem: Problem, steps: float, n_penalties: int, n_sweeps: float) -> None:
-    """Refuse work as `Effort.expect` does, and say so if compiled sweeps would do it far sooner."""
+    """Refuse work as `WorkBudget.expect` does, and say so if Numba would be far quicker."""
     remedy = ""
     if steps > _SLOW and not compiled.is_available():
         instead = n_sweeps * compiled.compiled_steps(problem, n_penalties)
         remedy = _REMEDY if instead < min(steps / 3, LIMIT) else ""
-    problem.effort.expect(steps, remedy)
+    problem.budget.expect(steps, remedy)
     if remedy:
-        problem.effort.warn_slow(remedy)
+        problem.budget.warn_slow(remedy)
 
 
 def _goes_compiled(problem: Problem, n_penalties: int) -> bool:
     saving = table_steps(problem, n_penalties) - compiled.compiled_steps(problem, n_penalties)
     if saving <= 0 or compiled.is_loaded(problem.segments.width):
         return saving > 0
-    return saving + problem.effort.spent > _LOADING and compiled.load(problem)
+    return saving + problem.budget.spent > _LOADING and compiled.load(problem)
 
 
 def sweep(problem: Problem, penalties: np.ndarray, variance: float) -> list[Sweep]:
@@ -64,16 +64,16 @@ def sweep(problem: Problem, penalties: np.ndarray, variance: float) -> list[Swee
 
     ``variance`` is a guess at the errors', which affects only the work and the tolerance.
     """
-    effort, points, before = problem.effort, problem.points, problem.effort.spent
+    budget, points, before = problem.budget, problem.points, problem.budget.spent
     # Wide enough for the rounding of a total, and narrow enough to leave few contenders.
     tolerances = np.minimum(0.04 * np.abs(penalties), variance + 1e-4 * np.abs(penalties))
     is_compiled = _goes_compiled(problem, len(penalties))
 
     def progress(done: float) -> None:
-        effort.report(f"{done:.0%} of the sweep", routine=True)
-        effort.foresee(effort.spent - before, done)
-        if effort.spent > max(_SLOW, before + _LOADING) and not compiled.is_available():
-            effort.warn_slow(_REMEDY)
+        budget.report(f"{done:.0%} of the sweep", routine=True)
+        budget.foresee(budget.spent - before, done)
+        if budget.spent > max(_SLOW, before + _LOADING) and not compiled.is_available():
+            budget.warn_slow(_REMEDY)
 
     run = compiled.compiled_sweep if is_compiled else table_sweep
     successors, onward, contenders = run(problem, penalties, tolerances, progress)

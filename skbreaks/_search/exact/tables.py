@@ -1,7 +1,7 @@
-"""The penalised sweep in NumPy, on tables of prices by start and end.
+"""The penalised sweep in NumPy, on tables of costs by start and end.
 
 Cutting a segment never raises its RSS. So for a run of starts s that precede a position a, an end e
-beyond it is worth at least RSS(s, a) + RSS(a, e) + value(e), and one row of prices from a shows
+beyond it is worth at least RSS(s, a) + RSS(a, e) + value(e), and one row of costs from a shows
 which ends no start in the run can want. Applied to ever shorter runs, this prunes what PELT does,
 and also the ends in a long stretch without a break.
 """
@@ -10,15 +10,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skbreaks._search.effort import quick_steps
+from skbreaks._search.budget import quick_steps
 from skbreaks._search.segments.factors import CHUNK
-from skbreaks._search.segments.prices import quick_prices, unbuffered
 from skbreaks._search.segments.problem import Problem
+from skbreaks._search.segments.rss_tables import quick_costs, unbuffered
 
-# A run of starts is divided into this many, down to a length that is priced as one table.
+# A run of starts is divided into this many, down to a length that is evaluated as one table.
 _BRANCHES = 8
 _LEAF = 256
-# So few ends are cheaper to price than to prune.
+# So few ends are cheaper to evaluate than to prune.
 _FEW_ENDS = 24
 # Around a break, few ends can be ruled out, and a run is divided further to keep its table small.
 _MANY_ENDS = 8000
@@ -29,9 +29,9 @@ def table_steps(problem: Problem, n_penalties: int) -> float:
     n_positions, n = len(problem.positions), problem.segments.n
     per_block = max(problem.min_size * n_positions / n, 1)
     ends = 120 + max(_LEAF - per_block, 0) / 2
-    per_price = problem.price_steps + 1.5 * n_penalties
+    per_cost = problem.cost_steps + 1.5 * n_penalties
     return n_positions * (
-        ends * per_price + 15_000 / per_block + 5000 + 600 * problem.segments.width
+        ends * per_cost + 15_000 / per_block + 5000 + 600 * problem.segments.width
     )
 
 
@@ -65,11 +65,11 @@ class _State:
         self.successors = np.zeros(self.onward.shape, dtype=np.int32)
         self.contenders = np.zeros(self.onward.shape, dtype=bool)
 
-    def _prices(self, starts: np.ndarray, ends: np.ndarray, min_size: int) -> np.ndarray:
+    def _costs(self, starts: np.ndarray, ends: np.ndarray, min_size: int) -> np.ndarray:
         segments = self.problem.segments
-        per_price = quick_steps(segments.width) + 1.5 * len(self.penalties)
-        self.problem.effort.spend(len(starts) * len(ends) * per_price)
-        return quick_prices(segments, starts, self.points[ends], min_size)
+        per_cost = quick_steps(segments.width) + 1.5 * len(self.penalties)
+        self.problem.budget.spend(len(starts) * len(ends) * per_cost)
+        return quick_costs(segments, starts, self.points[ends], min_size)
 
     def solve(self, first: int, stop: int, ends: np.ndarray) -> None:
         """Solve the starts [first, stop), given the later ends that they may want."""
@@ -91,29 +91,29 @@ class _State:
         pivot = self.points[ends[:1]]
         # A segment with no more rows than coefficients is taken to cost nothing.
         shortest = min(self.problem.segments.width, min_size)
-        from_pivot = self._prices(pivot, ends, shortest)
+        from_pivot = self._costs(pivot, ends, shortest)
         from_pivot[from_pivot == np.inf] = 0.0
         floors = from_pivot + self.onward.take(ends, axis=1) - self.tolerances
         reachable = self.points[ends].searchsorted(starts[-1] + min_size)
         best = reachable + floors[:, reachable:].argmin(axis=1)
         probes, which = np.unique(np.append(0, best), return_inverse=True)
-        prices = self._prices(starts, ends[probes], shortest).T
-        to_pivot = np.where(prices[0] < np.inf, prices[0], 0.0)
+        costs = self._costs(starts, ends[probes], shortest).T
+        to_pivot = np.where(costs[0] < np.inf, costs[0], 0.0)
         can_break = slice(starts.searchsorted(pivot[0] - min_size, side="right"))
 
         wanted = np.zeros(len(ends), dtype=bool)
         wanted[probes] = True
         for onward, floor, probe in zip(self.onward, floors, which[1:], strict=True):
-            excess = prices[probe] - to_pivot + onward[ends[probes[probe]]]
+            excess = costs[probe] - to_pivot + onward[ends[probes[probe]]]
             np.minimum(excess[can_break], onward[ends[0]], out=excess[can_break])
             wanted |= floor < excess.max()
         return ends[wanted]
 
     def _solve_table(self, first: int, stop: int, ends: np.ndarray) -> None:
-        """Price each start with each end, and solve them in blocks shorter than a segment."""
+        """Evaluate each start with each end, and solve them in blocks shorter than a segment."""
         min_size, starts = self.problem.min_size, self.points[first:stop]
         ends = np.append(np.arange(first, stop), ends)
-        prices, onward = self._prices(starts, ends, min_size), self.onward.take(ends, axis=1)
+        costs, onward = self._costs(starts, ends, min_size), self.onward.take(ends, axis=1)
         reachable = self.points[ends].searchsorted(starts + min_size)
         siblings = starts.searchsorted(starts - min_size, side="right").tolist()
         most_rows = max(CHUNK // onward.size, 1)
@@ -123,7 +123,7 @@ class _State:
         while until:
             start = max(siblings[until - 1], until - most_rows)
             nearest = reachable[start]
-            totals = prices[start:until, nearest:] + onward[:, None, nearest:]
+            totals = costs[start:until, nearest:] + onward[:, None, nearest:]
             choice = totals.argmin(axis=2)
             least = totals.take(
                 choice + np.arange(0, totals.size, totals.shape[2]).reshape(choice.shape)

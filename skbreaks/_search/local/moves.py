@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbreaks._search.effort import LIMIT, Effort
+from skbreaks._search.budget import LIMIT, WorkBudget
 from skbreaks._search.segments.problem import Breaks
 
 # The fits and scans that one number of breaks usually takes.
@@ -77,11 +77,11 @@ class LocalSearch:
         objective: Objective,
         positions: np.ndarray,
         min_size: int,
-        effort: Effort,
+        budget: WorkBudget,
         whole_path: int,
     ) -> None:
         self.objective, self.positions, self.min_size = objective, positions, min_size
-        self.effort, self._whole_path = effort, whole_path
+        self.budget, self._whole_path = budget, whole_path
         self.found: dict[int, Breaks] = {0: ()}
         self._searched = {0}
         self._starts: dict[int, list[Breaks]] = {}
@@ -94,13 +94,13 @@ class LocalSearch:
 
     def deviance(self, breaks: Breaks) -> float:
         if breaks not in self._deviances:
-            self.effort.spend(self.objective.steps(len(breaks)) / 3)
+            self.budget.spend(self.objective.steps(len(breaks)) / 3)
             self._deviances[breaks] = self.objective.deviance(breaks)
         return self._deviances[breaks]
 
     def solve(self, counts: Sequence[int], most: int = 0) -> dict[int, Breaks]:
         """The best breaks for each count; if affordable, for all up to those, or to ``most``."""
-        self.effort.expect(self._steps(counts))
+        self.budget.expect(self._steps(counts))
         ranges = range(max(most, *counts) + 1), range(max(counts) + 1)
         visited = next(filter(self._is_affordable, ranges), sorted({0, *counts}))
         self._add_starts(visited, None)
@@ -111,13 +111,13 @@ class LocalSearch:
         return {count: self.found[count] for count in visited}
 
     def solve_path(self, penalty: np.ndarray, *, whole: bool = True) -> dict[int, Breaks]:
-        """The best breaks found for the counts that ``penalty`` prices, as far as they matter.
+        """The best breaks found for the counts that ``penalty`` covers, as far as they matter.
 
         With ``whole``, every count is searched if that is affordable. Without, a count that cannot
         win may keep its start.
         """
         counts = range(len(penalty))
-        self.effort.expect(self._steps(counts[:2]))
+        self.budget.expect(self._steps(counts[:2]))
         self._add_starts(counts, penalty)
         is_affordable = self._is_affordable(counts, self._whole_path)
         if whole and is_affordable:
@@ -168,7 +168,7 @@ class LocalSearch:
         """Search upwards from one break fewer, and then downwards from one more."""
         counts = [count for count in counts if count]
         for count in counts:
-            self.effort.report(f"local search for {count} break(s)", routine=True)
+            self.budget.report(f"local search for {count} break(s)", routine=True)
             added = self._neighbours(self.found[count - 1]).added if count - 1 in self.found else []
             self._keep(map(self._improved, [*self._starts.get(count, []), *added]))
         for count in counts[::-1]:
@@ -189,10 +189,10 @@ class LocalSearch:
     def _keep(self, partitions: Iterable[Breaks]) -> None:
         """Ties, up to rounding, go to the earliest breaks."""
         for breaks in partitions:
-            rival = self.found.setdefault(len(breaks), breaks)
-            mine, theirs = self.deviance(breaks), self.deviance(rival)
+            incumbent = self.found.setdefault(len(breaks), breaks)
+            mine, theirs = self.deviance(breaks), self.deviance(incumbent)
             if mine < theirs - self._rounding or (
-                mine <= theirs + self._rounding and breaks < rival
+                mine <= theirs + self._rounding and breaks < incumbent
             ):
                 self.found[len(breaks)] = breaks
 
@@ -228,7 +228,7 @@ class LocalSearch:
         """The most promising partitions with as many breaks, with one more and with one fewer."""
         if breaks in self._near:
             return self._near[breaks]
-        self.effort.spend(self.objective.steps(len(breaks)) * 2 / 3)
+        self.budget.spend(self.objective.steps(len(breaks)) * 2 / 3)
         now, positions = np.array(breaks, dtype=int), self.positions
         table = self.objective.moves(breaks, positions)
         without, table = table[:-1, -1], table[:, :-1]

@@ -12,8 +12,8 @@ from itertools import pairwise
 import numpy as np
 
 from skbreaks._linear.least_squares import least_squares
-from skbreaks._search.effort import LIMIT, Effort, stable_steps
-from skbreaks._search.exact.choice import FEW_BREAKS, solve, solve_path, solve_steps
+from skbreaks._search.budget import LIMIT, WorkBudget, stable_steps
+from skbreaks._search.exact.dispatch import FEW_BREAKS, solve, solve_path, solve_steps
 from skbreaks._search.local.partial_fit import JointModel
 from skbreaks._search.segments.factors import Segments, ranks
 from skbreaks._search.segments.problem import TIE, Breaks, Problem
@@ -36,10 +36,10 @@ class PartialSearch:
         y: np.ndarray,
         min_size: int,
         positions: np.ndarray,
-        effort: Effort,
+        budget: WorkBudget,
     ) -> None:
-        self.model, self.design = JointModel(design, fixed, y, effort), design
-        self.problem = Problem(Segments(design, self.model.y, effort), min_size, positions)
+        self.model, self.design = JointModel(design, fixed, y, budget), design
+        self.problem = Problem(Segments(design, self.model.y, budget), min_size, positions)
         self._tried: dict[Breaks, tuple[float, np.ndarray]] = {}
         self._fit(())
 
@@ -64,7 +64,7 @@ class PartialSearch:
 
     def solve(self, counts: Sequence[int]) -> dict[int, Breaks]:
         """The best breaks found for each count."""
-        self.problem.effort.expect(self.steps(counts))
+        self.problem.budget.expect(self.steps(counts))
         found: dict[int, Breaks] = {}
         for m in sorted(set(counts)):
             partitions = self._all_partitions(m)
@@ -79,7 +79,7 @@ class PartialSearch:
         shared = [solve(self._given(coef), hard) for coef in (unbroken, 0 * unbroken)]
         all_change = solve(replace(self.problem, segments=self.model.segments), hard)
         for m in hard:
-            self.problem.effort.report(
+            self.problem.budget.report(
                 f"alternating between {m} breaks and the common coefficients"
             )
             for breaks in (all_change[m], *(start[m] for start in shared)):
@@ -128,10 +128,10 @@ class PartialSearch:
 
     def _given(self, fixed_coef: np.ndarray) -> Problem:
         """The problem of pure change that is left when the common coefficients are known."""
-        self.problem.effort.spend(2e6)
+        self.problem.budget.spend(2e6)
         return replace(
             self.problem,
-            segments=Segments(self.design, self.model.adjusted(fixed_coef), self.problem.effort),
+            segments=Segments(self.design, self.model.adjusted(fixed_coef), self.problem.budget),
         )
 
     def _fit(self, breaks: Breaks) -> tuple[float, np.ndarray]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skbreaks._linear.least_squares import STORED_ERROR, least_squares
-from skbreaks._search.effort import Effort
+from skbreaks._search.budget import WorkBudget
 from skbreaks._search.segments.factors import Fits, Segments, chunks, orthogonalise, triangles
 
 
@@ -28,7 +28,7 @@ class JointModel:
     """
 
     def __init__(
-        self, design: np.ndarray, fixed: np.ndarray, y: np.ndarray, effort: Effort
+        self, design: np.ndarray, fixed: np.ndarray, y: np.ndarray, budget: WorkBudget
     ) -> None:
         self.k = design.shape[1]
         self.fixed_centre, self.y_centre = np.zeros(fixed.shape[1]), 0.0
@@ -38,7 +38,7 @@ class JointModel:
             self.fixed_centre[: self.fixed_intercept] = 0.0
         self.fixed, self.y = fixed - self.fixed_centre, y - self.y_centre
         self.segments = Segments(
-            np.column_stack([design, self.fixed]), self.y, effort, shift=self.k > 0
+            np.column_stack([design, self.fixed]), self.y, budget, shift=self.k > 0
         )
         # Centring hides the rounding in the values as they were stored.
         centre = np.append(self.fixed_centre, self.y_centre)
@@ -105,4 +105,4 @@ def fit_partial(
 
     A coefficient that the breaks leave unidentified is zero.
     """
-    return JointModel(design, fixed, y, Effort()).full_fit(design, breakpoints)
+    return JointModel(design, fixed, y, WorkBudget()).full_fit(design, breakpoints)

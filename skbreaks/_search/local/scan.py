@@ -22,10 +22,10 @@ _UNIDENTIFIED = 1e-11
 _SUMMED_FROM_THE_END = 1000
 
 
-class Moments(NamedTuple):
+class ScanMoments(NamedTuple):
     """The products at some of the positions, which are the last axis."""
 
-    places: np.ndarray  # which of the positions
+    indices: np.ndarray  # which of the positions
     score: np.ndarray  # c, (responses, q, positions)
     gram: np.ndarray  # M, (q, q, positions)
     overlap: np.ndarray  # Q'C, (K, q, positions)
@@ -39,7 +39,7 @@ def scan_moments(
     whitening: Whitening,
     positions: np.ndarray,
     spans_rows: bool = True,
-) -> Iterator[Moments]:
+) -> Iterator[ScanMoments]:
     """Yield the products for well-scaled (..., q, n) changing ``rows``, in chunks of positions.
 
     ``basis`` is (..., K, n) and ``residuals`` (..., responses, n); both are whitened, and ``rows``
@@ -51,23 +51,23 @@ def scan_moments(
     is_shared = _opens(basis, rows, whitening)  # so C'C is part of Q'C, and is summed once
     ahead = whitening.ahead(rows)[..., : 0 if is_shared else q, :]
 
-    def moments(places: np.ndarray, sums: np.ndarray) -> Moments:
+    def moments(indices: np.ndarray, sums: np.ndarray) -> ScanMoments:
         own, overlap, score = np.split(sums, ahead.shape[-2] + np.array([0, size]), axis=-3)
         own = overlap[..., :q, :, :] if is_shared else (own + transposed(own)) / 2
         gram = own - np.einsum("...kin,...kjn->...ijn", overlap, overlap)
-        return Moments(places, score, gram, overlap, _UNIDENTIFIED * own.trace(0, -3, -2))
+        return ScanMoments(indices, score, gram, overlap, _UNIDENTIFIED * own.trace(0, -3, -2))
 
     split = int(positions.searchsorted(n // 2)) if spans_rows and n > _SUMMED_FROM_THE_END else 0
     if split:
         behind = ahead if is_shared else 2 * whitening.adjoint(whitening(rows)) - ahead
         whole = (others[..., :size, :] @ flipped(rows))[..., None]
-        for places, sums in _running_sums(behind, others, rows, positions[:split]):
-            early = moments(places, sums)
+        for indices, sums in _running_sums(behind, others, rows, positions[:split]):
+            early = moments(indices, sums)
             yield early._replace(score=-early.score, overlap=whole - early.overlap)
     counts = n - positions[split:][::-1]
     backwards = ahead[..., ::-1], others[..., ::-1], rows[..., ::-1]
-    for places, sums in _running_sums(*backwards, counts):
-        yield moments(len(positions) - 1 - places, sums)
+    for indices, sums in _running_sums(*backwards, counts):
+        yield moments(len(positions) - 1 - indices, sums)
 
 
 def _opens(basis: np.ndarray, rows: np.ndarray, whitening: Whitening) -> bool:
@@ -84,11 +84,11 @@ def _running_sums(
     for start in range(0, counts[-1] if len(counts) else 0, step):
         part = slice(start, min(start + step, counts[-1]))
         left = np.concatenate([first[..., part], rest[..., part]], axis=-2)
-        places = np.arange(*counts.searchsorted([start, part.stop], side="right"))
-        if len(places):
+        indices = np.arange(*counts.searchsorted([start, part.stop], side="right"))
+        if len(indices):
             products = outer(left, rows[..., part])
-            sums = np.cumsum(products, axis=-1, out=products).take(counts[places] - start - 1, -1)
-            yield places, sums if carried is None else sums + carried
+            sums = np.cumsum(products, axis=-1, out=products).take(counts[indices] - start - 1, -1)
+            yield indices, sums if carried is None else sums + carried
         if part.stop < counts[-1]:
             total = (left @ flipped(rows[..., part]))[..., None]
             carried = total if carried is None else carried + total
@@ -124,9 +124,9 @@ def scan(
     fitted, rows = flipped(basis), flipped(changing)
     if not _opens(fitted, rows, whitening):
         rows = flipped(orthonormal_basis(changing).columns)
-    falls = np.empty((len(residuals), len(positions)))
+    reductions = np.empty((len(residuals), len(positions)))
     grouped = residuals.reshape(*rows.shape[:-2], -1, residuals.shape[1])  # by their design
     for part in scan_moments(rows, fitted, grouped, whitening, positions):
         score = part.score.reshape(len(residuals), rows.shape[-2], -1)
-        falls[:, part.places] = explained(score, part.gram, part.floor)
-    return falls
+        reductions[:, part.indices] = explained(score, part.gram, part.floor)
+    return reductions

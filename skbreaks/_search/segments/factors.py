@@ -1,7 +1,7 @@
 """Least squares on many segments at once, by orthogonal factorisation.
 
-This is the stable way to price a segment, and the judge of rank and of ties. Arrays over segments
-have the segment as their last axis.
+This is the stable way to compute the cost of a segment, and the judge of rank and of ties. Arrays
+over segments have the segment as their last axis.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,7 +11,7 @@ from typing import NamedTuple, ParamSpec, TypeVar
 import numpy as np
 
 from skbreaks._linear.least_squares import FACTORISED_ERROR, STORED_ERROR
-from skbreaks._search.effort import Effort, stable_steps
+from skbreaks._search.budget import WorkBudget, stable_steps
 
 # Temporary arrays hold about this many numbers, so that they stay in cache.
 CHUNK = 1 << 17
@@ -102,9 +102,9 @@ class Segments:
     """
 
     def __init__(
-        self, design: np.ndarray, y: np.ndarray, effort: Effort, *, shift: bool = True
+        self, design: np.ndarray, y: np.ndarray, budget: WorkBudget, *, shift: bool = True
     ) -> None:
-        self.effort = effort
+        self.budget = budget
         self.n, self.k = design.shape
         self.width = self.k + 1
         self.has_intercept = bool(shift and self.k and (design[:, 0] == 1).all())
@@ -213,7 +213,7 @@ class Segments:
 
     def rss(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """The residual sum of squares of each segment, in the units of ``columns``."""
-        self.effort.spend(len(starts) * stable_steps(self.width))
+        self.budget.spend(len(starts) * stable_steps(self.width))
         rss = np.empty(len(starts))
         for part, fits in self.fits(starts, ends):
             rss[part] = fits.squares[-1]

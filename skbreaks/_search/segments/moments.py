@@ -52,8 +52,8 @@ def _condensed_rows(
     counts = np.where(long, 2 * width, ends - starts)
     totals = counts.cumsum()
     rows = segments.columns.take(np.repeat(starts, counts) + ranks(counts), axis=1) - origin
-    places = totals[long] - np.arange(2 * width, 0, -1)[:, None]
+    indices = totals[long] - np.arange(2 * width, 0, -1)[:, None]
     for part, stack, _, own_origin in segments.stacks(starts[long], ends[long]):
         stack += stack[:, :1] * (own_origin - origin)
-        rows[:, places[:, part]] = stack.transpose(1, 0, 2)
+        rows[:, indices[:, part]] = stack.transpose(1, 0, 2)
     return rows, totals

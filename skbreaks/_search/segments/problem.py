@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbreaks._search.effort import Effort, quick_steps, stable_steps
+from skbreaks._search.budget import WorkBudget, quick_steps, stable_steps
 from skbreaks._search.segments.factors import Segments
-from skbreaks._search.segments.prices import doubtful_share
+from skbreaks._search.segments.rss_tables import imprecise_share
 
 # Partitions whose RSS is within this fraction of the least are tied, and the one whose first
 # differing break is earliest wins.
@@ -20,10 +20,10 @@ Breaks = tuple[int, ...]
 
 
 class Partition(NamedTuple):
-    """The number of rows before each break, and the residual sum of squares."""
+    """The number of rows before each break, and their cost: an RSS, or else a deviance."""
 
-    breakpoints: Breaks
-    rss: float
+    breaks: Breaks
+    cost: float
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,9 @@ class Problem:
     positions: np.ndarray
 
     @property
-    def effort(self) -> Effort:
+    def budget(self) -> WorkBudget:
         """The work done so far, and how to run the rest."""
-        return self.segments.effort
+        return self.segments.budget
 
     @cached_property
     def points(self) -> np.ndarray:
@@ -45,12 +45,12 @@ class Problem:
         return np.concatenate([[0], self.positions, [self.segments.n]])
 
     @cached_property
-    def price_steps(self) -> float:
-        """The expected work of a quick price, which is more where many of them are in doubt."""
+    def cost_steps(self) -> float:
+        """The expected work of a quick cost, which is more where many of them are imprecise."""
         width = self.segments.width
         if len(self.positions) ** 2 * stable_steps(width) < 2e9:
             return quick_steps(width)
-        share = doubtful_share(self.segments, self.positions, self.min_size)
+        share = imprecise_share(self.segments, self.positions, self.min_size)
         return quick_steps(width) + share * stable_steps(width)
 
     def restricted(self, positions: np.ndarray) -> "Problem":
@@ -62,7 +62,7 @@ class Problem:
         rows = self.segments.columns.T[::-1]
         positions = self.segments.n - self.positions[::-1]
         return replace(
-            self, segments=Segments(rows[:, :-1], rows[:, -1], self.effort), positions=positions
+            self, segments=Segments(rows[:, :-1], rows[:, -1], self.budget), positions=positions
         )
 
     def total_rss(self, partitions: Sequence[Iterable[int]]) -> np.ndarray:

@@ -16,7 +16,7 @@ from skbreaks._search.segments.factors import NEGLIGIBLE
 _NOISE = FACTORISED_ERROR + STORED_ERROR
 
 
-class Rows(NamedTuple):
+class CompiledRows(NamedTuple):
     """The rows [design, y], and room to work on them: twice as many rows as columns, and one."""
 
     values: np.ndarray
@@ -26,21 +26,21 @@ class Rows(NamedTuple):
     scratch: np.ndarray
 
 
-def clear(rows: Rows, factor: np.ndarray) -> None:
+def clear(rows: CompiledRows, factor: np.ndarray) -> None:
     """Make a summary stand for no rows."""
     for i in range(len(rows.columns)):
         for j in range(len(rows.columns)):
             factor[i, j] = 0.0
 
 
-def copy(rows: Rows, source: np.ndarray, target: np.ndarray) -> None:
+def copy(rows: CompiledRows, source: np.ndarray, target: np.ndarray) -> None:
     """Copy a summary."""
     for i in range(len(rows.columns)):
         for j in range(len(rows.columns)):
             target[i, j] = source[i, j]
 
 
-def _absorb(rows: Rows, factor: np.ndarray, height: int) -> None:
+def _absorb(rows: CompiledRows, factor: np.ndarray, height: int) -> None:
     """Reflect the first ``height`` rows of the scratch triangle into a factor (Householder)."""
     last, new = len(rows.columns) - 1, rows.scratch
     for j in range(last):
@@ -64,7 +64,7 @@ def _absorb(rows: Rows, factor: np.ndarray, height: int) -> None:
         factor[last, last] += new[i, last] * new[i, last]
 
 
-def add_row(rows: Rows, factor: np.ndarray, origin: int, row: int) -> None:
+def add_row(rows: CompiledRows, factor: np.ndarray, origin: int, row: int) -> None:
     """Add one row to a summary."""
     for j in range(len(rows.columns)):
         shift = rows.values[origin, j] if j and rows.has_intercept else 0.0
@@ -72,7 +72,9 @@ def add_row(rows: Rows, factor: np.ndarray, origin: int, row: int) -> None:
     _absorb(rows, factor, 1)
 
 
-def add_block(rows: Rows, factor: np.ndarray, origin: int, block: np.ndarray, first: int) -> None:
+def add_block(
+    rows: CompiledRows, factor: np.ndarray, origin: int, block: np.ndarray, first: int
+) -> None:
     """Add the rows whose summary is ``block``, which is measured from the ``first`` of them."""
     last = len(rows.columns) - 1
     copy(rows, block, rows.scratch)
@@ -83,10 +85,10 @@ def add_block(rows: Rows, factor: np.ndarray, origin: int, block: np.ndarray, fi
     factor[last, last] += block[last, last]
 
 
-def price(rows: Rows, factor: np.ndarray, origin: int, length: int) -> float:
+def segment_cost(rows: CompiledRows, factor: np.ndarray, origin: int, length: int) -> float:
     """The RSS of a segment."""
     last = len(rows.columns) - 1
-    # With columns scaled by their noise, a large determinant leaves no pivot in doubt.
+    # With columns scaled by their noise, a large determinant leaves no pivot imprecise.
     determinant = 1.0
     for j in range(last + 1):
         if j or not rows.has_intercept:
@@ -97,10 +99,10 @@ def price(rows: Rows, factor: np.ndarray, origin: int, length: int) -> float:
             determinant *= pivot / (squares + (NEGLIGIBLE / _NOISE) ** 2)
     if determinant > 10 * (last + 1) * _NOISE**2:
         return factor[last, last]
-    return _careful_price(rows, factor, origin, length)
+    return _careful_cost(rows, factor, origin, length)
 
 
-def _careful_price(rows: Rows, factor: np.ndarray, origin: int, length: int) -> float:
+def _careful_cost(rows: CompiledRows, factor: np.ndarray, origin: int, length: int) -> float:
     """The RSS by the steps of `orthogonalise`, with its transform below the triangle."""
     width, work, noise = len(rows.columns), rows.scratch, rows.scratch[-1]
     copy(rows, factor, work)

@@ -8,10 +8,10 @@ import numpy as np
 
 from skbreaks._sample import Sample
 from skbreaks._search import Partition
-from skbreaks._search.local.kinks import KinkObjective
-from skbreaks._search.local.path import local_search
-from skbreaks.dating._fitting.model import Model, Rules
-from skbreaks.dating._fitting.path import Search
+from skbreaks._search.local.entry_points import local_search
+from skbreaks._search.local.kink_objective import KinkObjective
+from skbreaks.dating._fitting.model import Model, ModelSpec
+from skbreaks.dating._fitting.path import SearchResult
 
 # With more numbers of kinks than this, only those that may win are searched.
 _WHOLE_PATH = 6
@@ -24,13 +24,15 @@ class KinkModel(Model):
     through_origin: bool = False
 
     @classmethod
-    def of(cls, sample: Sample, rules: Rules, **more: Any) -> Self:
-        return super().of(sample, rules, through_origin=rules.through_origin)
+    def of(cls, sample: Sample, spec: ModelSpec, **more: Any) -> Self:
+        return super().of(sample, spec, through_origin=spec.through_origin)
 
-    def with_knots(self, search: Search) -> Search:
+    def with_knots(self, search: SearchResult) -> SearchResult:
         """The search with the kinks' places for each count."""
-        missing = [count for count in search.cuts if count not in search.knots]
-        knots = {m: tuple(self.objective.knots(search.cuts[m]).tolist()) for m in missing}
+        missing = [count for count in search.breaks_by_count if count not in search.knots]
+        knots = {
+            m: tuple(self.objective.knots(search.breaks_by_count[m]).tolist()) for m in missing
+        }
         return replace(search, knots=search.knots | knots)
 
     @cached_property

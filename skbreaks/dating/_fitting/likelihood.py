@@ -8,17 +8,17 @@ import numpy as np
 
 from skbreaks._models.families import FAMILIES, Family
 from skbreaks._models.losses import HUBER, SQUARES
-from skbreaks._models.regimes import Regimes
+from skbreaks._models.segmented_likelihood import SegmentedLikelihood
 from skbreaks._sample import Sample
 from skbreaks._search import Partition
-from skbreaks._search.effort import LIMIT, Effort
-from skbreaks._search.exact.priced import priced_search, priced_steps
-from skbreaks._search.local.likelihood import LikelihoodObjective
+from skbreaks._search.budget import LIMIT, WorkBudget
+from skbreaks._search.exact.additive_cost import additive_search, additive_search_steps
+from skbreaks._search.local.entry_points import local_search
+from skbreaks._search.local.likelihood_objective import LikelihoodObjective
 from skbreaks._search.local.moves import LocalSearch
-from skbreaks._search.local.path import local_search
-from skbreaks._search.segments.likelihood import LikelihoodPrices
+from skbreaks._search.segments.deviances import SegmentDeviances
 from skbreaks._search.segments.problem import Breaks, break_positions
-from skbreaks.dating._fitting.model import Model, Rules
+from skbreaks.dating._fitting.model import Model, ModelSpec
 from skbreaks.dating._fitting.path import Likelihood
 
 # The exact search may take this many steps, and up to the limit on the sizes that are promised.
@@ -34,8 +34,8 @@ class LikelihoodModel(Model):
     weight_scale: float
 
     @classmethod
-    def under(cls, likelihood: Likelihood, sample: Sample, rules: Rules) -> Self:
-        return cls.of(sample, rules, likelihood=likelihood, weight_scale=sample.weight_scale)
+    def under(cls, likelihood: Likelihood, sample: Sample, spec: ModelSpec) -> Self:
+        return cls.of(sample, spec, likelihood=likelihood, weight_scale=sample.weight_scale)
 
     @property
     def family(self) -> Family:
@@ -46,35 +46,41 @@ class LikelihoodModel(Model):
         return self.likelihood.scale if self.family.pearson_dispersion else 1.0
 
     @cached_property
-    def regimes(self) -> Regimes:
+    def regimes(self) -> SegmentedLikelihood:
         loss, root = self.family.loss, self.whitening.scale(np.ones(len(self.y)))
         if loss is SQUARES or loss is HUBER:
-            return Regimes(self, loss, root / self.likelihood.scale, np.ones(len(root)))
-        sizes = np.ones(len(root)) if self.likelihood.sizes is None else self.likelihood.sizes
-        return Regimes(self, loss, sizes, root**2 * self.weight_scale / self.dispersion)
+            return SegmentedLikelihood(self, loss, root / self.likelihood.scale, np.ones(len(root)))
+        multipliers = (
+            np.ones(len(root))
+            if self.likelihood.multipliers is None
+            else self.likelihood.multipliers
+        )
+        return SegmentedLikelihood(
+            self, loss, multipliers, root**2 * self.weight_scale / self.dispersion
+        )
 
     @cached_property
     def objective(self) -> LikelihoodObjective:
         return LikelihoodObjective(self.regimes, self.min_size)
 
     @cached_property
-    def _prices(self) -> LikelihoodPrices:
-        return LikelihoodPrices(self.regimes, self.min_size)
+    def _prices(self) -> SegmentDeviances:
+        return SegmentDeviances(self.regimes, self.min_size)
 
     @cached_property
     def _positions(self) -> np.ndarray:
-        return break_positions(len(self.y), self.min_size, self.cuts)
+        return break_positions(len(self.y), self.min_size, self.tie_edges)
 
-    def pearson_dispersion(self, cuts: Breaks) -> float:
+    def pearson_dispersion(self, breaks: Breaks) -> float:
         """The mean square of the Pearson residuals of the fit with these breaks."""
-        residuals = self.regimes.pearson_residuals(self.objective.fit(cuts), cuts)
-        spare = max(len(residuals) - self.n_coefficients(len(cuts)), 1)
+        residuals = self.regimes.pearson_residuals(self.objective.fit(breaks), breaks)
+        spare = max(len(residuals) - self.n_coefficients(len(breaks)), 1)
         return self.dispersion * float(residuals @ residuals) / spare
 
-    def dispersed_as(self, cuts: Breaks) -> Self:
+    def dispersed_as(self, breaks: Breaks) -> Self:
         """The model with the dispersion of the fit with these breaks, kept off zero."""
-        least = 1e-8 * self.partition(()).rss / len(self.y) + 1e-12 * self.weight_scale
-        scale = max(self.pearson_dispersion(cuts), least)
+        least = 1e-8 * self.partition(()).cost / len(self.y) + 1e-12 * self.weight_scale
+        scale = max(self.pearson_dispersion(breaks), least)
         return replace(self, likelihood=replace(self.likelihood, scale=scale))
 
     def n_parameters(self, n_breaks: Any) -> Any:
@@ -94,19 +100,19 @@ class LikelihoodModel(Model):
         """Whether the search for up to that many breaks is exact."""
         if not most or not self.regimes_are_separate:
             return not most
-        steps = priced_steps(self._positions, self.min_size, most, self._prices.steps)
+        steps = additive_search_steps(self._positions, self.min_size, most, self._prices.steps)
         promised = _PROMISED_CLOSED_FORM if self._prices.is_closed_form else _PROMISED_FITTED
         return steps <= (LIMIT if len(self.y) <= promised else _EXACT_STEPS)
 
-    def partition(self, cuts: Breaks) -> Partition:
-        return Partition(cuts, self.objective.deviance(cuts) * self.dispersion)
+    def partition(self, breaks: Breaks) -> Partition:
+        return Partition(breaks, self.objective.deviance(breaks) * self.dispersion)
 
     def _exactly(self, most: int, how: dict[str, Any]) -> dict[int, Partition]:
-        n, effort = len(self.y), Effort(**how)
-        found = priced_search(self._prices, n, self._positions, self.min_size, most, effort)
+        n, budget = len(self.y), WorkBudget(**how)
+        found = additive_search(self._prices, n, self._positions, self.min_size, most, budget)
         return {
-            count: Partition(cuts, value * self.dispersion)
-            for count, (cuts, value) in found.items()
+            count: Partition(breaks, value * self.dispersion)
+            for count, (breaks, value) in found.items()
         }
 
     def _locally(self, how: dict[str, Any]) -> LocalSearch:
@@ -116,7 +122,8 @@ class LikelihoodModel(Model):
 
     def _partitions_of(self, search: LocalSearch, found: dict[int, Breaks]) -> dict[int, Partition]:
         return {
-            m: Partition(cuts, search.deviance(cuts) * self.dispersion) for m, cuts in found.items()
+            m: Partition(breaks, search.deviance(breaks) * self.dispersion)
+            for m, breaks in found.items()
         }
 
     def partitions(self, counts: list[int], **how: Any) -> dict[int, Partition]:

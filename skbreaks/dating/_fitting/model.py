@@ -7,29 +7,29 @@ import numpy as np
 import pandas as pd
 
 from skbreaks import _search
+from skbreaks._linear.generalised_least_squares import whitened_basis
 from skbreaks._linear.least_squares import independent_columns
 from skbreaks._linear.rank import identified_columns
-from skbreaks._linear.whitened import whitened_basis
 from skbreaks._linear.whitening import Whitening
 from skbreaks._models.ar_likelihood import fit_ar_errors
-from skbreaks._models.segmented import Segmented
+from skbreaks._models.segmented import SegmentedRegression
 from skbreaks._sample import Sample, rows_in
-from skbreaks._support import checks
+from skbreaks._support import validate
 from skbreaks._support.storage import record
 from skbreaks.dating._fitting.criteria import PENALTIES, fit_term
 from skbreaks.dating._fitting.segments import fit_segments
 
 
-@record("segmentation rules")
+@record("model specification")
 @dataclass(frozen=True)
-class Rules:
+class ModelSpec:
     """The user's parameters, resolved against a sample. Columns are the design's."""
 
     changing: list[int]
     fixed: list[int]
     min_size: int
     most_breaks: int
-    trim: float  # min_size as the fraction that the limit laws take
+    trim: float  # min_size as the fraction that the limiting distributions take
     common: list[int] = field(default_factory=list)  # of the sample's, less the redundant ones
     n_absorbed: int = 0  # what the sample's groups add to the rank
     ar_order: int = 0
@@ -37,7 +37,7 @@ class Rules:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(Segmented):
+class Model(SegmentedRegression):
     """Arrays of full rank, as the search takes them. The sample's common columns end ``fixed``."""
 
     min_size: int
@@ -45,32 +45,34 @@ class Model(Segmented):
     has_terms: bool = False  # seasons or effects
 
     @classmethod
-    def of(cls, sample: Sample, rules: Rules, **more: Any) -> Self:
+    def of(cls, sample: Sample, spec: ModelSpec, **more: Any) -> Self:
         design = sample.design
-        whole = len(rules.changing) == design.shape[1]
-        fixed = design[:, rules.fixed]
-        if rules.common:
-            fixed = np.hstack([fixed, sample.common[:, rules.common]])
+        whole = len(spec.changing) == design.shape[1]
+        fixed = design[:, spec.fixed]
+        if spec.common:
+            fixed = np.hstack([fixed, sample.common[:, spec.common]])
         return cls(
-            design if whole else design[:, rules.changing],
+            design if whole else design[:, spec.changing],
             fixed,
             sample.y,
-            sample.cuts,
+            sample.tie_edges,
             _whitening(sample),
-            rules.ar_order,
-            min_size=rules.min_size,
-            n_absorbed=rules.n_absorbed,
+            spec.ar_order,
+            min_size=spec.min_size,
+            n_absorbed=spec.n_absorbed,
             has_terms=bool(sample.terms),
             **more,
         )
 
-    def partition(self, cuts: tuple[int, ...]) -> _search.Partition:
+    def partition(self, breaks: tuple[int, ...]) -> _search.Partition:
         """The given breaks, with their RSS as a search reports it."""
         if self.ar_order:
             return _search.Partition(
-                cuts, fit_ar_errors(*self.unfiltered_fit(cuts), self.ar_order).rss
+                breaks, fit_ar_errors(*self.unfiltered_fit(breaks), self.ar_order).rss
             )
-        return _search.Partition(cuts, float(np.square(fit_segments(self, cuts).residuals).sum()))
+        return _search.Partition(
+            breaks, float(np.square(fit_segments(self, breaks).residuals).sum())
+        )
 
     def partitions(self, counts: list[int], **how: Any) -> dict[int, _search.Partition]:
         """The best partition for each number of breaks, and perhaps for smaller ones."""
@@ -99,7 +101,7 @@ class Model(Segmented):
         changing, fixed, y = (
             self.whitening.scale(a.T).T for a in (model.changing, model.fixed, model.y)
         )
-        options = {"min_size": self.min_size, "allowed": self.cuts}
+        options = {"min_size": self.min_size, "allowed": self.tie_edges}
         return changing, y, options | {"fixed": fixed if fixed.shape[1] else None}
 
     def n_coefficients(self, n_breaks: Any) -> Any:
@@ -137,7 +139,9 @@ class Model(Segmented):
     @property
     def most_breaks(self) -> int:
         shared = self.fixed.shape[1] + self.n_absorbed + self.ar_order
-        return _most_breaks(len(self.y), self.changing.shape[1], shared, self.min_size, self.cuts)
+        return _most_breaks(
+            len(self.y), self.changing.shape[1], shared, self.min_size, self.tie_edges
+        )
 
 
 def _whitening(sample: Sample) -> Whitening:
@@ -151,10 +155,10 @@ def _absorbed_rank(columns: np.ndarray, whitening: Whitening) -> int:
     return whitening.n_absorbed - columns.shape[1] + len(whitened_basis(columns, whitening).kept)
 
 
-def _most_breaks(n: int, q: int, p: int, min_size: int, cuts: np.ndarray | None) -> int:
+def _most_breaks(n: int, q: int, p: int, min_size: int, tie_edges: np.ndarray | None) -> int:
     # Fixed coefficients use up rows that min_size does not count.
     with_rows_to_spare = (n - p) // (q + 1) - 1
-    return max(0, min(_search.most_breaks(n, min_size, cuts), with_rows_to_spare))
+    return max(0, min(_search.most_breaks(n, min_size, tie_edges), with_rows_to_spare))
 
 
 def fixed_columns(sample: Sample, fixed: Any) -> list[int]:
@@ -185,7 +189,7 @@ def can_trend(sample: Sample) -> bool:
 
 def why_no_ar(sample: Sample, ar_order: int, n_coefficients: int) -> str | None:
     """The reason that the errors cannot be an autoregression of that order, and the remedy."""
-    if sample.cuts is not None:
+    if sample.tie_edges is not None:
         return (
             "rows are tied on the time axis, so they have no order for the errors to follow. "
             'Aggregate the rows that share a time, or use ar_order=0 with cov_type="HAC"'
@@ -208,19 +212,19 @@ def split_columns(sample: Sample, fixed: Any) -> tuple[list[int], list[int]]:
     return [j for j in kept if j not in selected], [j for j in kept if j in selected]
 
 
-def resolve_rules(sample: Sample, min_size: float, fixed: Any, ar_order: int = 0) -> Rules:
+def resolve_spec(sample: Sample, min_size: float, fixed: Any, ar_order: int = 0) -> ModelSpec:
     """Apply ``min_size``, ``fixed`` and ``ar_order`` to the sample."""
     changing, still = split_columns(sample, fixed)
     if not changing:
         raise ValueError(
             "fixed holds every coefficient, so nothing is left to change. Take one out of it."
         )
-    return rules_for(sample, changing, still, min_size, ar_order, len(changing))
+    return spec_for(sample, changing, still, min_size, ar_order, len(changing))
 
 
-def rules_for(
+def spec_for(
     sample: Sample, changing: list[int], fixed: list[int], min_size: float, ar_order: int, q: int
-) -> Rules:
+) -> ModelSpec:
     """The rules for independent columns, of a model to which each regime adds ``q`` parameters."""
     n, kept, design, whitening = (
         sample.n,
@@ -237,7 +241,7 @@ def rules_for(
     if ar_order and (reason := why_no_ar(sample, ar_order, q + shared)):
         raise ValueError(f"ar_order={ar_order} cannot be fitted: {reason}.")
 
-    if not checks.is_count(min_size):
+    if not validate.is_count(min_size):
         rows = max(rows_in(min_size, n), q + 1)
     elif min_size > q:
         rows = int(min_size)
@@ -246,18 +250,18 @@ def rules_for(
             f"min_size={min_size} is too small: a regime must have more rows than the {q} "
             f"coefficient(s) that change. Use min_size={q + 1} or more."
         )
-    most = _most_breaks(n, q, shared + ar_order, rows, sample.cuts)
+    most = _most_breaks(n, q, shared + ar_order, rows, sample.tie_edges)
     as_asked = min_size < 1 and rows == rows_in(min_size, n) and (most + 1) * min_size <= 1
     trim = float(min_size) if as_asked else rows / n
-    return Rules(changing, fixed, rows, most, trim, common, n_absorbed, ar_order)
+    return ModelSpec(changing, fixed, rows, most, trim, common, n_absorbed, ar_order)
 
 
-def why_no_break_fits(sample: Sample, rules: Rules) -> str:
+def why_no_break_fits(sample: Sample, spec: ModelSpec) -> str:
     """The reason that the sample admits no break at all, and the remedy."""
-    ties = "" if sample.cuts is None else " without separating rows that share a time"
-    shared = len(rules.fixed) + len(rules.common) + rules.n_absorbed + rules.ar_order
+    ties = "" if sample.tie_edges is None else " without separating rows that share a time"
+    shared = len(spec.fixed) + len(spec.common) + spec.n_absorbed + spec.ar_order
     return (
         f"The sample is too short for any break: n_samples={sample.n} cannot be split into two "
-        f"regimes of at least {rules.min_size} rows{ties}, for {len(rules.changing)} changing and "
+        f"regimes of at least {spec.min_size} rows{ties}, for {len(spec.changing)} changing and "
         f"{shared} fixed coefficient(s). Use more rows, fewer features or a smaller min_size."
     )

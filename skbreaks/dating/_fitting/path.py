@@ -12,10 +12,10 @@ from skbreaks._support.storage import record
 from skbreaks._support.summary import show_date
 from skbreaks._support.warn import warn
 from skbreaks.dating._fitting.criteria import first_best, penalised
-from skbreaks.dating._fitting.model import Model, Rules, why_no_break_fits
+from skbreaks.dating._fitting.model import Model, ModelSpec, why_no_break_fits
 
 
-@record("doubt")
+@record("caveat")
 @dataclass(frozen=True)
 class Doubt:
     """Why the breaks may be spurious: a line for the plot, and the warning in full."""
@@ -30,42 +30,46 @@ class Likelihood:
     """A family, with the used rows' trials or exposures, and its dispersion or robust scale."""
 
     name: str
-    sizes: np.ndarray | None
+    multipliers: np.ndarray | None
     scale: float = 1.0
     exact: bool = True  # whether the search was
 
 
 @record("search")
 @dataclass(frozen=True)
-class Search:
+class SearchResult:
     """What a search found: the optimal cuts and their RSS by number of breaks, and its choice.
 
     The RSS is that of independent, equally weighted errors with the same likelihood. Under
     another ``likelihood``, it is the deviance.
     """
 
-    rules: Rules
-    cuts: dict[int, tuple[int, ...]]
-    rss: dict[int, float]
+    spec: ModelSpec
+    breaks_by_count: dict[int, tuple[int, ...]]
+    cost_by_count: dict[int, float]
     max_breaks: int
     chosen: int
     criterion: str | None  # None where the user gave the number of breaks, or their dates
     known: pd.Index | None = None  # the last moment of each old regime, if the user gave them
-    doubts: tuple[Doubt, ...] = ()
+    caveats: tuple[Doubt, ...] = ()
     n_resamples: int = 0  # of the sequential tests, if they took the bootstrap
     knots: dict[int, tuple[float, ...]] = field(default_factory=dict)  # of a broken line
     likelihood: Likelihood | None = None
 
     def including(self, partitions: dict[int, Partition]) -> Self:
         """The search with further counts; those that it has stay as they are."""
-        cuts = {m: tuple(map(int, found.breakpoints)) for m, found in partitions.items()}
-        rss = {m: float(found.rss) for m, found in partitions.items()}
-        return replace(self, cuts=cuts | self.cuts, rss=rss | self.rss)
+        breaks_by_count = {m: tuple(map(int, found.breaks)) for m, found in partitions.items()}
+        cost_by_count = {m: float(found.cost) for m, found in partitions.items()}
+        return replace(
+            self,
+            breaks_by_count=breaks_by_count | self.breaks_by_count,
+            cost_by_count=cost_by_count | self.cost_by_count,
+        )
 
     def chosen_by(self, criterion: str, model: Model) -> Self:
         """The search with the criterion's choice among its counts."""
-        counts = sorted(self.cuts)
-        deviances = model.deviances(np.array([self.rss[count] for count in counts]))
+        counts = sorted(self.breaks_by_count)
+        deviances = model.deviances(np.array([self.cost_by_count[count] for count in counts]))
         best = first_best(len(model.y), penalised(deviances, model.penalties(criterion, counts)))
         return replace(self, chosen=counts[best], criterion=criterion)
 
@@ -73,67 +77,73 @@ class Search:
         """The search with that many breaks chosen, which are sought if it lacks them."""
         search = self
         if self.known is not None:
-            search = replace(self, cuts={0: ()}, rss={0: self.rss[0]}, known=None)
-        if count not in search.cuts:
+            search = replace(
+                self, breaks_by_count={0: ()}, cost_by_count={0: self.cost_by_count[0]}, known=None
+            )
+        if count not in search.breaks_by_count:
             search = search.including(model.partitions([count], **how))
-        return replace(search, chosen=count, criterion=None, doubts=(), n_resamples=0)
+        return replace(search, chosen=count, criterion=None, caveats=(), n_resamples=0)
 
 
-def check_feasible(n_breaks: int, n: int, rules: Rules) -> None:
+def check_feasible(n_breaks: int, n: int, spec: ModelSpec) -> None:
     """Refuse a number of breaks that the sample cannot hold."""
-    if n_breaks > rules.most_breaks:
+    if n_breaks > spec.most_breaks:
         size = n // (n_breaks + 1)
-        smaller = len(rules.changing) < size < rules.min_size
+        smaller = len(spec.changing) < size < spec.min_size
         raise ValueError(
-            f"n_breaks={n_breaks} does not fit: n_samples={n} with min_size={rules.min_size} rows "
-            f"admits 0 to {rules.most_breaks} breaks. Use n_breaks={rules.most_breaks} or fewer"
+            f"n_breaks={n_breaks} does not fit: n_samples={n} with min_size={spec.min_size} rows "
+            f"admits 0 to {spec.most_breaks} breaks. Use n_breaks={spec.most_breaks} or fewer"
             + (f", or min_size={size} or less." if smaller else ".")
         )
 
 
-def place_known_breaks(model: Model, rules: Rules, sample: Sample, break_dates: Any) -> Search:
+def place_known_breaks(
+    model: Model, spec: ModelSpec, sample: Sample, break_dates: Any
+) -> SearchResult:
     """The dates that the user gives in place of a search, beside the fit without a break."""
     breakpoints, times = known_breaks(break_dates, sample)
-    cuts = np.array([sample.cut_at(breakpoint) for breakpoint in breakpoints], dtype=int)
-    if (cuts == sample.n).any():  # as in an early fold of a cross-validation
-        late = ", ".join(map(show_date, known_dates(sample, breakpoints, times)[cuts == sample.n]))
+    breaks = np.array([sample.cut_at(breakpoint) for breakpoint in breakpoints], dtype=int)
+    if (breaks == sample.n).any():  # as in an early fold of a cross-validation
+        late = ", ".join(
+            map(show_date, known_dates(sample, breakpoints, times)[breaks == sample.n])
+        )
         warn(f"No row follows the break date(s) {late}, so the fit has no such break.")
-    cuts, times = cuts[cuts < sample.n], times[cuts < sample.n]
-    if (np.diff(cuts, prepend=0) <= 0).any():
+    breaks, times = breaks[breaks < sample.n], times[breaks < sample.n]
+    if (np.diff(breaks, prepend=0) <= 0).any():
         raise ValueError(
             f"break_dates={break_dates!r} leaves a regime without complete rows. Take a date out."
         )
-    search = Search(rules, {}, {}, rules.most_breaks, len(cuts), None, times)
-    return search.including({len(c): model.partition(c) for c in ((), tuple(cuts.tolist()))})
+    search = SearchResult(spec, {}, {}, spec.most_breaks, len(breaks), None, times)
+    return search.including({len(c): model.partition(c) for c in ((), tuple(breaks.tolist()))})
 
 
 def search_breaks(
     model: Model,
-    rules: Rules,
+    spec: ModelSpec,
     *,
     n_breaks: int | None,
     criterion: str,
     max_breaks: int | None,
     **how: Any,
-) -> Search:
+) -> SearchResult:
     """The path, with ``n_breaks`` chosen if it is given, and else the criterion's choice."""
-    most = rules.most_breaks
+    most = spec.most_breaks
     most = most if max_breaks is None else min(most, int(max_breaks))
     penalty = model.penalties(criterion, np.arange(most + 1))
     if n_breaks is None:
         penalty = np.nan_to_num(penalty[: max(np.isfinite(penalty).sum(), 1)], posinf=0.0)
-    search = Search(rules, {}, {}, most, int(n_breaks or 0), None)
+    search = SearchResult(spec, {}, {}, most, int(n_breaks or 0), None)
     search = search.including(model.path(penalty, n_breaks, **how))
     return search.chosen_by(criterion, model) if n_breaks is None else search
 
 
 def possible_count(
-    n_breaks: int | None, max_breaks: int | None, sample: Sample, rules: Rules
+    n_breaks: int | None, max_breaks: int | None, sample: Sample, spec: ModelSpec
 ) -> int | None:
     """``n_breaks`` if it fits. A sample too short for any break gets none, and a warning."""
-    if not rules.most_breaks and 0 not in (n_breaks, max_breaks):
-        warn(f"{why_no_break_fits(sample, rules)} This fit has no break.")
+    if not spec.most_breaks and 0 not in (n_breaks, max_breaks):
+        warn(f"{why_no_break_fits(sample, spec)} This fit has no break.")
         return None if n_breaks is None else 0
     if n_breaks is not None:
-        check_feasible(n_breaks, sample.n, rules)
+        check_feasible(n_breaks, sample.n, spec)
     return n_breaks

@@ -5,26 +5,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from skbreaks._linear.least_squares import least_squares
-from skbreaks._models.segmented import Segmented, SegmentedFit, spans
+from skbreaks._models.segmented import RegimeEstimates, SegmentedRegression, spans
 from skbreaks._search import fit_partial
 
 
-def fit_segments(model: Segmented, cuts: Sequence[int]) -> SegmentedFit:
+def fit_segments(model: SegmentedRegression, breaks: Sequence[int]) -> RegimeEstimates:
     """Least squares within the regimes, by the cheapest way that the model allows."""
     is_plain, regimes = (
         model.whitening.is_identity and not model.ar_order,
-        spans(cuts, len(model.y)),
+        spans(breaks, len(model.y)),
     )
     if not model.regimes_are_separate:
         if not is_plain:
-            return model.with_ar_fitted(cuts).fit_jointly(cuts)
-        fit = fit_partial(model.changing, model.fixed, model.y, cuts)
+            return model.with_ar_fitted(breaks).fit_jointly(breaks)
+        fit = fit_partial(model.changing, model.fixed, model.y, breaks)
         common = np.tile(fit.fixed_coef, (len(fit.coef), 1))
-        return SegmentedFit(np.hstack([fit.coef, common]), fit.residuals)
+        return RegimeEstimates(np.hstack([fit.coef, common]), fit.residuals)
     fits = [
         least_squares(model.changing[s], model.y[s]) if is_plain else model.part(s).fit_jointly(())
         for s in regimes
     ]
-    return SegmentedFit(
+    return RegimeEstimates(
         np.vstack([fit.coef for fit in fits]), np.concatenate([fit.residuals for fit in fits])
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from skbreaks._linear.diagnostics import common_shock, spread_over_time
 from skbreaks._sample import Sample
-from skbreaks._sample.variable import with_trend
+from skbreaks._sample.time_regressor import with_trend
 from skbreaks.dating._fitting.model import can_trend, is_threshold
 from skbreaks.dating._fitting.path import Doubt
 from skbreaks.dating._reports.likelihood import LikelihoodReport
@@ -25,11 +25,11 @@ def dependence_doubts(report: Report) -> tuple[Doubt, ...]:
     search, sample, m = report.search, report.sample, report.search.chosen
     if not m or search.known is not None or is_threshold(sample):
         return ()
-    rho, shock = report.persistence(), common_shock(report.innovations, sample.cuts, m + 1)
+    rho, shock = report.persistence(), common_shock(report.innovations, sample.tie_edges, m + 1)
     if rho is None and shock is None:
         return ()
-    counts = [count for count in sorted(search.cuts) if count <= m]
-    deviances = report.model.deviances(np.array([search.rss[count] for count in counts]))
+    counts = [count for count in sorted(search.breaks_by_count) if count <= m]
+    deviances = report.model.deviances(np.array([search.cost_by_count[count] for count in counts]))
     # The variance of a long mean grows by this factor, and that of a mean square by less.
     of_means, lag = report.deviances_of_means(counts), rho or 0.0
     left = of_means * (1 - lag) / (1 + lag) + (deviances - of_means) * (1 - lag**2) / (1 + lag**2)
@@ -47,7 +47,7 @@ def dependence_doubts(report: Report) -> tuple[Doubt, ...]:
 
 def likelihood_doubts(report: LikelihoodReport) -> tuple[Doubt, ...]:
     """The weightiest doubt about breaks under another likelihood."""
-    if not report.cuts or report.search.known is not None:
+    if not report.breaks or report.search.known is not None:
         return ()
     doubt = _trend_doubt(report) or _dispersion_doubt(report) or _short_regime_doubt(report)
     doubt = doubt or _short_sample_doubt(report)
@@ -61,15 +61,15 @@ def _trend_doubt(report: LikelihoodReport) -> Doubt | None:
     changing = np.column_stack([model.changing, with_trend(sample).design[:, -1]])
     trending, counts = (
         replace(model, changing=changing),
-        sorted({0, max(k for k in search.cuts if k < m)}),
+        sorted({0, max(k for k in search.breaks_by_count if k < m)}),
     )
     rivals = trending.deviances(
-        np.array([trending.partition(search.cuts[k]).rss for k in [*counts, m]])
+        np.array([trending.partition(search.breaks_by_count[k]).cost for k in [*counts, m]])
     )
     rivals += trending.penalties("bic", [*counts, m]) + PLAIN_LEAD
-    own = model.deviances(np.array([search.rss[k] for k in [*counts, m]])) + model.penalties(
-        "bic", [*counts, m]
-    )
+    own = model.deviances(
+        np.array([search.cost_by_count[k] for k in [*counts, m]])
+    ) + model.penalties("bic", [*counts, m])
     if rivals[:-1].min() >= min(own.min(), rivals[-1]):
         return None
     note = "The breaks may be spurious: a trend would explain the data with fewer"
@@ -81,11 +81,13 @@ def _dispersion_doubt(report: LikelihoodReport) -> Doubt | None:
     if model.family.loss.distribution is None or model.family.pearson_dispersion:
         return None
     is_binomial = model.family.size == "n_trials"
-    if is_binomial and (model.likelihood.sizes is None or model.likelihood.sizes.max() <= 1):
+    if is_binomial and (
+        model.likelihood.multipliers is None or model.likelihood.multipliers.max() <= 1
+    ):
         return None
     # Weights that multiply the likelihood are no evidence about one row's variance.
     excess = np.square(report.innovations) / model.regimes.weights
-    spare = max(len(excess) - model.n_coefficients(len(report.cuts)), 1)
+    spare = max(len(excess) - model.n_coefficients(len(report.breaks)), 1)
     dispersion = excess.sum() / spare
     if dispersion < max(
         _LEAST_DISPERSION,
@@ -104,7 +106,7 @@ def _dispersion_doubt(report: LikelihoodReport) -> Doubt | None:
 def _short_regime_doubt(report: LikelihoodReport) -> Doubt | None:
     model = report.model
     shortest, enough = (
-        np.diff([0, *report.cuts, len(model.y)]).min(),
+        np.diff([0, *report.breaks, len(model.y)]).min(),
         model.changing.shape[1] + _ROWS_FOR_A_VARIANCE,
     )
     if not model.regimes.has_variances or shortest >= enough:
@@ -117,7 +119,7 @@ def _short_regime_doubt(report: LikelihoodReport) -> Doubt | None:
 
 def _short_sample_doubt(report: LikelihoodReport) -> Doubt | None:
     search, model = report.search, report.model
-    if search.criterion != "bic" or not is_short(model, report.cuts):
+    if search.criterion != "bic" or not is_short(model, report.breaks):
         return None
     if search.chosen_by("cbic", model).chosen >= search.chosen:
         return None
@@ -130,7 +132,7 @@ def least_squares_doubts(report: Report, rival: Doubt | None, remedy: str) -> tu
     residuals, m = report.innovations, report.search.chosen
     if report.search.known is not None or not residuals.any():
         return ()
-    if report.search.rules.ar_order:
+    if report.search.spec.ar_order:
         if m and report.wandering() and report.rss(m) > report.rss(0):
             note = "Breaks may be spurious: they are single large steps of a wandering level"
             advice = "To date changes in its drift or volatility, fit the differences of y."
@@ -172,13 +174,13 @@ def _outlier_doubt(residuals: np.ndarray, n_breaks: int, remedy: str) -> Doubt |
 
 
 def _variance_doubt(residuals: np.ndarray, sample: Sample, remedy: str) -> Doubt | None:
-    """A doubt if the errors' variance plainly changes, as the noisy rows then draw the breaks."""
+    """A doubt if the errors' variance clearly changes, as the noisy rows then draw the breaks."""
     n, running = len(residuals), np.cumsum(np.square(residuals))
     rows = np.arange(2, 19) * (n - 2) // 20 + 1
     sides = running[rows - 1] / rows, (running[-1] - running[rows - 1]) / (n - rows)
     if not (np.maximum(*sides) > _LEAST_VARIANCE_RATIO / 2 * np.minimum(*sides)).any():
         return None  # spares the ranking
-    factor = spread_over_time(residuals, sample.cuts)
+    factor = spread_over_time(residuals, sample.tie_edges)
     if factor is None or not _LEAST_VARIANCE_RATIO < factor < 1e20:
         return None
     counts = (sample.y >= 0).all() and (sample.y == np.rint(sample.y)).all()

@@ -10,13 +10,13 @@ from skbreaks._sample import Sample
 from skbreaks._support.storage import record
 from skbreaks.dating._fitting.criteria import criteria
 from skbreaks.dating._fitting.model import Model
-from skbreaks.dating._fitting.path import Search
+from skbreaks.dating._fitting.path import SearchResult
 
 # Kass and Raftery's (1995) words for a lead in BIC, each from its least value.
 _STRENGTHS = ((10, "very strong"), (6, "strong"), (2, "moderate"), (-np.inf, "weak"))
 
 
-@record("explanation")
+@record("candidate")
 @dataclass(frozen=True, order=True)
 class Explanation:
     """A model with its breaks. Of two exact fits, the one with fewer parameters is the better."""
@@ -36,11 +36,11 @@ class Explanation:
         return f"{count or 'no'} break{'s' * (count > 1)}, with {model}"
 
 
-def explanations(sample: Sample, search: Search, seasonal: Any) -> list[Explanation]:
+def explanations(sample: Sample, search: SearchResult, seasonal: Any) -> list[Explanation]:
     """One for each number of breaks that the search has."""
-    counts, trend = np.array(sorted(search.cuts)), sample.layout.trend
-    parameters = Model.of(sample, search.rules).n_parameters(counts)
-    rss = np.array([search.rss[m] for m in counts])
+    counts, trend = np.array(sorted(search.breaks_by_count)), sample.layout.trend
+    parameters = Model.of(sample, search.spec).n_parameters(counts)
+    rss = np.array([search.cost_by_count[m] for m in counts])
     values = criteria(sample.n, rss, parameters, counts)["cbic"] + trend * np.log(sample.n)
     return [
         Explanation(
@@ -48,8 +48,8 @@ def explanations(sample: Sample, search: Search, seasonal: Any) -> list[Explanat
             int(size),
             trend,
             seasonal,
-            search.rules.ar_order,
-            tuple(sample.breakpoints(search.cuts[m]).tolist()),
+            search.spec.ar_order,
+            tuple(sample.breakpoints(search.breaks_by_count[m]).tolist()),
         )
         for m, value, size in zip(counts, values, parameters, strict=True)
     ]

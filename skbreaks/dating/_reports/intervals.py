@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbreaks._laws.break_date import early_quantile
+from skbreaks._distributions.break_date import early_quantile
 from skbreaks._linear.covariance import Covariance, adjusted, sum_covariance
 from skbreaks._linear.least_squares import orthonormal_basis
-from skbreaks._models.segmented import Segmented, spans
-from skbreaks._search.local.gaussian import GaussianObjective
+from skbreaks._models.segmented import SegmentedRegression, spans
+from skbreaks._search.local.gaussian_objective import GaussianObjective
 from skbreaks.dating._fitting.segments import fit_segments
 
 _AR_ROUNDS = 3
@@ -33,12 +33,16 @@ class _Side(NamedTuple):
 
 
 def _sides(
-    model: Segmented, cuts: Sequence[int], covariance: Covariance, het_reg: bool, het_err: bool
+    model: SegmentedRegression,
+    breaks: Sequence[int],
+    covariance: Covariance,
+    het_reg: bool,
+    het_err: bool,
 ) -> Iterator[tuple[_Side, _Side]]:
     """The moments before and after each break."""
-    (n, q), (coef, residuals) = model.changing.shape, fit_segments(model, cuts)
+    (n, q), (coef, residuals) = model.changing.shape, fit_segments(model, breaks)
     changing = replace(model.whitening, groups=None)(model.changing.T).T
-    regimes, whole = spans(cuts, n), slice(0, n)
+    regimes, whole = spans(breaks, n), slice(0, n)
     if covariance.robust:
         leverage = [np.square(orthonormal_basis(changing[s]).columns).sum(axis=1) for s in regimes]
         parts = zip(regimes, leverage, strict=True)
@@ -50,22 +54,22 @@ def _sides(
         if not covariance.robust:
             return _Side(signal, signal * float(np.mean(np.square(residuals[rows]))))
         scores = (changing[rows] @ change * residuals[rows])[None]
-        total = sum_covariance(scores, covariance, model.cuts_within(rows.start, rows.stop))
+        total = sum_covariance(scores, covariance, model.tie_edges_within(rows.start, rows.stop))
         return _Side(signal, max(total[0, 0], 0) / scores.size)
 
-    for j in range(len(cuts)):
+    for j in range(len(breaks)):
         change = coef[j + 1, :q] - coef[j, :q]
         yield side(change, regimes[j]), side(change, regimes[j + 1])
 
 
-def allowed_cuts(model: Segmented) -> np.ndarray:
+def allowed_cuts(model: SegmentedRegression) -> np.ndarray:
     """Every position that separates no tied rows."""
-    return np.arange(1, len(model.y)) if model.cuts is None else model.cuts
+    return np.arange(1, len(model.y)) if model.tie_edges is None else model.tie_edges
 
 
 def bai_intervals(
-    model: Segmented,
-    cuts: Sequence[int],
+    model: SegmentedRegression,
+    breaks: Sequence[int],
     level: float,
     covariance: Covariance,
     *,
@@ -73,9 +77,9 @@ def bai_intervals(
     het_err: bool,
 ) -> Intervals:
     """Intervals rounded outwards to the positions where a break may fall."""
-    tail, ends = (1 - level) / 2, np.empty((len(cuts), 2))
-    for j, (before, after) in enumerate(_sides(model, cuts, covariance, het_reg, het_err)):
-        ends[j] = cuts[j] - _reach(after, before, tail), cuts[j] + _reach(before, after, tail)
+    tail, ends = (1 - level) / 2, np.empty((len(breaks), 2))
+    for j, (before, after) in enumerate(_sides(model, breaks, covariance, het_reg, het_err)):
+        ends[j] = breaks[j] - _reach(after, before, tail), breaks[j] + _reach(before, after, tail)
     allowed = allowed_cuts(model)
     lower = np.searchsorted(allowed, ends[:, 0], side="right") - 1
     upper = np.searchsorted(allowed, ends[:, 1], side="left")
@@ -99,77 +103,81 @@ def ratio_threshold(level: float) -> float:
     return float(-2 * np.log(1 - np.sqrt(level)))
 
 
-def between_neighbours(allowed: np.ndarray, cuts: Sequence[int], j: int) -> np.ndarray:
+def between_neighbours(allowed: np.ndarray, breaks: Sequence[int], j: int) -> np.ndarray:
     """The positions that break j can take while the others stay."""
-    first = allowed.searchsorted(cuts[j - 1], side="right") if j else 0
-    return allowed[first : allowed.searchsorted(cuts[j + 1]) if j + 1 < len(cuts) else None]
+    first = allowed.searchsorted(breaks[j - 1], side="right") if j else 0
+    return allowed[first : allowed.searchsorted(breaks[j + 1]) if j + 1 < len(breaks) else None]
 
 
-def hulls(allowed: np.ndarray, cuts: Sequence[int], accepted: Sequence[np.ndarray]) -> Intervals:
+def hulls(allowed: np.ndarray, breaks: Sequence[int], accepted: Sequence[np.ndarray]) -> Intervals:
     """The span of each break's accepted positions and its own."""
-    lower = np.array([near.min(initial=cut) for cut, near in zip(cuts, accepted, strict=True)], int)
-    upper = np.array([near.max(initial=cut) for cut, near in zip(cuts, accepted, strict=True)], int)
+    lower = np.array(
+        [near.min(initial=cut) for cut, near in zip(breaks, accepted, strict=True)], int
+    )
+    upper = np.array(
+        [near.max(initial=cut) for cut, near in zip(breaks, accepted, strict=True)], int
+    )
     return Intervals(lower, upper, np.isin(lower, allowed[:1]) | np.isin(upper, allowed[-1:]))
 
 
 def likelihood_intervals(
-    model: Segmented, cuts: tuple[int, ...], level: float, covariance: Covariance
+    model: SegmentedRegression, breaks: tuple[int, ...], level: float, covariance: Covariance
 ) -> Intervals:
     """The hull of the positions that the likelihood ratio accepts, the other breaks held.
 
     A robust covariance scales the threshold by how much noisier it finds the change (Hansen 2000).
     """
-    allowed, residuals = allowed_cuts(model), fit_segments(model, cuts).residuals
+    allowed, residuals = allowed_cuts(model), fit_segments(model, breaks).residuals
     n, rss = len(residuals), float(residuals @ residuals)
-    thresholds = np.full(len(cuts), ratio_threshold(level))
-    if not rss or not cuts:
-        return hulls(allowed, cuts, [allowed[:0]] * len(cuts))
+    thresholds = np.full(len(breaks), ratio_threshold(level))
+    if not rss or not breaks:
+        return hulls(allowed, breaks, [allowed[:0]] * len(breaks))
     if covariance.robust:
-        for j, sides in enumerate(_sides(model, cuts, covariance, True, True)):
+        for j, sides in enumerate(_sides(model, breaks, covariance, True, True)):
             thresholds[j] *= max((s.noise / s.signal if s.signal else rss / n) for s in sides) / (
                 rss / n
             )
 
     model, accepted = replace(model, whitening=replace(model.whitening, ar=())), []
     if model.regimes_are_separate:  # then two regimes' rows are all that a move touches
-        for j, (old, new) in enumerate(zip(spans(cuts, n), spans(cuts, n)[1:], strict=False)):
-            rows, positions = slice(old.start, new.stop), between_neighbours(allowed, cuts, j)
+        for j, (old, new) in enumerate(zip(spans(breaks, n), spans(breaks, n)[1:], strict=False)):
+            rows, positions = slice(old.start, new.stop), between_neighbours(allowed, breaks, j)
             pair, own = GaussianObjective(model.part(rows)), residuals[rows] @ residuals[rows]
             moved = np.exp(pair.moves((), positions - rows.start)[-1, :-1] / pair.n)
             accepted.append(positions[moved - own <= rss * np.expm1(thresholds[j] / n)])
-        return hulls(allowed, cuts, accepted)
+        return hulls(allowed, breaks, accepted)
     objective = GaussianObjective(model)
-    deviances = objective.moves(cuts, allowed)[:, :-1]
+    deviances = objective.moves(breaks, allowed)[:, :-1]
     for j, threshold in enumerate(thresholds):
-        positions = between_neighbours(allowed, cuts, j)
+        positions = between_neighbours(allowed, breaks, j)
         profile, ceiling = (
             deviances[j, allowed.searchsorted(positions)],
-            objective.deviance(cuts) + threshold,
+            objective.deviance(breaks) + threshold,
         )
         if model.ar_order:
-            profile = _with_ar_refitted(objective, cuts, j, positions, profile, ceiling)
+            profile = _with_ar_refitted(objective, breaks, j, positions, profile, ceiling)
         accepted.append(positions[profile <= ceiling])
-    return hulls(allowed, cuts, accepted)
+    return hulls(allowed, breaks, accepted)
 
 
 def _with_ar_refitted(
     objective: GaussianObjective,
-    cuts: tuple[int, ...],
+    breaks: tuple[int, ...],
     j: int,
     positions: np.ndarray,
     profile: np.ndarray,
     ceiling: float,
 ) -> np.ndarray:
     """Lower the profile by scans at the AR coefficients that suit the positions it rejects."""
-    others = cuts[:j] + cuts[j + 1 :]
+    others = breaks[:j] + breaks[j + 1 :]
     trials = [others]
     tried: set[tuple[int, ...]] = set()
     for _ in range(_AR_ROUNDS):
-        inside = np.flatnonzero((profile <= ceiling) | (positions == cuts[j]))
+        inside = np.flatnonzero((profile <= ceiling) | (positions == breaks[j]))
         for outside in (np.arange(inside[0]), np.arange(inside[-1] + 1, len(positions))):
             if len(outside):
                 nearest = int(positions[outside[profile[outside].argmin()]])
-                trials.append((*cuts[:j], nearest, *cuts[j + 1 :]))
+                trials.append((*breaks[:j], nearest, *breaks[j + 1 :]))
         for trial in set(trials) - tried:
             scanned = objective.moves(others, positions, objective.fit(trial).coef)[-1, :-1]
             profile = np.minimum(profile, scanned)

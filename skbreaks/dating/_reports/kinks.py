@@ -11,8 +11,8 @@ from scipy import special
 from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.stacks import ratio
 from skbreaks._models.inference import Inference, infer_jointly
-from skbreaks._models.segmented import Segmented
-from skbreaks._sample.variable import at_elapsed
+from skbreaks._models.segmented import SegmentedRegression
+from skbreaks._sample.time_regressor import at_elapsed
 from skbreaks._support.summary import show_date
 from skbreaks.dating._fitting.kinks import KinkModel
 from skbreaks.dating._fitting.segments import fit_segments
@@ -40,10 +40,10 @@ class KinkReport(Report):
 
     @cached_property
     def _unfiltered(self) -> KinkModel:
-        return KinkModel.of(self.sample, self.search.rules)
+        return KinkModel.of(self.sample, self.search.spec)
 
     @cached_property
-    def _hinged(self) -> Segmented:
+    def _hinged(self) -> SegmentedRegression:
         """The regression on the line's first piece and on a hinge at each knot."""
         model = self._unfiltered
         hinges = np.maximum(model.changing[:, 1:] - self.knots, 0)
@@ -65,21 +65,21 @@ class KinkReport(Report):
 
     def _linearised(self, covariance: Covariance) -> Inference:
         """To first order, a kink that may move is a line that may jump (Muggeo 2003)."""
-        model, (coef, innovations), m = self.model, self._least_squares, len(self.cuts)
+        model, (coef, innovations), m = self.model, self._least_squares, len(self.breaks)
         first = int(model.through_origin)
         centre = 0.0 if first else model.changing[:, 1].mean()
-        steps = np.arange(len(model.y))[:, None] >= [0, *self.cuts][first:]
+        steps = np.arange(len(model.y))[:, None] >= [0, *self.breaks][first:]
         jumping = replace(
             model, changing=model.changing[:, 1:] - centre, fixed=np.hstack([steps, model.fixed])
         )
         regimes = []
-        for j, estimates in enumerate(infer_jointly(jumping, self.cuts, covariance).regimes):
+        for j, estimates in enumerate(infer_jointly(jumping, self.breaks, covariance).regimes):
             matrix = np.zeros((coef.shape[1], len(estimates.coef)))
             matrix[0, 0], matrix[0, 1 : j + 2 - first], matrix[1, 0] = -centre, 1, 1
             matrix[2:, m + 2 - first :] = np.eye(model.fixed.shape[1])
             regimes.append(replace(estimates.combined(matrix), coef=coef[j]))
         # A kink at an observation fits a little worse than a jump there.
-        free = fit_segments(jumping, self.cuts).residuals
+        free = fit_segments(jumping, self.breaks).residuals
         excess = float(innovations @ innovations / (free @ free)) if free.any() else 1.0
         return Inference(
             [
@@ -108,7 +108,7 @@ class KinkReport(Report):
     def _robust_factors(self) -> np.ndarray:
         """How much larger the covariance finds each kink's variance than a constant one does."""
         if not self.covariance.robust:
-            return np.ones(len(self.cuts))
+            return np.ones(len(self.breaks))
         variances = []
         for inference in (self.inference, self._linearised(Covariance())):
             pairs = zip(self.knots, inference.regimes, inference.regimes[1:], strict=False)
@@ -117,7 +117,7 @@ class KinkReport(Report):
             ]
             variances.append(np.array([jump @ jump for jump in jumps]))
         robust, constant = variances
-        return np.divide(robust, constant, out=np.ones(len(self.cuts)), where=constant > 0)
+        return np.divide(robust, constant, out=np.ones(len(self.breaks)), where=constant > 0)
 
     def intervals(
         self, level: float, method: str, het_reg: bool = True, het_err: bool = True
@@ -131,7 +131,7 @@ class KinkReport(Report):
         ends = np.array(
             [
                 objective.accepted(
-                    self.cuts, j, between_neighbours(allowed, self.cuts, j), threshold
+                    self.breaks, j, between_neighbours(allowed, self.breaks, j), threshold
                 )
                 for j, threshold in enumerate(thresholds)
             ]
@@ -139,12 +139,12 @@ class KinkReport(Report):
         lower, upper = x.searchsorted(ends, side="right").clip(1, len(x) - 1).T
         clipped = (
             (ends[:, 0] <= x[allowed[:1]]) | (ends[:, 1] >= x[allowed[-1:] - 1])
-            if self.cuts
+            if self.breaks
             else lower > 0
         )
         return Intervals(
-            np.minimum(lower, self.cuts).astype(int),
-            np.maximum(upper, self.cuts).astype(int),
+            np.minimum(lower, self.breaks).astype(int),
+            np.maximum(upper, self.breaks).astype(int),
             clipped,
             ends,
         )
@@ -195,9 +195,9 @@ class KinkReport(Report):
 
     def display(self, intervals: Intervals | None = None) -> SegmentsDisplay:
         display = super().display(intervals)
-        x, cuts = self.model.changing[:, 1], np.array(self.cuts, dtype=int)
+        x, breaks = self.model.changing[:, 1], np.array(self.breaks, dtype=int)
         line = display.fitted if display.underlying is None else display.underlying
-        heights = line[cuts - 1] + self.fit.coef[:-1, -1] * (self.knots - x[cuts - 1])
+        heights = line[breaks - 1] + self.fit.coef[:-1, -1] * (self.knots - x[breaks - 1])
 
         def rows_before(places: np.ndarray) -> np.ndarray:
             count = x.searchsorted(places, side="right").clip(1, len(x) - 1)

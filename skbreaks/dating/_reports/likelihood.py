@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from skbreaks._estimator.changes import with_variance_changes
+from skbreaks._models.changes import with_variance_changes
 from skbreaks._models.families import FAMILIES
 from skbreaks._models.inference import Inference, infer
 from skbreaks._models.losses import HUBER
-from skbreaks._models.regimes import RegimeFit
-from skbreaks._models.segmented import Segmented
+from skbreaks._models.segmented import SegmentedRegression
+from skbreaks._models.segmented_likelihood import RegimeFit
 from skbreaks._sample import Rows
-from skbreaks._search.segments.likelihood import LikelihoodPrices
+from skbreaks._search.segments.deviances import SegmentDeviances
 from skbreaks._support.summary import show
 from skbreaks.dating._fitting.criteria import PENALTIES, penalised
 from skbreaks.dating._fitting.likelihood import LikelihoodModel
@@ -28,7 +28,7 @@ from skbreaks.dating._reports.intervals import (
     ratio_threshold,
 )
 from skbreaks.dating._reports.report import Parts, Report
-from skbreaks.dating._reports.segmentation import Fit
+from skbreaks.dating._reports.segmentation import DesignFit
 
 # An interval's positions are all refitted if that takes no more steps than this.
 _REFITTED_STEPS = 2e9
@@ -42,11 +42,11 @@ class LikelihoodReport(Report):
     @cached_property
     def model(self) -> LikelihoodModel:
         assert self.search.likelihood is not None
-        return LikelihoodModel.under(self.search.likelihood, self.sample, self.search.rules)
+        return LikelihoodModel.under(self.search.likelihood, self.sample, self.search.spec)
 
     @cached_property
     def _fitted(self) -> RegimeFit:
-        return self.model.objective.fit(self.cuts)
+        return self.model.objective.fit(self.breaks)
 
     @property
     def _predictor(self) -> np.ndarray:
@@ -54,8 +54,8 @@ class LikelihoodReport(Report):
 
     @property
     def _sizes(self) -> np.ndarray | float:
-        sizes = self.model.likelihood.sizes
-        return 1.0 if sizes is None else sizes
+        multipliers = self.model.likelihood.multipliers
+        return 1.0 if multipliers is None else multipliers
 
     @property
     def variances(self) -> np.ndarray:
@@ -68,34 +68,36 @@ class LikelihoodReport(Report):
             return FAMILIES[self.search.likelihood.name].loss.mean(predictor)
 
     @cached_property
-    def fit(self) -> Fit:
+    def fit(self) -> DesignFit:
         linear = replace(self.model, y=self._predictor)
-        coef, effects = fit_segments(linear, self.cuts).coef, None
+        coef, effects = fit_segments(linear, self.breaks).coef, None
         if linear.whitening.groups is not None:
-            effects = linear.whitening.group_effects(linear.errors(self.cuts, coef))
+            effects = linear.whitening.group_effects(linear.errors(self.breaks, coef))
         residuals = self.sample.y - self._sizes * self.mean(self._predictor)
-        return Fit(self.by_design_column(coef, 0.0), self._common_terms(coef, effects), residuals)
+        return DesignFit(
+            self.by_design_column(coef, 0.0), self._common_terms(coef, effects), residuals
+        )
 
     @cached_property
     def innovations(self) -> np.ndarray:
-        residuals = self.model.regimes.pearson_residuals(self._fitted, self.cuts)
+        residuals = self.model.regimes.pearson_residuals(self._fitted, self.breaks)
         return residuals * (np.abs(residuals).max() > _EXACT)
 
     @cached_property
-    def inferred_model(self) -> Segmented:
-        return self.model.regimes.working_model(self._fitted, self.cuts)
+    def inferred_model(self) -> SegmentedRegression:
+        return self.model.regimes.working_model(self._fitted, self.breaks)
 
     @cached_property
     def inference(self) -> Inference:
         model, working = self.model, self.inferred_model
         if model.family.loss is HUBER:  # whose sandwich the working residuals give
-            return infer(working, self.cuts, self.covariance)
+            return infer(working, self.breaks, self.covariance)
         if model.regimes.has_variances and model.regimes_are_separate:
-            return infer(model, self.cuts, self.covariance)
-        known, spare = (1.0, np.inf), len(model.y) - model.n_coefficients(len(self.cuts))
+            return infer(model, self.breaks, self.covariance)
+        known, spare = (1.0, np.inf), len(model.y) - model.n_coefficients(len(self.breaks))
         if model.family.pearson_dispersion:
-            known = model.pearson_dispersion(self.cuts) / model.dispersion, spare
-        inference = infer(replace(working, y=self._predictor), self.cuts, self.covariance, known)
+            known = model.pearson_dispersion(self.breaks) / model.dispersion, spare
+        inference = infer(replace(working, y=self._predictor), self.breaks, self.covariance, known)
         if not model.regimes.has_variances:
             return inference
         pairs = zip(inference.regimes, self._fitted.variances, strict=True)
@@ -108,21 +110,23 @@ class LikelihoodReport(Report):
         squares = (
             np.square(self.model.whitening.scale(self.fit.residuals)) * self.sample.weight_scale
         )
-        return with_variance_changes(table, squares, self.cuts, level, self.sample.names)
+        return with_variance_changes(table, squares, self.breaks, level, self.sample.names)
 
     def deviances_of_means(self, counts: list[int]) -> np.ndarray:
         if not self.model.regimes.has_variances:
             return super().deviances_of_means(counts)
-        fits = (fit_segments(self.model, self.search.cuts[count]) for count in counts)
+        fits = (fit_segments(self.model, self.search.breaks_by_count[count]) for count in counts)
         return self.sample.n * np.log([fit.residuals @ fit.residuals + 1e-300 for fit in fits])
 
     def _criteria(self, counts: np.ndarray) -> dict[str, np.ndarray]:
         model, regimes = self.model, self.model.regimes
-        deviances = model.deviances(np.array([self.search.rss[m] for m in counts]))
+        deviances = model.deviances(np.array([self.search.cost_by_count[m] for m in counts]))
         law = regimes.loss.distribution
         if law is not None and not model.family.pearson_dispersion:
             deviances += (
-                2 * regimes.weights @ (regimes.saturated - law.constant(regimes.y, regimes.sizes))
+                2
+                * regimes.weights
+                @ (regimes.saturated - law.constant(regimes.y, regimes.multipliers))
             )
         dates = counts * (self.search.known is None)
         parameters = model.n_parameters(counts) - counts + dates
@@ -136,28 +140,35 @@ class LikelihoodReport(Report):
         return float(self._criteria(np.array([self.search.chosen]))["loglik"][0])
 
     def prediction_bounds(
-        self, rows: Rows, predictor: np.ndarray, weights: np.ndarray, level: float, sizes: Any = 1.0
+        self,
+        rows: Rows,
+        predictor: np.ndarray,
+        weights: np.ndarray,
+        level: float,
+        multipliers: Any = 1.0,
     ) -> tuple[np.ndarray, np.ndarray]:
         model, law = self.model, self.model.family.loss.distribution
         if model.regimes.has_variances:
             return super().prediction_bounds(rows, predictor, weights, level)
         variances, z = self._fit_variances(rows), ndtri((1 + level) / 2)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            # The fit's own variance widens the tails as it would a normal law's.
+            # The fit's own variance widens the tails as it would a normal distribution's.
             if law is None:
                 tails = ndtr(z * np.sqrt(1 + variances * weights / model.likelihood.scale**2))
                 errors = model.whitening.scale(self.fit.residuals)
                 ends = np.quantile(errors, np.nan_to_num([1 - tails, tails]), method="weibull")
                 lower, upper = predictor + ends / np.sqrt(weights) + 0 * tails
                 return lower, upper
-            sizes, dispersion = sizes * np.ones(len(predictor)), np.ones(len(predictor))
+            multipliers, dispersion = multipliers * np.ones(len(predictor)), np.ones(len(predictor))
             if model.family.pearson_dispersion:
-                dispersion = model.pearson_dispersion(self.cuts) / (weights * model.weight_scale)
+                dispersion = model.pearson_dispersion(self.breaks) / (weights * model.weight_scale)
             mean = self.mean(predictor)
-            information = model.family.loss.terms(predictor, sizes * mean, sizes).information
+            information = model.family.loss.terms(
+                predictor, multipliers * mean, multipliers
+            ).information
             tails = ndtr(-z * np.sqrt(1 + variances * information / dispersion)).clip(1e-12)
-            return law.quantile(tails, mean, sizes, dispersion), law.quantile(
-                1 - tails, mean, sizes, dispersion
+            return law.quantile(tails, mean, multipliers, dispersion), law.quantile(
+                1 - tails, mean, multipliers, dispersion
             )
 
     def interval_method(self, method: str) -> str:
@@ -177,38 +188,40 @@ class LikelihoodReport(Report):
         model, n = self.model, self.sample.n
         # A regime with next to no residuals would have next to no variance, and always win.
         shortest = model.changing.shape[1] + 2 if model.regimes.has_variances else 1
-        allowed, edges, accepted = allowed_cuts(model), [0, *self.cuts, n], []
+        allowed, edges, accepted = allowed_cuts(model), [0, *self.breaks, n], []
         allowed = allowed[(shortest <= allowed) & (allowed <= n - shortest)]
-        for j in range(len(self.cuts)):
-            places = between_neighbours(allowed, self.cuts, j)
+        for j in range(len(self.breaks)):
+            places = between_neighbours(allowed, self.breaks, j)
             places = places[(edges[j] + shortest <= places) & (places <= edges[j + 2] - shortest)]
             threshold = ratio_threshold(level)
             accepted.append(
                 places[self._ratios(j, places, threshold) <= threshold] if len(places) else places
             )
-        return hulls(allowed, self.cuts, accepted)
+        return hulls(allowed, self.breaks, accepted)
 
     def _ratios(self, j: int, places: np.ndarray, threshold: float) -> np.ndarray:
         """The likelihood-ratio statistics for break j: exact, at least where they matter."""
-        model, cuts, objective = self.model, self.cuts, self.model.objective
+        model, breaks, objective = self.model, self.breaks, self.model.objective
         if model.regimes_are_separate:
-            prices, edges = LikelihoodPrices(model.regimes, 1), np.array([0, *cuts, len(model.y)])
+            prices, edges = SegmentDeviances(model.regimes, 1), np.array([0, *breaks, len(model.y)])
             if prices.is_closed_form or 2 * len(places) * prices.steps <= _REFITTED_STEPS:
                 totals = (
                     prices(edges[j : j + 1], places)[0] + prices(places, edges[j + 2 : j + 3])[:, 0]
                 )
                 return totals - self._fitted.deviances[j : j + 2].sum()
-        now = objective.deviance(cuts)
-        ratios, count = objective.moves(cuts, places)[j, :-1] - now, _MOST_REFITS
-        if len(places) * objective.steps(len(cuts)) <= _REFITTED_STEPS:
+        now = objective.deviance(breaks)
+        ratios, count = objective.moves(breaks, places)[j, :-1] - now, _MOST_REFITS
+        if len(places) * objective.steps(len(breaks)) <= _REFITTED_STEPS:
             count = len(places)
         for i in np.argsort(np.abs(ratios - threshold))[:count]:
             if count == len(places) or abs(ratios[i] - threshold) < threshold / 2:
-                ratios[i] = objective.deviance((*cuts[:j], int(places[i]), *cuts[j + 1 :])) - now
+                ratios[i] = (
+                    objective.deviance((*breaks[:j], int(places[i]), *breaks[j + 1 :])) - now
+                )
         return ratios
 
     def dependence_advice(self) -> str:
-        if self.model.regimes.has_variances and self.sample.cuts is None:
+        if self.model.regimes.has_variances and self.sample.tie_edges is None:
             return "Add y's previous value as a column of X."
         return "No option of this estimator allows for that."
 
@@ -250,10 +263,10 @@ class LikelihoodReport(Report):
 
     def display(self, intervals: Intervals | None = None) -> Any:
         display, size = super().display(intervals), self.model.family.size
-        if self.model.likelihood.sizes is not None:
+        if self.model.likelihood.multipliers is not None:
             unit = "trial" if size == "n_trials" else "unit of exposure"
             display.observed.name = f"{display.observed.name}, per {unit}"
         if self.model.regimes.has_variances and not display.means_only:
-            lengths = np.diff([0, *self.cuts, self.sample.n])
+            lengths = np.diff([0, *self.breaks, self.sample.n])
             display.spread = np.repeat(np.sqrt(self._fitted.variances), lengths)
         return display

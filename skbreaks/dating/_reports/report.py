@@ -9,8 +9,8 @@ import pandas as pd
 from skbreaks._estimator.report import sample_facts
 from skbreaks._linear.diagnostics import persistence, trending_regressors
 from skbreaks._models.segmented import spans
-from skbreaks._support.checks import listing
 from skbreaks._support.summary import Summary, make_summary, show, show_date
+from skbreaks._support.validate import listing
 from skbreaks.dating._fitting.model import is_threshold, why_no_ar
 from skbreaks.dating._reports.intervals import Intervals, bai_intervals, hulls, likelihood_intervals
 from skbreaks.dating._reports.segmentation import Segmentation
@@ -46,7 +46,7 @@ class Report(Segmentation):
         """The method that "auto" stands for."""
         if method != "auto":
             return method
-        needs_ratio = self.sample.layout.trend or self.search.rules.ar_order
+        needs_ratio = self.sample.layout.trend or self.search.spec.ar_order
         return "likelihood" if needs_ratio or is_threshold(self.sample) else "bai"
 
     def intervals(
@@ -54,22 +54,22 @@ class Report(Segmentation):
     ) -> Intervals:
         if self.search.known is not None:
             none = np.empty(0, dtype=int)
-            return hulls(none, self.cuts, [none] * len(self.cuts))
+            return hulls(none, self.breaks, [none] * len(self.breaks))
         if self.interval_method(method) == "likelihood":
-            return likelihood_intervals(self.model, self.cuts, level, self.covariance)
+            return likelihood_intervals(self.model, self.breaks, level, self.covariance)
         model = replace(self.model, whitening=replace(self.model.whitening, ar=()), ar_order=0)
         return bai_intervals(
-            model, self.cuts, level, self.covariance, het_reg=het_reg, het_err=het_err
+            model, self.breaks, level, self.covariance, het_reg=het_reg, het_err=het_err
         )
 
     def interval_doubt(self, method: str) -> str | None:
-        """Why the intervals are plainly too narrow, and the remedy."""
-        if not self.cuts or self.search.known is not None:
+        """Why the intervals are clearly too narrow, and the remedy."""
+        if not self.breaks or self.search.known is not None:
             return None
-        rules, sample = self.search.rules, self.sample
+        spec, sample = self.search.spec, self.sample
         if self.interval_method(method) == "bai":
-            names = [sample.names[j] for j in rules.changing]
-            causes = ["a threshold"] * is_threshold(sample) + ["AR errors"] * bool(rules.ar_order)
+            names = [sample.names[j] for j in spec.changing]
+            causes = ["a threshold"] * is_threshold(sample) + ["AR errors"] * bool(spec.ar_order)
             if trending := trending_regressors(self.model.changing, names):
                 causes.append(f"regressors that trend with the time axis ({listing(trending)})")
             if causes:
@@ -85,22 +85,22 @@ class Report(Segmentation):
     def persistence(self) -> float | None:
         if is_threshold(self.sample):
             return None
-        return persistence(self.innovations, self.sample.cuts, len(self.cuts) + 1)
+        return persistence(self.innovations, self.sample.tie_edges, len(self.breaks) + 1)
 
     def dependence_advice(self) -> str:
-        order, coefficients = self.search.rules.ar_order + 1, self.model.n_coefficients(0)
+        order, coefficients = self.search.spec.ar_order + 1, self.model.n_coefficients(0)
         if why_no_ar(self.sample, order, coefficients) is None:
             cautious = ', criterion="cbic"' * (self.search.criterion not in (None, "cbic"))
             return f"Fit with ar_order={order}{cautious}."
         return 'Fit with cov_type="HAC".' if self.covariance.kind != "HAC" else ""
 
     def _interval_dates(self, intervals: Intervals) -> list[pd.Index]:
-        cuts = intervals.lower, np.array(self.cuts), intervals.upper
-        return [self.sample.dates_before(cut).to_flat_index() for cut in cuts]
+        breaks = intervals.lower, np.array(self.breaks), intervals.upper
+        return [self.sample.dates_before(cut).to_flat_index() for cut in breaks]
 
     def interval_table(self, intervals: Intervals) -> pd.DataFrame:
-        cuts = intervals.lower, np.array(self.cuts), intervals.upper
-        positions = zip(("lower", "breakpoint", "upper"), cuts, strict=True)
+        breaks = intervals.lower, np.array(self.breaks), intervals.upper
+        positions = zip(("lower", "breakpoint", "upper"), breaks, strict=True)
         dates = zip(
             ("lower_date", "break_date", "upper_date"), self._interval_dates(intervals), strict=True
         )
@@ -108,7 +108,7 @@ class Report(Segmentation):
             {name: self.sample.breakpoints(cut) for name, cut in positions}
             | dict(dates)
             | {"clipped": intervals.clipped},
-            index=pd.RangeIndex(len(self.cuts), name="break"),
+            index=pd.RangeIndex(len(self.breaks), name="break"),
         )
 
     def _how_chosen(self) -> str:
@@ -132,9 +132,9 @@ class Report(Segmentation):
             f"{self.noun.title()}s": f"{search.chosen}, {self._how_chosen()}",
         }
         if search.known is None:
-            facts["Least regime"] = f"{search.rules.min_size} rows"
-        if search.rules.fixed:
-            facts["Fixed"] = ", ".join(sample.names[j] for j in search.rules.fixed)
+            facts["Least regime"] = f"{search.spec.min_size} rows"
+        if search.spec.fixed:
+            facts["Fixed"] = ", ".join(sample.names[j] for j in search.spec.fixed)
         if sample.terms:
             facts["Common terms"] = sample.common_description
         return facts | self._model_facts()
@@ -185,14 +185,14 @@ class Report(Segmentation):
 
     def _notes(self) -> list[str]:
         search = self.search
-        notes = [doubt.message for doubt in search.doubts]
+        notes = [doubt.message for doubt in search.caveats]
         if wandering := self.wandering():
             notes.append(
                 f"{wandering}. Such errors also take in a real change that is spread over several "
                 "rows, so a break that is missing here is no proof of stability."
             )
         if (rho := self.persistence()) is not None:
-            advice = "" if search.doubts else self.dependence_advice()
+            advice = "" if search.caveats else self.dependence_advice()
             effect = " Intervals are then too narrow, and p-values too small." * (
                 self.covariance.kind != "HAC"
             )
@@ -202,19 +202,19 @@ class Report(Segmentation):
         doubt = self.interval_doubt("auto")
         if doubt is not None and "autocorrelated" not in doubt:
             notes.append(doubt.replace("Use method", "Use confint with method"))
-        if self.cuts and search.known is None:
+        if self.breaks and search.known is None:
             notes += self._notes_on_limits()
         return notes
 
     def _notes_on_limits(self) -> list[str]:
         """A search that may have been held back. Freeing it would only add to spurious breaks."""
         sample, search, notes = self.sample, self.search, []
-        can_shrink = search.rules.min_size > len(search.rules.changing) + 1
-        shrink = " Try a smaller min_size." * (can_shrink and not search.doubts)
+        can_shrink = search.spec.min_size > len(search.spec.changing) + 1
+        shrink = " Try a smaller min_size." * (can_shrink and not search.caveats)
         shortest = (
-            np.diff([0, *self.cuts, sample.n]) < search.rules.min_size + sample.n / sample.n_times
+            np.diff([0, *self.breaks, sample.n]) < search.spec.min_size + sample.n / sample.n_times
         )
-        on_edge = sample.dates_before(self.cuts)[shortest[:-1] | shortest[1:]]
+        on_edge = sample.dates_before(self.breaks)[shortest[:-1] | shortest[1:]]
         if len(on_edge):
             dates = ", ".join(map(show_date, on_edge[:6]))
             notes.append(
@@ -222,8 +222,8 @@ class Report(Segmentation):
                 f"min_size allows.{shrink}"
             )
         if search.criterion and search.chosen == search.max_breaks:
-            by_user = search.max_breaks < search.rules.most_breaks
-            advice = f" Raise max_{self.noun}s." * (not search.doubts) if by_user else shrink
+            by_user = search.max_breaks < search.spec.most_breaks
+            advice = f" Raise max_{self.noun}s." * (not search.caveats) if by_user else shrink
             notes.append(
                 f"The number of {self.noun}s is at its cap of {search.max_breaks}.{advice}"
             )
@@ -239,10 +239,10 @@ class Report(Segmentation):
 
     def _spans_of_means(self) -> list[slice]:
         """Regressors often follow a threshold variable, so common means would be out of range."""
-        return spans(self.cuts if is_threshold(self.sample) else (), self.sample.n)
+        return spans(self.breaks if is_threshold(self.sample) else (), self.sample.n)
 
     def _coef_by_row(self) -> np.ndarray:
-        return np.repeat(self.fit.coef, np.diff([0, *self.cuts, self.sample.n]), axis=0)
+        return np.repeat(self.fit.coef, np.diff([0, *self.breaks, self.sample.n]), axis=0)
 
     def _holds_others_at_means(self) -> bool:
         """Along a threshold variable, other regressors would make the fit a zigzag."""
@@ -263,13 +263,13 @@ class Report(Segmentation):
             name = f"{name}, other terms at {whose} means"
         elif sample.terms:
             underlying = self.mean(np.einsum("nk,nk->n", sample.design, self._coef_by_row()))
-        dates = sample.dates.take(sample.places(np.arange(sample.n)))
+        dates = sample.dates.take(sample.used_rows)
         return SegmentsDisplay(
             pd.Series(observed, index=dates, name=name),
             fitted,
-            np.array(self.cuts, dtype=int),
+            np.array(self.breaks, dtype=int),
             intervals=None if intervals is None else np.column_stack(intervals[:2]),
             underlying=underlying,
-            means_only=sample.groups is not None and sample.cuts is not None,
-            note=next((doubt.note for doubt in self.search.doubts), self.wandering()),
+            means_only=sample.groups is not None and sample.tie_edges is not None,
+            note=next((doubt.note for doubt in self.search.caveats), self.wandering()),
         )

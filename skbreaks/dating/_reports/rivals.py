@@ -14,12 +14,12 @@ import numpy as np
 
 from skbreaks._linear.diagnostics import time_sums
 from skbreaks._sample import Sample
-from skbreaks._sample.variable import trend_of
-from skbreaks._search.effort import TooLargeError
+from skbreaks._sample.time_regressor import trend_of
+from skbreaks._search.budget import TooLargeError
 from skbreaks._search.segments.problem import Breaks
 from skbreaks.dating._fitting.criteria import PENALTIES
 from skbreaks.dating._fitting.model import Model, can_trend, is_threshold
-from skbreaks.dating._fitting.path import Doubt, Search
+from skbreaks.dating._fitting.path import Doubt, SearchResult
 from skbreaks.dating._fitting.segments import fit_segments
 from skbreaks.dating._reports.report import Report
 
@@ -75,25 +75,30 @@ class Rival(NamedTuple):
 def find_rival(report: Report, *, trend: bool = True, dependence: bool = True) -> Rival | None:
     """The best explanation, if it has fewer breaks for a reason that the search left out."""
     sample, search = report.sample, report.search
-    m, own_order = search.chosen, search.rules.ar_order
-    if not m or not search.rss[m] or search.known is not None:
+    m, own_order = search.chosen, search.spec.ar_order
+    if not m or not search.cost_by_count[m] or search.known is not None:
         return None
-    model, cuts = report.model, search.cuts[m]
+    model, breaks = report.model, search.breaks_by_count[m]
     if own_order:
-        model = replace(Model.of(sample, search.rules), ar_order=0)
-    fewer = [count for count in sorted(search.cuts) if count < m]
-    gains = {count: sample.n * math.log(search.rss[count] / search.rss[m]) for count in fewer}
+        model = replace(Model.of(sample, search.spec), ar_order=0)
+    fewer = [count for count in sorted(search.breaks_by_count) if count < m]
+    gains = {
+        count: sample.n * math.log(search.cost_by_count[count] / search.cost_by_count[m])
+        for count in fewer
+    }
     if search.criterion is None and gains[0] < np.ptp(model.penalties("bic", [0, m])):
         return None  # breaks that were forced on the data need no other explanation
     is_clear = min(gain / (m - count) for count, gain in gains.items()) > _CLEAR_GAIN
     fewer = sorted({*fewer[: _MOST_COUNTS // 2], *fewer[-_MOST_COUNTS // 2 :]})
     time = trend_of(sample) if trend and can_trend(sample) else None
     time = time if time is None or sample.used is None else time[sample.used]
-    is_simple = model.regimes_are_separate and model.whitening.is_identity and model.cuts is None
+    is_simple = (
+        model.regimes_are_separate and model.whitening.is_identity and model.tie_edges is None
+    )
     if (
         is_simple
         and not own_order
-        and not is_short(model, cuts)
+        and not is_short(model, breaks)
         and not _may_lose(report, fewer, time)
     ):
         return None
@@ -105,21 +110,21 @@ def find_rival(report: Report, *, trend: bool = True, dependence: bool = True) -
             errors = fit_segments(model, breaks).residuals
             yield from _priced(model, len(breaks), errors, trending, most_order, dependence)
 
-    residuals = fit_segments(model, cuts).residuals if own_order else report.innovations
+    residuals = fit_segments(model, breaks).residuals if own_order else report.innovations
     rivals = list(_priced(model, m, residuals, False, most_order, dependence))
-    partitions = [search.cuts[count] for count in fewer]
+    partitions = [search.breaks_by_count[count] for count in fewer]
     if not is_clear or min(rivals) != rivals[0]:
         rivals += explanations(model, partitions, False)
     if time is not None:
-        drift = _drift(residuals, time, cuts) / _chance_drift(m + 1)
+        drift = _drift(residuals, time, breaks) / _chance_drift(m + 1)
         if drift > 1 or not is_clear:
             trending = replace(model, changing=np.column_stack([model.changing, time]))
             partitions = _sought_anew(trending, partitions) if drift > 2 else partitions
-            rivals += explanations(trending, [*partitions, *[cuts] * (drift > 1)], True)
+            rivals += explanations(trending, [*partitions, *[breaks] * (drift > 1)], True)
 
     best = min(rivals)
     is_new = best.trend or best.ar_order > own_order or best.common_shock
-    is_lenient = search.criterion == "bic" and (own_order or is_short(model, cuts))
+    is_lenient = search.criterion == "bic" and (own_order or is_short(model, breaks))
     if best.n_breaks >= m or not (is_new or is_lenient):
         return None
     # Breaks that the fit was not allowed to have look like autocorrelation too.
@@ -127,19 +132,23 @@ def find_rival(report: Report, *, trend: bool = True, dependence: bool = True) -
     return best if best < min(fuller, default=rivals[0]._replace(cbic=np.inf)) else None
 
 
-def _with_more_breaks(model: Model, search: Search) -> list[Breaks]:
+def _with_more_breaks(model: Model, search: SearchResult) -> list[Breaks]:
     """The next few partitions, if the count was forced or has reached its cap."""
     m, n = search.chosen, len(model.y)
     counts = range(m + 1, m + 1 + _FURTHER_COUNTS)
     if m < search.max_breaks or not model.regimes_are_separate or m >= _MOST_COUNTS:
-        return [search.cuts[k] for k in counts if k in search.cuts and search.criterion is None]
+        return [
+            search.breaks_by_count[k]
+            for k in counts
+            if k in search.breaks_by_count and search.criterion is None
+        ]
     freer = replace(model, min_size=min(model.min_size, max(n // 10, model.changing.shape[1] + 1)))
     return _sought(freer, [k for k in counts if k <= freer.most_breaks], [])
 
 
 def _sought(model: Model, counts: list[int], otherwise: list[Breaks]) -> list[Breaks]:
     try:
-        return [found.breakpoints for found in model.partitions(counts).values()] if counts else []
+        return [found.breaks for found in model.partitions(counts).values()] if counts else []
     except TooLargeError:
         return otherwise
 
@@ -149,7 +158,10 @@ def _may_lose(report: Report, fewer: list[int], time: np.ndarray | None) -> bool
     search, model, residuals = report.search, report.model, report.innovations
     n, m, log_n = len(residuals), search.chosen, math.log(len(residuals))
     counts = [*fewer, m]
-    rss, penalties = [search.rss[k] for k in counts], model.penalties("cbic", counts).tolist()
+    rss, penalties = (
+        [search.cost_by_count[k] for k in counts],
+        model.penalties("cbic", counts).tolist(),
+    )
     plain = [n * math.log(value) + penalty for value, penalty in zip(rss, penalties, strict=True)]
     products = [float(residuals[lag:] @ residuals[:-lag]) for lag in (1, 2)]
     for value, criterion in zip(rss[:-1], plain, strict=False):
@@ -161,7 +173,7 @@ def _may_lose(report: Report, fewer: list[int], time: np.ndarray | None) -> bool
             return True
     if time is None:
         return False
-    trending = _rss_with_trend(model, time, [search.cuts[k] for k in counts]).tolist()
+    trending = _rss_with_trend(model, time, [search.breaks_by_count[k] for k in counts]).tolist()
     if not min(trending) > 1e-9 * rss[0]:  # beyond what sums of products resolve
         return True
     return n * math.log(rss[-1] / trending[-1]) > _chance_drift(m + 1) or any(
@@ -183,7 +195,7 @@ def _rss_with_trend(model: Model, time: np.ndarray, partitions: list[Breaks]) ->
     edges = sorted({0, len(time)}.union(*partitions))
     cells = [rows[:, start:stop] @ rows[:, start:stop].T for start, stop in pairwise(edges)]
     running = dict(zip(edges, np.cumsum([0 * cells[0], *cells], axis=0), strict=True))
-    pairs = [pair for cuts in partitions for pair in pairwise([0, *cuts, len(time)])]
+    pairs = [pair for breaks in partitions for pair in pairwise([0, *breaks, len(time)])]
     grams = np.array([running[stop] - running[start] for start, stop in pairs])
     ridge = np.diag(1e-13 * running[len(time)].diagonal()[:-1])
     coef = np.linalg.solve(grams[:, :-1, :-1] + ridge, grams[:, :-1, -1:])
@@ -200,16 +212,16 @@ def _sought_anew(model: Model, partitions: list[Breaks]) -> list[Breaks]:
     return _sought(model, counts, partitions)
 
 
-def is_short(model: Model, cuts: Sequence[int]) -> bool:
+def is_short(model: Model, breaks: Sequence[int]) -> bool:
     """Whether the sample or a regime has so few rows that BIC is too lenient."""
     n, q = model.changing.shape
-    shortest = min(stop - start for start, stop in pairwise([0, *cuts, n]))
+    shortest = min(stop - start for start, stop in pairwise([0, *breaks, n]))
     return bool(n < _SHORT_SAMPLE + 10 * q or shortest < _ROWS_PER_COEFFICIENT * (q + 1))
 
 
-def _drift(residuals: np.ndarray, time: np.ndarray, cuts: Sequence[int]) -> float:
+def _drift(residuals: np.ndarray, time: np.ndarray, breaks: Sequence[int]) -> float:
     """The chi-squared statistic of the residuals' trends within the regimes."""
-    starts = np.array([0, *cuts])
+    starts = np.array([0, *breaks])
     lengths = np.diff(starts, append=len(time))
     time = time - np.repeat(np.add.reduceat(time, starts) / lengths, lengths)
     spread = np.add.reduceat(time**2, starts) * np.mean(residuals**2)
@@ -238,7 +250,7 @@ def _priced(
 
     deviance = n * np.log(max(total / n, tiny))
     yield Rival(cbic(deviance, 0), n_breaks, trend)
-    sums, tied = time_sums(residuals, model.cuts), model.cuts is not None
+    sums, tied = time_sums(residuals, model.tie_edges), model.tie_edges is not None
     between, count = float(sums @ sums), len(sums)
     if not between or (tied and not dependence):
         return

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from skbreaks._estimator.changes import change_table, t_columns
 from skbreaks._linear.covariance import Covariance
+from skbreaks._models.changes import change_table, t_columns
 from skbreaks._models.inference import Inference, infer
-from skbreaks._models.segmented import Segmented, spans
+from skbreaks._models.segmented import SegmentedRegression, spans
 from skbreaks._sample import Rows, Sample
 from skbreaks._support.storage import record
 from skbreaks.dating._fitting.criteria import criteria
 from skbreaks.dating._fitting.model import Model
-from skbreaks.dating._fitting.path import Search
+from skbreaks.dating._fitting.path import SearchResult
 from skbreaks.dating._fitting.segments import fit_segments
 
 
@@ -35,7 +35,7 @@ class CommonTerms:
         return total if self.group_effects is None else total + self.group_effects[rows.groups]
 
 
-class Fit(NamedTuple):
+class DesignFit(NamedTuple):
     """The regimes' coefficients for the sample's design, and the used rows' y less their fit."""
 
     coef: np.ndarray
@@ -50,32 +50,32 @@ class Segmentation:
     noun: ClassVar[str] = "break"
 
     sample: Sample
-    search: Search
+    search: SearchResult
     covariance: Covariance = field(default_factory=Covariance)
 
     @property
-    def cuts(self) -> tuple[int, ...]:
-        return self.search.cuts[self.search.chosen]
+    def breaks(self) -> tuple[int, ...]:
+        return self.search.breaks_by_count[self.search.chosen]
 
     @cached_property
     def model(self) -> Model:
-        return Model.of(self.sample, self.search.rules).with_ar_fitted(self.cuts)
+        return Model.of(self.sample, self.search.spec).with_ar_fitted(self.breaks)
 
     @property
-    def inferred_model(self) -> Segmented:
+    def inferred_model(self) -> SegmentedRegression:
         """The linear model whose whitening ``inference`` rests on."""
         return self.model
 
     @cached_property
     def inference(self) -> Inference:
-        return infer(self.model, self.cuts, self.covariance)
+        return infer(self.model, self.breaks, self.covariance)
 
     @property
     def break_times(self) -> pd.Index:
         """The last moment of each old regime."""
         if self.search.known is not None:
             return self.search.known
-        return self.sample.dates.take(self.sample.breakpoints(self.cuts) - 1)
+        return self.sample.dates.take(self.sample.breakpoints(self.breaks) - 1)
 
     @property
     def along_time(self) -> list[int]:
@@ -86,20 +86,20 @@ class Segmentation:
 
     def by_design_column(self, values: np.ndarray, fill: float) -> np.ndarray:
         """Values of the changing and fixed columns in the design's order, redundant ones filled."""
-        columns = self.search.rules.changing + self.search.rules.fixed
+        columns = self.search.spec.changing + self.search.spec.fixed
         spread = np.full((len(values), len(self.sample.names)), fill)
         spread[:, columns] = values[:, : len(columns)]
         return spread
 
     def _common_terms(self, coef: np.ndarray, group_effects: np.ndarray | None) -> CommonTerms:
         """From the coefficients of the model's columns."""
-        kept, common = self.search.rules.common, np.zeros(self.sample.common.shape[1])
+        kept, common = self.search.spec.common, np.zeros(self.sample.common.shape[1])
         common[kept] = coef[0, coef.shape[1] - len(kept) :]
         return CommonTerms(common, group_effects, self.model.whitening.ar)
 
     @cached_property
     def _least_squares(self) -> tuple[np.ndarray, np.ndarray]:
-        return fit_segments(self.model, self.cuts)
+        return fit_segments(self.model, self.breaks)
 
     @property
     def innovations(self) -> np.ndarray:
@@ -107,15 +107,17 @@ class Segmentation:
         return self._least_squares[1]
 
     @cached_property
-    def fit(self) -> Fit:
+    def fit(self) -> DesignFit:
         (coef, residuals), whitening, effects = self._least_squares, self.model.whitening, None
         if not whitening.is_identity:
-            errors = self.model.errors(self.cuts, coef)
+            errors = self.model.errors(self.breaks, coef)
             if whitening.groups is not None:
                 effects = whitening.group_effects(errors)
                 errors = errors - effects[whitening.groups]
             residuals = errors * residuals.any()
-        return Fit(self.by_design_column(coef, 0.0), self._common_terms(coef, effects), residuals)
+        return DesignFit(
+            self.by_design_column(coef, 0.0), self._common_terms(coef, effects), residuals
+        )
 
     def mean(self, predictor: np.ndarray) -> np.ndarray:
         """y's mean, given the linear predictor."""
@@ -123,34 +125,36 @@ class Segmentation:
 
     def rss(self, count: int) -> float:
         """The sum of the squared residuals with that many breaks, times the weights as given."""
-        rss = self.search.rss[count]
-        if self.search.rules.ar_order and rss:
+        rss = self.search.cost_by_count[count]
+        if self.search.spec.ar_order and rss:
             errors = replace(self, search=replace(self.search, chosen=count)).fit.residuals
             rss = float(np.square(self.model.whitening.scale(errors)).sum())
         return rss * self.sample.weight_scale
 
     def deviances_of_means(self, counts: list[int]) -> np.ndarray:
         """The deviance with each number of breaks, were only the mean to change."""
-        return self.model.deviances(np.array([self.search.rss[count] for count in counts]))
+        return self.model.deviances(
+            np.array([self.search.cost_by_count[count] for count in counts])
+        )
 
     def _criteria(self, counts: np.ndarray) -> dict[str, np.ndarray]:
         dates = counts * (self.search.known is None)
         parameters = self.model.n_parameters(counts) - counts + dates
-        rss = np.array([self.search.rss[m] for m in counts])
+        rss = np.array([self.search.cost_by_count[m] for m in counts])
         return {"rss": np.array([self.rss(m) for m in counts])} | criteria(
             self.sample.n, rss, parameters, dates
         )
 
     def path(self) -> pd.DataFrame:
-        counts = np.array(sorted(self.search.cuts))
+        counts = np.array(sorted(self.search.breaks_by_count))
         table = pd.DataFrame(self._criteria(counts), index=pd.Index(counts, name=f"n_{self.noun}s"))
         table["breakpoints"] = [
-            tuple(self.sample.breakpoints(self.search.cuts[m]).tolist()) for m in counts
+            tuple(self.sample.breakpoints(self.search.breaks_by_count[m]).tolist()) for m in counts
         ]
         return table
 
     def segments(self) -> pd.DataFrame:
-        bounds = np.array([0, *self.cuts, self.sample.n])
+        bounds = np.array([0, *self.breaks, self.sample.n])
         columns = {
             "start": self.sample.dates_before(bounds[:-1] + 1).to_flat_index(),
             "end": self.sample.dates_before(bounds[1:]).to_flat_index(),
@@ -185,15 +189,15 @@ class Segmentation:
 
     def segment_rss(self) -> np.ndarray:
         squares = np.square(self.model.whitening.scale(self.fit.residuals))
-        return np.add.reduceat(squares, [0, *self.cuts]) * self.sample.weight_scale
+        return np.add.reduceat(squares, [0, *self.breaks]) * self.sample.weight_scale
 
     def changes(self, level: float) -> pd.DataFrame:
-        changing = self.search.rules.changing
+        changing = self.search.spec.changing
         return change_table(
             self.inference,
             self.model.changing,
             [self.sample.names[j] for j in changing],
-            self.cuts,
+            self.breaks,
             level,
             intercept=self.sample.layout.intercept and changing[:1] == [0],
             along_time=[changing.index(j) for j in self.along_time if j in changing],
@@ -201,18 +205,18 @@ class Segmentation:
 
     def _fit_variances(self, rows: Rows) -> np.ndarray:
         """The variance of each new row's linear predictor; NaN where the fit cannot tell it."""
-        rules, whitening, regimes = (
-            self.search.rules,
+        spec, whitening, regimes = (
+            self.search.spec,
             self.inferred_model.whitening,
             self.inference.regimes,
         )
         columns = np.hstack(
-            [rows.design[:, rules.changing + rules.fixed], rows.common[:, rules.common]]
+            [rows.design[:, spec.changing + spec.fixed], rows.common[:, spec.common]]
         )
         if whitening.groups is not None:
             # A label's effect is its mean error, which moves with the coefficients.
             both = np.hstack([self.model.changing, self.model.fixed])
-            parts = zip(spans(self.cuts, self.sample.n), regimes, strict=True)
+            parts = zip(spans(self.breaks, self.sample.n), regimes, strict=True)
             fitted = np.vstack([both[span] @ regime.inverse for span, regime in parts])
             drift, totals = whitening.group_effects(fitted.T).T, whitening.group_weights
         variances = np.full(len(columns), np.nan)
@@ -229,7 +233,12 @@ class Segmentation:
         return variances
 
     def prediction_bounds(
-        self, rows: Rows, predictor: np.ndarray, weights: np.ndarray, level: float, sizes: Any = 1.0
+        self,
+        rows: Rows,
+        predictor: np.ndarray,
+        weights: np.ndarray,
+        level: float,
+        multipliers: Any = 1.0,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The ends of the intervals for new observations, whose weights are the sample's kind."""
         noise, df = np.array([(r.variance, r.df) for r in self.inference.regimes])[rows.regime].T

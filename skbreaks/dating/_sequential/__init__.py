@@ -1,1 +1,1 @@
-"""Bai and Perron's tests: their statistics, their laws, and the sequential choice."""
+"""Bai and Perron's tests: their statistics, their distributions, and the sequential choice."""

@@ -1,4 +1,4 @@
-"""The laws of the plain F statistics, from the error model's resamples."""
+"""The distributions of the plain F statistics, from the error model's resamples."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from skbreaks._linear.covariance import Covariance
-from skbreaks._models.errors import ErrorModel
+from skbreaks._models.error_model import ErrorModel
 from skbreaks._models.lags import Lag, regenerated_designs
 from skbreaks._models.resampling import resample
 from skbreaks._models.segmented import spans
 from skbreaks._sample import Sample
 from skbreaks._search import Partition
-from skbreaks.dating._fitting.model import Model, Rules
+from skbreaks.dating._fitting.model import Model, ModelSpec
 from skbreaks.dating._fitting.segments import fit_segments
-from skbreaks.dating._sequential import gains
+from skbreaks.dating._sequential import reductions
 from skbreaks.dating._sequential.grids import grid_for_one, grid_for_several
 from skbreaks.dating._sequential.statistics import divisible_regimes
 from skbreaks.dating._sequential.sums import Designs, Moments
@@ -32,7 +32,7 @@ class Bootstrap:
     """Resamples of a regression around its fit with given breaks."""
 
     sample: Sample
-    rules: Rules
+    spec: ModelSpec
     model: Model
     lags: list[Lag]
     covariance: Covariance
@@ -50,20 +50,20 @@ class Bootstrap:
 
         def statistics(errors: np.ndarray, lagged: list[np.ndarray]) -> np.ndarray:
             by_grid = [each.sums(errors) for each in moments(lagged)]
-            sums, falls = by_grid[-1], [gains.one_break(by_grid[0])]
+            sums, by_count = by_grid[-1], [reductions.one_break(by_grid[0])]
             if most > 1:
-                falls.extend(gains.several_breaks(sums, model.min_size, most)[0])
-            return gains.sup_f(
-                model, np.arange(1, most + 1), sums.rss[:, None], np.transpose(falls)
+                by_count.extend(reductions.several_breaks(sums, model.min_size, most)[0])
+            return reductions.sup_f(
+                model, np.arange(1, most + 1), sums.rss[:, None], np.transpose(by_count)
             )
 
         return self._draws((), statistics)
 
-    def one_more_break(self, cuts: Sequence[int]) -> np.ndarray:
+    def one_more_break(self, breaks: Sequence[int]) -> np.ndarray:
         """Draws of supF(l+1|l) around the fit with these l breaks, which keep their places."""
         regimes = [
             (rows, regime, self._moments(regime, rows, [grid_for_one(regime)]))
-            for rows, regime in divisible_regimes(self.model, cuts)
+            for rows, regime in divisible_regimes(self.model, breaks)
         ]
 
         def statistics(errors: np.ndarray, lagged: list[np.ndarray]) -> np.ndarray:
@@ -71,11 +71,11 @@ class Bootstrap:
             for rows, regime, moments in regimes:
                 sums = moments(lagged)[0].sums(errors[:, rows])
                 largest = np.maximum(
-                    largest, gains.sup_f(regime, 1, sums.rss, gains.one_break(sums))
+                    largest, reductions.sup_f(regime, 1, sums.rss, reductions.one_break(sums))
                 )
             return largest
 
-        return self._draws(cuts, statistics) if regimes else np.zeros(self.n_resamples)
+        return self._draws(breaks, statistics) if regimes else np.zeros(self.n_resamples)
 
     def like_for_like(self, found: dict[int, Partition], most: int) -> dict[int, Partition]:
         """The data's partitions as the resamples' search finds them, where that is not exact."""
@@ -86,16 +86,16 @@ class Bootstrap:
         moments, alike = self._moments(model, slice(None), [grid])([])[0], dict(found)
         if moments.is_partial or len(grid) < len(grid_for_one(model)):
             sums = moments.sums(fit_segments(model, ()).residuals[None])
-            for breaks in gains.several_breaks(sums, model.min_size, most, trace=True)[1]:
+            for breaks in reductions.several_breaks(sums, model.min_size, most, trace=True)[1]:
                 alike[breaks.shape[1]] = model.partition(tuple(breaks[0].tolist()))
         return alike
 
-    def _draws(self, cuts: Sequence[int], statistics: Statistics) -> np.ndarray:
+    def _draws(self, breaks: Sequence[int], statistics: Statistics) -> np.ndarray:
         model, design, n = self.model, self.sample.design, len(self.model.y)
-        fit, columns = fit_segments(model, cuts), self.rules.changing + self.rules.fixed
-        error_model = ErrorModel.fit(fit.residuals, self.covariance, model.cuts)
+        fit, columns = fit_segments(model, breaks), self.spec.changing + self.spec.fixed
+        error_model = ErrorModel.fit(fit.residuals, self.covariance, model.tie_edges)
         coef = np.zeros(design.shape if self.lags else (0, design.shape[1]))
-        for rows, regime_coef in zip(spans(cuts, n), fit.coef, strict=True):
+        for rows, regime_coef in zip(spans(breaks, n), fit.coef, strict=True):
             coef[rows, columns] = regime_coef[: len(columns)]
 
         def batch(rng: np.random.Generator, count: int) -> np.ndarray:

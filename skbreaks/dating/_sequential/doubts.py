@@ -14,18 +14,18 @@ from skbreaks._linear.diagnostics import (
     spread_over_time,
     time_sums,
 )
+from skbreaks._linear.generalised_least_squares import whitened_basis
 from skbreaks._linear.least_squares import least_squares
 from skbreaks._linear.stacks import ratio
 from skbreaks._linear.ties import time_of_rows
-from skbreaks._linear.whitened import whitened_basis
 from skbreaks._linear.whitening import Whitening
-from skbreaks._models.errors import FEWEST_SHARED_TIMES
+from skbreaks._models.error_model import FEWEST_SHARED_TIMES
 from skbreaks._models.lags import find_lags
 from skbreaks._sample import Sample
 from skbreaks.dating._fitting.model import Model, can_trend
 from skbreaks.dating._fitting.segments import fit_segments
-from skbreaks.dating._sequential.calibration import why_limit_fails
-from skbreaks.dating._sequential.procedure import Procedure, Result
+from skbreaks.dating._sequential.procedure import Procedure, TestResult
+from skbreaks.dating._sequential.pvalue_options import why_limit_fails
 
 # In long-run variances of the errors: what a needless break takes from the RSS, and what a trend
 # must take to count as one.
@@ -44,9 +44,9 @@ _OF_A_WALK = (
 )
 
 
-def _long_run_factor(residuals: np.ndarray, cuts: np.ndarray | None, n_regimes: int) -> float:
-    rho = min(persistence(residuals, cuts, n_regimes) or 0.0, 0.99)
-    return (1 + rho) / (1 - rho) * (common_shock(residuals, cuts, n_regimes) or 1.0)
+def _long_run_factor(residuals: np.ndarray, tie_edges: np.ndarray | None, n_regimes: int) -> float:
+    rho = min(persistence(residuals, tie_edges, n_regimes) or 0.0, 0.99)
+    return (1 + rho) / (1 - rho) * (common_shock(residuals, tie_edges, n_regimes) or 1.0)
 
 
 def _residuals_of_a_trend(
@@ -56,19 +56,22 @@ def _residuals_of_a_trend(
     n = sample.n
     if not can_trend(sample):
         return None
-    time = time_of_rows(model.cuts, n)
+    time = time_of_rows(model.tie_edges, n)
     rival = fit_segments(replace(model, fixed=np.c_[model.fixed, time]), ()).residuals
     by_chance = m * model.changing.shape[1] + (m - 1) * _GAIN_OF_A_BREAK + slack
-    by_chance *= min(_long_run_factor(residuals, model.cuts, m + 1), _MOST_INFLATION)
-    needed = _GAIN_OF_A_TREND * _long_run_factor(rival, model.cuts, 2)
+    by_chance *= min(_long_run_factor(residuals, model.tie_edges, m + 1), _MOST_INFLATION)
+    needed = _GAIN_OF_A_TREND * _long_run_factor(rival, model.tie_edges, 2)
     fits = rival @ rival < (1 + by_chance / n) * (residuals @ residuals)
-    return rival if fits and (1 + needed / n) * (rival @ rival) < model.partition(()).rss else None
+    return rival if fits and (1 + needed / n) * (rival @ rival) < model.partition(()).cost else None
 
 
-def near_trend_note(sample: Sample, model: Model, cuts: Sequence[int]) -> list[str]:
+def near_trend_note(sample: Sample, model: Model, breaks: Sequence[int]) -> list[str]:
     """A note if the data cannot tell these breaks from a trend."""
-    residuals = fit_segments(model, cuts).residuals
-    if not cuts or _residuals_of_a_trend(sample, model, residuals, len(cuts), _NEAR_MISS) is None:
+    residuals = fit_segments(model, breaks).residuals
+    if (
+        not breaks
+        or _residuals_of_a_trend(sample, model, residuals, len(breaks), _NEAR_MISS) is None
+    ):
         return []
     return [
         "A linear trend fits almost as well as the breaks, so the change may be gradual. "
@@ -78,10 +81,10 @@ def near_trend_note(sample: Sample, model: Model, cuts: Sequence[int]) -> list[s
 
 def _is_random_walk(model: Model, residuals: np.ndarray) -> bool:
     """Whether a random walk fits about as well as the breaks with AR(1) errors do."""
-    sums = time_sums(residuals, model.cuts)
-    steps = np.diff(time_sums(fit_segments(model, ()).residuals, model.cuts))
+    sums = time_sums(residuals, model.tie_edges)
+    steps = np.diff(time_sums(fit_segments(model, ()).residuals, model.tie_edges))
     walk = float(steps @ steps)
-    if model.cuts is None:  # a fit in levels estimates the coefficients poorly
+    if model.tie_edges is None:  # a fit in levels estimates the coefficients poorly
         columns = np.diff(model.whitening(model.columns().T)).T
         walk = least_squares(np.c_[np.ones(len(steps)), columns], steps).rss
     rest = least_squares(sums[:-1, None], sums[1:]).rss
@@ -89,11 +92,11 @@ def _is_random_walk(model: Model, residuals: np.ndarray) -> bool:
 
 
 def _persistent_lags(tests: Procedure) -> str | None:
-    sample, rules = tests.sample, tests.rules
+    sample, spec = tests.sample, tests.spec
     if not (lags := find_lags(sample)):
         return None
     coef = dict(
-        zip(rules.changing + rules.fixed, fit_segments(tests.model, ()).coef[0], strict=False)
+        zip(spec.changing + spec.fixed, fit_segments(tests.model, ()).coef[0], strict=False)
     )
     total = sum(lag.scale * coef.get(lag.column, 0.0) for lag in lags)
     if sample.n_times * (1 - total) < _MEMORIES_NEEDED:
@@ -103,18 +106,18 @@ def _persistent_lags(tests: Procedure) -> str | None:
 
 def _remedy(tests: Procedure, covariance: Covariance, *, trend: bool, lags: bool) -> str:
     """The options to change, for a model that has this covariance and perhaps gains a trend."""
-    sample, model, (method, n_resamples, *_) = tests.sample, tests.model, tests.calibration
+    sample, model, (method, n_resamples, *_) = tests.sample, tests.model, tests.pvalue_options
     options = ["trend=True"] * trend
     if trend and model.min_size == model.changing.shape[1] + 1:
         options.append(f"min_size={model.min_size + 1}")
     if covariance != tests.covariance:
         options.append(f'cov_type="{covariance.kind}"')
-    automatic = trend or why_limit_fails(sample, tests.rules, covariance)
+    automatic = trend or why_limit_fails(sample, tests.spec, covariance)
     if (
         method == "bootstrap"
         or lags
         or trend
-        or why_limit_fails(sample, tests.rules, covariance, plainly=True)
+        or why_limit_fails(sample, tests.spec, covariance, plainly=True)
     ):
         if method == "asymptotic" or (method == "auto" and not automatic):
             options.append('pvalue_method="bootstrap"')
@@ -130,18 +133,18 @@ def _sentence(clauses: Sequence[str]) -> str:
     return f"The breaks may be spurious: {', and '.join(clauses)}."
 
 
-def doubt(tests: Procedure, cuts: Sequence[int], grounds: Sequence[Result]) -> str | None:
+def doubt(tests: Procedure, breaks: Sequence[int], grounds: Sequence[TestResult]) -> str | None:
     """The warning, if one is due, for these breaks, which rest on the tests in ``grounds``."""
     margin = min(ratio(np.array(test.statistic), test.critical_value) for test in grounds)
     sample, model, covariance = tests.sample, tests.model, tests.covariance
-    residuals, n_regimes = fit_segments(model, cuts).residuals, len(cuts) + 1
+    residuals, n_regimes = fit_segments(model, breaks).residuals, len(breaks) + 1
     clauses = []
-    if (rival := _residuals_of_a_trend(sample, model, residuals, len(cuts))) is not None:
+    if (rival := _residuals_of_a_trend(sample, model, residuals, len(breaks))) is not None:
         residuals, n_regimes = rival, 2
         clauses.append("a linear trend fits the data as well as they do")
 
     dependence = dependence_evidence(residuals, sample, n_regimes)
-    if sample.cuts is not None and sample.n_times < FEWEST_SHARED_TIMES:
+    if sample.tie_edges is not None and sample.n_times < FEWEST_SHARED_TIMES:
         clauses = [*dependence.values(), f"there are only {sample.n_times} distinct times"]
         return (
             f"{_sentence(clauses)} The tests hold only if the rows are independent. With under "
@@ -151,7 +154,7 @@ def doubt(tests: Procedure, cuts: Sequence[int], grounds: Sequence[Result]) -> s
     walks = rival is None and "autocorrelation" in dependence and _is_random_walk(model, residuals)
     if walks and covariance.kind == "HAC":
         return f"{_sentence([dependence['autocorrelation']])} {_OF_A_WALK}"
-    signs_by_time = tests.bootstrap is not None and sample.cuts is not None
+    signs_by_time = tests.bootstrap is not None and sample.tie_edges is not None
     if signs_by_time:
         dependence.pop("common shock", None)
     if dependence and covariance.kind != "HAC":
@@ -160,15 +163,18 @@ def doubt(tests: Procedure, cuts: Sequence[int], grounds: Sequence[Result]) -> s
     elif not covariance.robust and not signs_by_time:
         columns = whitened_basis(model.changing, Whitening(sample.weights)).columns
         # Unequal variances raise a statistic by these factors at most.
-        factors = spread_by_regressors(residuals, columns), spread_over_time(residuals, model.cuts)
+        factors = (
+            spread_by_regressors(residuals, columns),
+            spread_over_time(residuals, model.tie_edges),
+        )
         if any(factors) and margin < np.prod([factor or 1 for factor in factors]):
-            clauses += variance_evidence(residuals, columns, model.cuts).values()
+            clauses += variance_evidence(residuals, columns, model.tie_edges).values()
             covariance = Covariance("HC3")
 
     lags = None
     if tests.bootstrap is None:
         lags = _persistent_lags(tests) if margin < _BEYOND_LAGS else None
-        limit = why_limit_fails(sample, tests.rules, tests.covariance, plainly=True)
+        limit = why_limit_fails(sample, tests.spec, tests.covariance, plainly=True)
         clauses += filter(None, [limit, lags])
     if not clauses:
         return None

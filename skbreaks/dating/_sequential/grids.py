@@ -4,7 +4,7 @@ import numpy as np
 
 from skbreaks._search.segments.problem import break_positions, earliest_breaks
 from skbreaks.dating._fitting.model import Model
-from skbreaks.dating._sequential.gains import MOST_MOVES
+from skbreaks.dating._sequential.reductions import MOST_MOVES
 
 # On this many positions, the largest F statistic of a resample is within about 1% of the exact one.
 _POSITIONS_FOR_ONE = 2000
@@ -14,7 +14,7 @@ _STEPS_FOR_SEVERAL = 1e6
 
 
 def _thinned(model: Model, size: int) -> tuple[np.ndarray, np.ndarray]:
-    positions = break_positions(len(model.y), model.min_size, model.cuts)
+    positions = break_positions(len(model.y), model.min_size, model.tie_edges)
     picks = np.linspace(0, len(positions) - 1, min(size, len(positions))).round().astype(int)
     return positions, positions[picks]
 

@@ -1,4 +1,4 @@
-"""The tests on one sample: their statistics and laws, and the number of breaks that they find."""
+"""Bai and Perron's tests on one sample, and the number of breaks that they find."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,19 +6,19 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skbreaks import _laws
+from skbreaks import _distributions
 from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.stacks import ratio
 from skbreaks._models.lags import find_lags
-from skbreaks._models.resampling import ResampledLaw
+from skbreaks._models.resampling import ResampledDistribution
 from skbreaks._sample import Sample
 from skbreaks._search import Partition
-from skbreaks._support import checks
+from skbreaks._support import validate
 from skbreaks._support.warn import warn
-from skbreaks.dating._fitting.model import Model, Rules
+from skbreaks.dating._fitting.model import Model, ModelSpec
 from skbreaks.dating._sequential.bootstrap import Bootstrap
-from skbreaks.dating._sequential.calibration import MOST_STEPS, Calibration, why_limit_fails
 from skbreaks.dating._sequential.grids import steps_per_resample
+from skbreaks.dating._sequential.pvalue_options import MOST_STEPS, PvalueOptions, why_limit_fails
 from skbreaks.dating._sequential.statistics import one_more_break, sup_f
 
 # Under HAC, breaks that a fit leaves out pass for autocorrelation, and so hide each other from the
@@ -27,7 +27,7 @@ _LOOK_AHEAD, _SHARE_OF_LEVEL = 3, 0.2
 _FEWEST_RESAMPLES = 99  # that are worth advising
 
 
-class Result(NamedTuple):
+class TestResult(NamedTuple):
     """One test."""
 
     statistic: float
@@ -35,20 +35,27 @@ class Result(NamedTuple):
     pvalue: float
 
     @classmethod
-    def of(cls, statistic: float, law: _laws.Law | ResampledLaw, alpha: float) -> Self:
-        return cls(float(statistic), float(law.isf(alpha)), float(law.sf(statistic)))
+    def of(
+        cls,
+        statistic: float,
+        distribution: _distributions.NullDistribution | ResampledDistribution,
+        alpha: float,
+    ) -> Self:
+        return cls(
+            float(statistic), float(distribution.isf(alpha)), float(distribution.sf(statistic))
+        )
 
 
 @dataclass(frozen=True)
 class Procedure:
-    """Bai and Perron's tests, under the limit laws or else the ``bootstrap``."""
+    """Bai and Perron's tests, under the limiting distributions or else the ``bootstrap``."""
 
     sample: Sample
-    rules: Rules
+    spec: ModelSpec
     model: Model
     covariance: Covariance
     alpha: float
-    calibration: Calibration
+    pvalue_options: PvalueOptions
     n_tests: int
     most: int
     bootstrap: Bootstrap | None
@@ -57,19 +64,19 @@ class Procedure:
     def of(
         cls,
         sample: Sample,
-        rules: Rules,
+        spec: ModelSpec,
         covariance: Covariance,
         alpha: float,
-        calibration: Calibration,
+        pvalue_options: PvalueOptions,
         *,
         n_tests: int,
         most: int = 1,
     ) -> Self:
-        """Choose the laws for ``n_tests`` tests of one more break, and one of up to ``most``."""
-        model, (method, n_resamples, random_state, *_) = Model.of(sample, rules), calibration
-        given = sample, rules, model, covariance, alpha, calibration, n_tests, most
+        """Prepare ``n_tests`` tests of one more break, and one of up to ``most``."""
+        model, (method, n_resamples, random_state, *_) = Model.of(sample, spec), pvalue_options
+        given = sample, spec, model, covariance, alpha, pvalue_options, n_tests, most
         if method == "asymptotic" or (
-            method == "auto" and not why_limit_fails(sample, rules, covariance)
+            method == "auto" and not why_limit_fails(sample, spec, covariance)
         ):
             return cls(*given, None)
         lags = find_lags(sample)
@@ -89,11 +96,11 @@ class Procedure:
                 f"With n_resamples={n_resamples}, no p-value is below alpha={alpha}, so the tests "
                 f"cannot reject. Use at least {int(1 / alpha)} resamples."
             )
-        seed = checks.seed_from(random_state)
+        seed = validate.seed_from(random_state)
         return cls(
             *given,
             Bootstrap(
-                sample, rules, model, lags, covariance, n_resamples, seed, **calibration.effort
+                sample, spec, model, lags, covariance, n_resamples, seed, **pvalue_options.workers
             ),
         )
 
@@ -102,12 +109,12 @@ class Procedure:
         lags = bool(find_lags(self.sample))
         steps = steps_per_resample(model or self.model, lags, self.n_tests, self.most)
         count = int(MOST_STEPS // steps)
-        enough = min(self.calibration.n_resamples, max(_FEWEST_RESAMPLES, 1 / self.alpha))
+        enough = min(self.pvalue_options.n_resamples, max(_FEWEST_RESAMPLES, 1 / self.alpha))
         return count if count >= enough else 0
 
     @property
     def n_resamples(self) -> int:
-        """Zero under the limit laws."""
+        """Zero under the limiting distributions."""
         return self.bootstrap.n_resamples if self.bootstrap else 0
 
     @property
@@ -115,41 +122,50 @@ class Procedure:
         """The bootstrap takes the plain F statistics, and leaves cov_type to the error model."""
         return Covariance() if self.bootstrap else self.covariance
 
-    def against_several(self, found: dict[int, Partition]) -> dict[str, Result]:
+    def against_several(self, found: dict[int, Partition]) -> dict[str, TestResult]:
         """supF(m) for each m, UDmax and WDmax, given the optimal partitions."""
-        q, trim, alpha, most = len(self.rules.changing), self.rules.trim, self.alpha, self.most
+        q, trim, alpha, most = len(self.spec.changing), self.spec.trim, self.alpha, self.most
         counts = range(1, most + 1)
-        laws: list[_laws.Law | ResampledLaw]
+        distributions: list[_distributions.NullDistribution | ResampledDistribution]
         if self.bootstrap:
             found, draws = self.bootstrap.like_for_like(found, most), self.bootstrap.sup_f(most)
-            laws = [ResampledLaw.of(column) for column in draws.T]
+            distributions = [ResampledDistribution.of(column) for column in draws.T]
         else:
-            laws = [_laws.multiple_sup_f(q, m, trim) for m in counts]
+            distributions = [_distributions.multiple_sup_f(q, m, trim) for m in counts]
         values = np.array(
             [sup_f(self.model, found[0], found[m], self._in_statistic) for m in counts]
         )
-        critical = np.array([law.isf(alpha) for law in laws])
+        critical = np.array([distribution.isf(alpha) for distribution in distributions])
         usable = ((critical > 0) & (critical < np.inf)).all()
         weights = ratio(critical[0], critical) if usable else np.ones(most)
         if self.bootstrap:
-            laws += [ResampledLaw.of((w * draws).max(axis=1)) for w in (np.ones(most), weights)]
+            distributions += [
+                ResampledDistribution.of((w * draws).max(axis=1)) for w in (np.ones(most), weights)
+            ]
         else:
-            laws += [
-                _laws.double_max(q, most, trim),
-                _laws.weighted_double_max(q, most, trim, alpha),
+            distributions += [
+                _distributions.double_max(q, most, trim),
+                _distributions.weighted_double_max(q, most, trim, alpha),
             ]
         names = [*(f"supF({m})" for m in counts), "UDmax", "WDmax"]
-        tests = zip(names, [*values, values.max(), (weights * values).max()], laws, strict=True)
-        return {name: Result.of(statistic, law, alpha) for name, statistic, law in tests}
+        tests = zip(
+            names, [*values, values.max(), (weights * values).max()], distributions, strict=True
+        )
+        return {
+            name: TestResult.of(statistic, distribution, alpha)
+            for name, statistic, distribution in tests
+        }
 
-    def against_one_more(self, cuts: Sequence[int]) -> Result:
+    def against_one_more(self, breaks: Sequence[int]) -> TestResult:
         """supF(l+1|l), given the optimal l breaks."""
-        statistic = one_more_break(self.model, cuts, self._in_statistic)
+        statistic = one_more_break(self.model, breaks, self._in_statistic)
         if self.bootstrap:
-            law = ResampledLaw.of(self.bootstrap.one_more_break(cuts))
-            return Result.of(statistic, law, self.alpha)
-        limit = _laws.sequential_sup_f(len(self.rules.changing), len(cuts), self.rules.trim)
-        return Result.of(statistic, limit, self.alpha)
+            distribution = ResampledDistribution.of(self.bootstrap.one_more_break(breaks))
+            return TestResult.of(statistic, distribution, self.alpha)
+        limit = _distributions.sequential_sup_f(
+            len(self.spec.changing), len(breaks), self.spec.trim
+        )
+        return TestResult.of(statistic, limit, self.alpha)
 
     def count(self, pvalue: Callable[[int], float], max_breaks: int) -> int:
         """The number of breaks at which the tests stop; ``pvalue(l)`` is that of supF(l+1|l)."""

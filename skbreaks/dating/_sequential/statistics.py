@@ -6,8 +6,8 @@ import numpy as np
 
 from skbreaks._linear.covariance import Covariance, wald
 from skbreaks._linear.estimability import blind_directions
+from skbreaks._linear.generalised_least_squares import whitened_basis
 from skbreaks._linear.least_squares import orthonormal_basis
-from skbreaks._linear.whitened import whitened_basis
 from skbreaks._models.inference import joint_covariance
 from skbreaks._models.segmented import spans
 from skbreaks._search import Partition
@@ -19,21 +19,21 @@ _NEGLIGIBLE_OVERLAP = 1e-6
 
 def sup_f(model: Model, no_break: Partition, best: Partition, covariance: Covariance) -> float:
     """supF(m) of no break against the optimal m, divided by m but not by k."""
-    m = len(best.breakpoints)
-    if no_break.rss == 0:
+    m = len(best.breaks)
+    if no_break.cost == 0:
         return 0.0
-    if best.rss == 0:
+    if best.cost == 0:
         return np.inf
     if covariance.robust:
-        return _robust_wald(model, best.breakpoints, covariance) / m
-    variance = best.rss / (len(model.y) - model.n_coefficients(m))
-    return max(no_break.rss - best.rss, 0.0) / m / variance
+        return _robust_wald(model, best.breaks, covariance) / m
+    variance = best.cost / (len(model.y) - model.n_coefficients(m))
+    return max(no_break.cost - best.cost, 0.0) / m / variance
 
 
-def _robust_wald(model: Model, cuts: Sequence[int], covariance: Covariance) -> float:
+def _robust_wald(model: Model, breaks: Sequence[int], covariance: Covariance) -> float:
     n, common = len(model.y), model.columns()
     blocks = [common]
-    for rows in spans(cuts, n)[1:]:
+    for rows in spans(breaks, n)[1:]:
         local = orthonormal_basis(model.changing[rows]).columns
         blocks.append(np.pad(local, ((rows.start, n - rows.stop), (0, 0))))
     basis = whitened_basis(np.hstack(blocks), model.whitening)
@@ -41,20 +41,20 @@ def _robust_wald(model: Model, cuts: Sequence[int], covariance: Covariance) -> f
     added = basis.kept >= common.shape[1]
     if not added.any():
         return 0.0
-    residuals = fit_segments(model, cuts).residuals
-    variance = joint_covariance(model, cuts, basis.columns, residuals, covariance)
+    residuals = fit_segments(model, breaks).residuals
+    variance = joint_covariance(model, breaks, basis.columns, residuals, covariance)
     leverage = np.square(basis.columns).sum(axis=1) + model.whitening.leverage
-    blind = blind_directions(basis.columns, covariance, model.cuts, leverage)
+    blind = blind_directions(basis.columns, covariance, model.tie_edges, leverage)
     tested = np.eye(len(added))[:, added]
     if blind.shape[1]:
         # A change whose variance cannot be estimated is no evidence.
         _, overlaps, axes = np.linalg.svd(blind.T @ tested)
         tested = tested @ axes[(overlaps > _NEGLIGIBLE_OVERLAP).sum() :].T
-    if covariance.kind == "HAC" and model.cuts is not None and tested.size:
+    if covariance.kind == "HAC" and model.tie_edges is not None and tested.size:
         # Few times leave further directions without variance, whatever the residuals are.
         noise = model.whitening(np.random.default_rng(0).standard_normal(n))
         noise -= basis.columns @ (noise @ basis.columns)
-        generic = joint_covariance(model, cuts, basis.columns, noise, Covariance("HAC", 0))
+        generic = joint_covariance(model, breaks, basis.columns, noise, Covariance("HAC", 0))
         sizes, axes = np.linalg.eigh(tested.T @ generic @ tested)
         if not (seen := sizes > _NEGLIGIBLE_OVERLAP**2).all():
             tested = tested @ axes[:, seen]
@@ -64,18 +64,18 @@ def _robust_wald(model: Model, cuts: Sequence[int], covariance: Covariance) -> f
     return float(wald(change, tested.T @ variance @ tested))
 
 
-def divisible_regimes(model: Model, cuts: Sequence[int]) -> Iterator[tuple[slice, Model]]:
+def divisible_regimes(model: Model, breaks: Sequence[int]) -> Iterator[tuple[slice, Model]]:
     """The rows and the regression of each regime that has room for a break."""
-    for rows in spans(cuts, len(model.y)):
+    for rows in spans(breaks, len(model.y)):
         regime = model.segment(rows.start, rows.stop)
         if regime.changing.shape[1] and regime.most_breaks:
             yield rows, regime
 
 
-def one_more_break(model: Model, cuts: Sequence[int], covariance: Covariance) -> float:
+def one_more_break(model: Model, breaks: Sequence[int], covariance: Covariance) -> float:
     """supF(l+1|l): the largest supF(1) within a regime of the l-partition."""
     largest = 0.0
-    for _, regime in divisible_regimes(model, cuts):
+    for _, regime in divisible_regimes(model, breaks):
         found = regime.partitions([0, 1])
         largest = max(largest, sup_f(regime, found[0], found[1], covariance))
     return largest

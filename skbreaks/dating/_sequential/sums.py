@@ -81,9 +81,9 @@ class Moments:
         self.gram = self.spanned[..., :q] if dummies is None else self._times(z)
         if dummies is not None:
             width, blocks = dummies.shape[1], np.searchsorted(positions, dummies.row, side="right")
-            places = dummies.row, blocks * width + dummies.col
-            cells = sparse.coo_array((dummies.data, places), shape=(n, len(self.bounds) * width))
-            within = (z.reshape(-1, n) @ cells).reshape(count, q, -1, width).cumsum(axis=2)
+            indices = dummies.row, blocks * width + dummies.col
+            entries = sparse.coo_array((dummies.data, indices), shape=(n, len(self.bounds) * width))
+            within = (z.reshape(-1, n) @ entries).reshape(count, q, -1, width).cumsum(axis=2)
             self.spanned = np.concatenate([self.spanned, within.swapaxes(1, 2)], axis=-1)
 
     def _times(self, others: np.ndarray) -> np.ndarray:

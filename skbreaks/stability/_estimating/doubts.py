@@ -11,11 +11,11 @@ from skbreaks._estimator.report import variance_evidence
 from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.diagnostics import persistence
 from skbreaks._linear.stacks import ratio
-from skbreaks._models.errors import FEWEST_SHARED_TIMES
+from skbreaks._models.error_model import FEWEST_SHARED_TIMES
 from skbreaks._models.families import fit_family
 from skbreaks._models.regression import Regression
 from skbreaks.stability._base import of_trend
-from skbreaks.stability._estimating.estimation import Estimation
+from skbreaks.stability._model_scores import Estimation
 from skbreaks.stability._outcome import Doubt
 from skbreaks.stability._reports.evidence import (
     BEYOND_DOUBT,
@@ -45,17 +45,17 @@ def _linearised(estimation: Estimation, terms: np.ndarray) -> tuple[Regression, 
     return Regression.of(sample, weights=weights), fit.residuals / np.sqrt(variances)
 
 
-def _overdispersion(family: str, estimation: Estimation, cuts: list[int]) -> dict[str, str]:
+def _overdispersion(family: str, estimation: Estimation, breaks: list[int]) -> dict[str, str]:
     """Pearson's statistic of the model refitted with its breaks."""
-    model, sizes = estimation.model, estimation.sizes
-    assert model is not None and sizes is not None
-    after = [model.changing * (np.arange(model.n) >= cut)[:, None] for cut in cuts]
+    model, multipliers = estimation.model, estimation.multipliers
+    assert model is not None and multipliers is not None
+    after = [model.changing * (np.arange(model.n) >= cut)[:, None] for cut in breaks]
     with suppress(ValueError):  # a regime may have no finite estimate
         broken = Regression.of(model.sample, extra=np.hstack(after))
-        fit, df = fit_family(family, broken, sizes), broken.residual_df
+        fit, df = fit_family(family, broken, multipliers), broken.residual_df
         assert fit.variances is not None
         pearson = float(ratio(fit.residuals**2, fit.variances).sum())
-        # Small means give the statistic a heavier tail than the chi-squared law's.
+        # Small means give the statistic a heavier tail than the chi-squared distribution's.
         spread = 1 + np.mean(ratio(fit.variances > 0, fit.variances)) / 2
         if pearson > 1.25 * df and special.chdtrc(df / spread, pearson / spread) < 0.01:
             text = f"the counts are overdispersed ({pearson / df:.1f} times the model's variance)"
@@ -79,7 +79,7 @@ def _remedy(family: str, faults: dict[str, str], kind: str, n_times: int) -> str
 def _of_rejection(
     family: str, estimation: Estimation, terms: np.ndarray, covariance: Covariance, in_time: bool
 ) -> list[Doubt]:
-    """Why a rejection may be a false alarm, if the data plainly say so."""
+    """Why a rejection may be a false alarm, if the data clearly say so."""
     sample, kind = estimation.sample, covariance.kind
     # Between the levels of a covariate, differences are the alternative and no common shock.
     if not (in_time or kind == "model"):
@@ -92,26 +92,28 @@ def _of_rejection(
         if kind == "HAC":
             found.pop("common shock", None)
         if kind == "model" and family in _FIXED_DISPERSION:
-            found |= _overdispersion(family, estimation, fit.cuts)
+            found |= _overdispersion(family, estimation, fit.breaks)
         elif kind == "model" and family == "gaussian":
-            found |= variance_evidence(fit.residuals, fit.model.basis.columns, sample.cuts)
+            found |= variance_evidence(fit.residuals, fit.model.basis.columns, sample.tie_edges)
             found.pop("changing variance", None)
         return found
 
     faults = evidence_after_breaks(model, residuals, check)
     if kind == "HAC" and n_times < FEWEST_HAC_TIMES:
-        faults["few times"] = f"{n_times} distinct times are too few for the limit law with HAC"
+        faults["few times"] = (
+            f"{n_times} distinct times are too few for the limiting distribution with HAC"
+        )
     return [Doubt.of_rejection(faults, _remedy(family, faults, kind, n_times))] if faults else []
 
 
 def _of_acceptance(estimation: Estimation, terms: np.ndarray) -> list[Doubt]:
-    """Whether the automatic HAC estimate has plainly hidden a break in the parameters."""
+    """Whether the automatic HAC estimate has clearly hidden a break in the parameters."""
     sample, (model, residuals) = estimation.sample, _linearised(estimation, terms)
     noise = hidden_break(model, residuals, BEYOND_DOUBT)
     if noise is None or len(estimation.tested) < estimation.n_coefficients:
         return []
     # These lags capture over four fifths of an AR(1)'s long-run variance.
-    rho = min(persistence(noise, sample.cuts, 2) or 0.1, 0.99)
+    rho = min(persistence(noise, sample.tie_edges, 2) or 0.1, 0.99)
     lags = int(12 * rho / (1 - rho**2))
     enough = 10 * (lags + 1) < sample.n_times
     return [Doubt.of_hidden_break(f"Use hac_lags={lags}.")] if enough else []

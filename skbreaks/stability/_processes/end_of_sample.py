@@ -1,7 +1,7 @@
 """Andrews' (2003) S test: do the last m rows depart from the rest?
 
 S is the generalised-least-squares sum of squares that a change in the coefficients would explain
-in those rows. Its law is that of the same statistic in each earlier window of m rows.
+in those rows. Its distribution is that of the same statistic in each earlier window of m rows.
 """
 
 import numpy as np
@@ -53,7 +53,7 @@ def _statistics(model: Regression, residuals: np.ndarray, cut: int) -> np.ndarra
 
 def end_of_sample(model: Regression, residuals: np.ndarray, settings: Settings) -> Process:
     """S in each window of the stable rows and then in the last rows, dated at the windows' ends."""
-    (cut,), n = settings.cuts, model.n
+    (cut,), n = settings.candidates, model.n
     if model.whitening.groups is not None:
         raise ValueError(
             'method="End-of-sample" does not take effects. Give the labels as dummy columns of X, '

@@ -13,10 +13,10 @@ from skbreaks._linear.least_squares import independent_columns
 from skbreaks._linear.prefixes import prefix_rss
 from skbreaks._linear.stacks import ratio
 from skbreaks._models.regression import Regression
+from skbreaks._search.single_break import break_basis, rss_reductions
 from skbreaks.stability._processes.grids import f_grid
 from skbreaks.stability._processes.robust_f import robust_f
 from skbreaks.stability._processes.scores import Process, Settings
-from skbreaks.stability._processes.shifts import break_basis, falls
 
 # What the subtraction of a break's gain resolves, as a share of the whole RSS.
 _RESOLVED = 1e-13
@@ -29,15 +29,15 @@ def _ranks(model: Regression, first: int, last: int) -> list[np.ndarray]:
     return [independent_columns(rows) for rows in (model.design[:first], model.design[last:])]
 
 
-def unidentified(model: Regression, cuts: np.ndarray) -> list[int]:
+def unidentified(model: Regression, candidates: np.ndarray) -> list[int]:
     """The coefficients that one side of some cut does not identify."""
-    before, after = _ranks(model, cuts[0], cuts[-1])
+    before, after = _ranks(model, candidates[0], candidates[-1])
     return [j for j in range(model.k) if j not in before or j not in after]
 
 
 def _has_robust_variance(model: Regression, cut: int, covariance: Covariance) -> bool:
     """Whether the residuals can tell the variance of every change at a cut."""
-    times = model.sample.cuts
+    times = model.sample.tie_edges
     if covariance.kind == "HAC" and times is not None and cut in (times[0], times[-1]):
         return False
     change = break_basis(model, np.array([cut]))[0]
@@ -48,9 +48,11 @@ def _has_robust_variance(model: Regression, cut: int, covariance: Covariance) ->
     return bool(has_variance(np.eye(columns.shape[1])[-model.k :], blind).all())
 
 
-def robust_cuts(model: Regression, cuts: np.ndarray, covariance: Covariance) -> np.ndarray:
+def robust_candidates(
+    model: Regression, candidates: np.ndarray, covariance: Covariance
+) -> np.ndarray:
     """The cuts at which a robust F statistic exists. They run on from one to another."""
-    if lacking := unidentified(model, cuts):
+    if lacking := unidentified(model, candidates):
         remedies = filter(None, [model.to_fix(lacking), 'cov_type="const"'])
         raise ValueError(
             f"The coefficient of {model.names[lacking[0]]!r} is not identified on one side of a "
@@ -59,15 +61,17 @@ def robust_cuts(model: Regression, cuts: np.ndarray, covariance: Covariance) -> 
         )
 
     def exists(j: int) -> bool:
-        return _has_robust_variance(model, cuts[j], covariance)
+        return _has_robust_variance(model, candidates[j], covariance)
 
-    last = len(cuts) - 1
+    last = len(candidates) - 1
     if exists(0) and exists(last):
-        return cuts
+        return candidates
     inner = next((j for j in np.linspace(0, last, 21).astype(int) if exists(j)), None)
     if inner is None:
         remedy = (
-            '"HC3"' if covariance.kind == "HAC" and model.sample.cuts is not None else '"const"'
+            '"HC3"'
+            if covariance.kind == "HAC" and model.sample.tie_edges is not None
+            else '"const"'
         )
         raise ValueError(
             f"cov_type={covariance.kind!r} cannot estimate the variance of the change: on one side "
@@ -75,48 +79,54 @@ def robust_cuts(model: Regression, cuts: np.ndarray, covariance: Covariance) -> 
             f"untested terms absorb its change. Use cov_type={remedy}."
         )
     first = bisect_left(range(inner), True, key=exists)
-    return cuts[first : bisect_left(range(last + 1), True, inner, key=lambda j: not exists(j))]
+    return candidates[
+        first : bisect_left(range(last + 1), True, inner, key=lambda j: not exists(j))
+    ]
 
 
-def _split_rss(model: Regression, residuals: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+def _split_rss(model: Regression, residuals: np.ndarray, candidates: np.ndarray) -> np.ndarray:
     """The RSS with a break at each cut."""
     if model.is_stack:
         z = model.basis.columns
-        for side in (z[:, : cuts[0]], z[:, cuts[-1] :]):
+        for side in (z[:, : candidates[0]], z[:, candidates[-1] :]):
             set_aside(~inverse_root((flipped(side) @ side).T, _MOST_INFLATION)[1])
     if model.has_untested or model.is_stack:
         whole = np.square(residuals).sum(axis=1, keepdims=True)
-        split = whole - falls(model, residuals, cuts)
+        split = whole - rss_reductions(model, residuals, candidates)
         return np.where(split > _RESOLVED * whole, split, 0)
-    first, last, n = cuts[0], cuts[-1], model.n
+    first, last, n = candidates[0], candidates[-1], model.n
     before = prefix_rss(model.design, residuals, first, last)
     after = prefix_rss(model.design[::-1], residuals[:, ::-1], n - last, n - first)[:, ::-1]
-    return (before + after)[:, cuts - first]
+    return (before + after)[:, candidates - first]
 
 
 def f_statistics(model: Regression, residuals: np.ndarray, settings: Settings) -> Process:
     """The Wald statistics, not divided by the number of coefficients."""
-    cuts, residual_df = settings.cuts, model.residual_df - model.k
-    split = _split_rss(model, residuals, cuts)
+    candidates, residual_df = settings.candidates, model.residual_df - model.k
+    split = _split_rss(model, residuals, candidates)
     split[split <= (2 * settings.rounding) ** 2] = 0
     whole = np.square(residuals).sum(axis=1, keepdims=True)
     statistics = ratio(np.maximum(whole - split, 0), split / residual_df)
     if settings.covariance.robust:
         statistics = np.where(
-            split > 0, robust_f(model, residuals, cuts, settings.covariance), statistics
+            split > 0, robust_f(model, residuals, candidates, settings.covariance), statistics
         )
-    return Process(statistics[:, None], f_grid(model.sample, cuts, model.k, residual_df), ["F"])
+    return Process(
+        statistics[:, None], f_grid(model.sample, candidates, model.k, residual_df), ["F"]
+    )
 
 
 def chow(model: Regression, residuals: np.ndarray, settings: Settings) -> Process:
     """The F statistic at one cut, divided by the number of restrictions."""
     values, grid, names, _ = f_statistics(model, residuals, settings)
     if model.has_untested or model.is_stack:
-        ranks = break_basis(model, settings.cuts).any(axis=2).sum(axis=1)
+        ranks = break_basis(model, settings.candidates).any(axis=2).sum(axis=1)
         rank = int(ranks[0])
         set_aside(ranks != rank)
     else:
-        rank = sum(map(len, _ranks(model, settings.cuts[0], settings.cuts[0]))) - model.k
+        rank = (
+            sum(map(len, _ranks(model, settings.candidates[0], settings.candidates[0]))) - model.k
+        )
     restrictions, residual_df = max(rank, 1), model.residual_df - rank
     values = values / restrictions * residual_df / (model.residual_df - model.k)
     return Process(values, replace(grid, dimension=restrictions, residual_df=residual_df), names)

@@ -12,13 +12,6 @@ import pandas as pd
 
 from skbreaks._linear.covariance import adjusted, error_scale, regression_covariance, sum_covariance
 from skbreaks._linear.designs import flipped
-from skbreaks._linear.estimates import (
-    LocalFits,
-    estimate_scaling,
-    standardise,
-    unidentified_caution,
-    window_fits,
-)
 from skbreaks._linear.least_squares import independent_columns
 from skbreaks._linear.prefixes import (
     change_of_basis,
@@ -27,8 +20,16 @@ from skbreaks._linear.prefixes import (
     recursive_residuals,
 )
 from skbreaks._linear.stacks import ratio, times, transposed
+from skbreaks._linear.subsample_estimates import (
+    LocalFits,
+    estimate_scaling,
+    standardise,
+    unidentified_warning,
+    window_fits,
+)
 from skbreaks._models.regression import Regression
 from skbreaks._sample import unique_name
+from skbreaks._search.single_break import without_best_break
 from skbreaks.stability._processes.functionals import Grid
 from skbreaks.stability._processes.grids import window_grid
 from skbreaks.stability._processes.scores import (
@@ -41,7 +42,6 @@ from skbreaks.stability._processes.scores import (
     regression_scores,
     with_fitted_noise,
 )
-from skbreaks.stability._processes.shifts import without_best_break
 
 _LATE_START = 0.2  # the share of the rows that RE may skip without a word
 
@@ -58,7 +58,7 @@ def _noise(model: Regression, residuals: np.ndarray, settings: Settings) -> np.n
 def _ols_sigma(model: Regression, residuals: np.ndarray, settings: Settings) -> np.ndarray:
     level, noise = model.whitening.scale(np.ones((1, model.n))), _noise(model, residuals, settings)
     total = regression_covariance(
-        level, noise, model.leverage, settings.covariance, model.sample.cuts
+        level, noise, model.leverage, settings.covariance, model.sample.tie_edges
     )
     return np.sqrt(np.maximum(total[..., 0, 0], 0) / model.n)
 
@@ -150,12 +150,12 @@ def _estimates(
 ) -> Process:
     noise = _noise(model, residuals, settings)
     scaling = estimate_scaling(model.basis, noise, settings.covariance, model.leverage)
-    parts, caution = [], None
+    parts, warning = [], None
     for chunk in fits:
         parts.append(standardise(chunk, scaling, settings.rescale))
         if chunk.unidentified is not None:
-            caution = unidentified_caution(model.names[chunk.unidentified])
-    return Process(np.concatenate(parts, axis=-1), grid, model.names, caution)
+            warning = unidentified_warning(model.names[chunk.unidentified])
+    return Process(np.concatenate(parts, axis=-1), grid, model.names, warning)
 
 
 def _growing_fits(model: Regression, residuals: np.ndarray, start: int) -> Iterator[LocalFits]:
@@ -163,7 +163,7 @@ def _growing_fits(model: Regression, residuals: np.ndarray, start: int) -> Itera
         change, upper = change_of_basis(fits.anchor, model.basis.columns), transposed(fits.lower)
         coef = fits.coef
         root = np.einsum("...ipn,...pj->...ijn", upper, change)
-        yield LocalFits(fits.sizes, root, times(upper, coef), np.linalg.inv(change) @ coef)
+        yield LocalFits(fits.n_rows, root, times(upper, coef), np.linalg.inv(change) @ coef)
 
 
 def _late_start(model: Regression, start: int) -> str:
@@ -186,7 +186,7 @@ def recursive_estimates(model: Regression, residuals: np.ndarray, settings: Sett
     grid = Grid("bridge", rows, np.arange(1, len(rows) + 1) / len(rows), model.k)
     process = _estimates(model, residuals, settings, grid, _growing_fits(model, residuals, start))
     is_late = start - model.k > _LATE_START * model.n
-    return process._replace(caution=_late_start(model, start)) if is_late else process
+    return process._replace(warning=_late_start(model, start)) if is_late else process
 
 
 def moving_estimates(model: Regression, residuals: np.ndarray, settings: Settings) -> Process:
@@ -207,7 +207,7 @@ def _score_terms(
         noise.values[:, :-1] *= ratio(quiet.std(axis=1), residuals.std(axis=1))[:, None, None]
     if covariance.robust:
         rows = adjusted(noise.values, model.leverage[..., None, :], covariance)
-        total = sum_covariance(rows, covariance, model.sample.cuts)
+        total = sum_covariance(rows, covariance, model.sample.tie_edges)
     else:
         total = with_fitted_noise(sum_covariance(noise.values, covariance), model)
     terms, kept = decorrelated(scores, total)

@@ -1,4 +1,4 @@
-"""How a process becomes a statistic, and that statistic's law under stability.
+"""How a process becomes a statistic, and that statistic's distribution under stability.
 
 A process has the shape (..., components, points); any leading axis holds resamples.
 """
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from skbreaks import _laws
+from skbreaks import _distributions
 from skbreaks._support.storage import record
 
 
@@ -20,7 +20,8 @@ class Grid:
     """Where a process is read, and what it tends to.
 
     ``limit`` is ``"motion"`` or ``"bridge"`` (Brownian), either with ``" window"`` for its
-    increments; ``"F"``; or ``"windows"``, whose earlier points are draws from the law of the last.
+    increments; ``"F"``; or ``"windows"``, whose earlier points are draws from the distribution of
+    the last.
     """
 
     limit: str
@@ -94,7 +95,9 @@ class Functional(NamedTuple):
     ratio of that curve to ``shape``, unless ``summarise`` gives another.
     """
 
-    law: Callable[[Grid], _laws.Law] | None  # None if only resampling gives it
+    distribution: (
+        Callable[[Grid], _distributions.NullDistribution] | None
+    )  # None if only resampling gives it
     trace: Callable[[np.ndarray, Grid], np.ndarray] = _largest
     label: str = "Largest component"
     shape: Callable[[Grid], np.ndarray] = _flat
@@ -124,8 +127,8 @@ def _f(process: np.ndarray, grid: Grid) -> np.ndarray:
     return process[..., 0, :]
 
 
-def _sup_f_law(grid: Grid) -> _laws.Law:
-    return _laws.sup_f(grid.dimension, *grid.span)
+def _sup_f_distribution(grid: Grid) -> _distributions.NullDistribution:
+    return _distributions.sup_f(grid.dimension, *grid.span)
 
 
 def _trimmed(grid: Grid) -> np.ndarray:
@@ -135,62 +138,64 @@ def _trimmed(grid: Grid) -> np.ndarray:
 # "weighted" is the maximum against the alternative boundary.
 FUNCTIONALS: dict[tuple[str, str], Functional] = {
     ("motion", "max"): Functional(
-        lambda g: _laws.motion_linear_max(), shape=lambda g: 1 + 2 * g.times
+        lambda g: _distributions.motion_linear_max(), shape=lambda g: 1 + 2 * g.times
     ),
     ("motion", "weighted"): Functional(
-        lambda g: _laws.motion_weighted_max(g.span[0]),
+        lambda g: _distributions.motion_weighted_max(g.span[0]),
         shape=lambda g: _on_tested(g, np.sqrt(g.times)),
     ),
-    ("motion window", "max"): Functional(lambda g: _laws.motion_window_max(_window(g))),
-    ("bridge", "max"): Functional(lambda g: _laws.bridge_max(g.dimension)),
+    ("motion window", "max"): Functional(lambda g: _distributions.motion_window_max(_window(g))),
+    ("bridge", "max"): Functional(lambda g: _distributions.bridge_max(g.dimension)),
     ("bridge", "weighted"): Functional(
-        lambda g: _laws.bridge_weighted_max(g.dimension, *g.span),
+        lambda g: _distributions.bridge_weighted_max(g.dimension, *g.span),
         shape=lambda g: _on_tested(g, np.sqrt(_bridge_variance(g))),
     ),
-    ("bridge", "range"): Functional(lambda g: _laws.bridge_range(g.dimension), summarise=_range),
+    ("bridge", "range"): Functional(
+        lambda g: _distributions.bridge_range(g.dimension), summarise=_range
+    ),
     ("bridge", "maxL2"): Functional(
-        lambda g: _laws.bridge_max_l2(g.dimension), _squared_norm, "Squared norm"
+        lambda g: _distributions.bridge_max_l2(g.dimension), _squared_norm, "Squared norm"
     ),
     ("bridge", "meanL2"): Functional(
-        lambda g: _laws.bridge_mean_l2(g.dimension),
+        lambda g: _distributions.bridge_mean_l2(g.dimension),
         _squared_norm,
         "Squared norm",
         summarise=lambda process, g: _mean(_squared_norm(process, g), g),
     ),
-    ("bridge", "supLM"): Functional(_sup_f_law, _lagrange, "LM statistic", _trimmed),
+    ("bridge", "supLM"): Functional(_sup_f_distribution, _lagrange, "LM statistic", _trimmed),
     ("bridge", "ordinal"): Functional(
-        lambda g: _laws.ordinal_max(g.dimension, tuple(g.times[:-1].tolist())),
+        lambda g: _distributions.ordinal_max(g.dimension, tuple(g.times[:-1].tolist())),
         _lagrange,
         "LM statistic",
         _trimmed,
     ),
     ("bridge", "categorical"): Functional(
-        lambda g: _laws.chi_squared(g.dimension * (len(g.times) - 1)),
+        lambda g: _distributions.chi_squared(g.dimension * (len(g.times) - 1)),
         _level_terms,
         "Level's term",
         summarise=lambda process, g: _level_terms(process, g).sum(axis=-1),
     ),
     ("bridge window", "max"): Functional(
-        lambda g: _laws.bridge_window_max(g.dimension, _window(g))
+        lambda g: _distributions.bridge_window_max(g.dimension, _window(g))
     ),
     ("bridge window", "range"): Functional(
-        lambda g: _laws.bridge_window_range(g.dimension, _window(g)), summarise=_range
+        lambda g: _distributions.bridge_window_range(g.dimension, _window(g)), summarise=_range
     ),
-    ("F", "supF"): Functional(_sup_f_law, _f, "F statistic"),
+    ("F", "supF"): Functional(_sup_f_distribution, _f, "F statistic"),
     ("F", "aveF"): Functional(
-        lambda g: _laws.ave_f(g.dimension, *g.span),
+        lambda g: _distributions.ave_f(g.dimension, *g.span),
         _f,
         "F statistic",
         summarise=lambda process, g: _mean(_f(process, g), g),
     ),
     ("F", "expF"): Functional(
-        lambda g: _laws.exp_f(g.dimension, *g.span),
+        lambda g: _distributions.exp_f(g.dimension, *g.span),
         _half,
         "F statistic / 2",
         summarise=_log_mean_exp,
     ),
     ("F", "Chow"): Functional(
-        lambda g: _laws.fisher(g.dimension, g.residual_df or 0),
+        lambda g: _distributions.fisher(g.dimension, g.residual_df or 0),
         _f,
         "F statistic",
         summarise=lambda process, g: process[..., 0, 0],

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skbreaks._sample import Sample, rows_in, rows_through
-from skbreaks._support import checks
+from skbreaks._support import validate
 from skbreaks._support.summary import show_date
 from skbreaks.stability._processes.functionals import Grid
 
@@ -15,7 +15,7 @@ def check_position(name: str, value: Any) -> None:
     """Check a place in the sample, given as a fraction, a breakpoint or a date."""
     if value is None or isinstance(value, bool | list | tuple | np.ndarray):
         raise ValueError(f"{name} must be a fraction, a breakpoint or a date; got {value!r}.")
-    if checks.is_number(value) and not (checks.is_count(value) or 0 < value < 1):
+    if validate.is_number(value) and not (validate.is_count(value) or 0 < value < 1):
         raise ValueError(
             f"{name} has {value!r}, but a fraction must lie between 0 and 1, and a breakpoint must "
             f"be an int. Write a value of the time axis as text: '{value:g}'."
@@ -29,7 +29,7 @@ def _is_pair(trim: Any) -> bool:
 def check_trim(trim: Any) -> None:
     """Check a trimming of both ends, or the first and last candidate break."""
     if not _is_pair(trim):
-        checks.check_trimming("trim, unless it is a pair (first, last),", trim)
+        validate.check_trimming("trim, unless it is a pair (first, last),", trim)
         return
     if len(trim) != 2:
         raise ValueError(f"As a pair, trim is (first, last); got {trim!r}.")
@@ -55,9 +55,9 @@ def _require_room(sample: Sample, k: int) -> None:
 
 
 def _place(name: str, value: Any, sample: Sample, earliest: bool = False) -> int:
-    if checks.is_count(value):
+    if validate.is_count(value):
         return sample.cut_at(value)
-    if checks.is_number(value):
+    if validate.is_number(value):
         return rows_in(value, sample.n)
     return sample.cut_at(rows_through(value, sample.dates, name, earliest=earliest))
 
@@ -69,19 +69,19 @@ def _cut(name: str, value: Any, sample: Sample, k: int, *, earliest: bool = Fals
     return cut
 
 
-def candidate_cuts(trim: Any, sample: Sample, k: int) -> np.ndarray:
+def candidate_breaks(trim: Any, sample: Sample, k: int) -> np.ndarray:
     """The cuts that the trimming leaves, for a model of k coefficients."""
     _require_room(sample, k)
     n = sample.n
 
     def end(value: Any, earliest: bool) -> int:
-        if checks.is_number(value) and not checks.is_count(value):
+        if validate.is_number(value) and not validate.is_count(value):
             return min(max(rows_in(value, n), k + 1), n - k - 1)
         return _cut("trim", value, sample, k, earliest=earliest)
 
     if _is_pair(trim):
         first, last = end(trim[0], True), end(trim[1], False)
-    elif not checks.is_count(trim):
+    elif not validate.is_count(trim):
         first, last = end(trim, True), n - end(trim, True)
     elif k < trim <= n // 2:
         first, last = trim, n - trim
@@ -90,25 +90,25 @@ def candidate_cuts(trim: Any, sample: Sample, k: int) -> np.ndarray:
             f"trim={trim} is out of range: with n_samples={n} and {k} coefficient(s), a count "
             f"must lie from {k + 1} to {n // 2}."
         )
-    cuts = np.arange(first, last + 1)
-    if sample.cuts is not None:
-        cuts = np.intersect1d(cuts, sample.cuts)
-    if not len(cuts):
-        ties = "" if sample.cuts is None else " Breaks fall only between distinct times."
+    candidates = np.arange(first, last + 1)
+    if sample.tie_edges is not None:
+        candidates = np.intersect1d(candidates, sample.tie_edges)
+    if not len(candidates):
+        ties = "" if sample.tie_edges is None else " Breaks fall only between distinct times."
         raise ValueError(
             f"trim={trim!r} leaves no candidate break.{ties} {_valid_range(sample, k)}"
         )
-    return cuts
+    return candidates
 
 
 def chow_cut(point: Any, sample: Sample, k: int) -> int:
     """The cut of a known change point."""
     _require_room(sample, k)
     cut = _cut("point", point, sample, k)
-    if sample.cuts is None or cut in sample.cuts:
+    if sample.tie_edges is None or cut in sample.tie_edges:
         return cut
-    between = sample.cuts[(sample.cuts > k) & (sample.cuts < sample.n - k)]
-    if checks.is_count(point) or not len(between):
+    between = sample.tie_edges[(sample.tie_edges > k) & (sample.tie_edges < sample.n - k)]
+    if validate.is_count(point) or not len(between):
         raise ValueError(
             f"point={point!r} would separate rows that share a time. Give the last date of the "
             f"old regime, as text. {_valid_range(sample, k)}"
@@ -130,23 +130,27 @@ def end_cut(point: Any, sample: Sample, k: int) -> int:
     )
 
 
-def _group_sizes(sample: Sample, cuts: np.ndarray) -> np.ndarray | None:
+def _group_sizes(sample: Sample, candidates: np.ndarray) -> np.ndarray | None:
     """How many tied rows end at each cut."""
-    if sample.cuts is None:
+    if sample.tie_edges is None:
         return None
-    starts = np.r_[0, sample.cuts]
-    return (cuts - starts[np.searchsorted(starts, cuts) - 1]).astype(float)
+    starts = np.r_[0, sample.tie_edges]
+    return (candidates - starts[np.searchsorted(starts, candidates) - 1]).astype(float)
 
 
-def f_grid(sample: Sample, cuts: np.ndarray, k: int, residual_df: int) -> Grid:
+def f_grid(sample: Sample, candidates: np.ndarray, k: int, residual_df: int) -> Grid:
     """F statistics at some cuts."""
-    weights = _group_sizes(sample, cuts)
-    return Grid("F", cuts, cuts / sample.n, k, weights, residual_df=residual_df)
+    weights = _group_sizes(sample, candidates)
+    return Grid("F", candidates, candidates / sample.n, k, weights, residual_df=residual_df)
 
 
 def cumulative_grid(sample: Sample, dimension: int) -> Grid:
     """Cumulative sums, read at the end of each group of tied rows."""
-    rows = np.arange(1, sample.n + 1) if sample.cuts is None else np.r_[sample.cuts, sample.n]
+    rows = (
+        np.arange(1, sample.n + 1)
+        if sample.tie_edges is None
+        else np.r_[sample.tie_edges, sample.n]
+    )
     if len(rows) < 2:
         raise ValueError(
             f"All rows (n_samples={sample.n}) share one time, so there is no order to test along. "
@@ -156,7 +160,7 @@ def cumulative_grid(sample: Sample, dimension: int) -> Grid:
 
 
 def window_width(bandwidth: float, n: int, k: int) -> tuple[int, float]:
-    """The rows in a moving window over n rows, and the fraction that its law takes."""
+    """The rows in a moving window over n rows, and the fraction that its distribution takes."""
     width = rows_in(bandwidth, n)
     if width <= k:
         width, bandwidth = k + 1, (k + 1) / max(n, 1)
@@ -175,9 +179,9 @@ def window_grid(bandwidth: float, n: int, k: int, dimension: int) -> Grid:
     return Grid("bridge window", centres, centres / n, dimension, bandwidth=bandwidth)
 
 
-def restricted_to(grid: Grid, cuts: np.ndarray) -> Grid:
+def restricted_to(grid: Grid, candidates: np.ndarray) -> Grid:
     """The grid, tested only from the first of these cuts to the last."""
-    first, last = np.searchsorted(grid.rows, [cuts[0], cuts[-1]])
+    first, last = np.searchsorted(grid.rows, [candidates[0], candidates[-1]])
     return replace(grid, tested=(int(first), int(last)))
 
 

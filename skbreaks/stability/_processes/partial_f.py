@@ -5,13 +5,13 @@ import numpy as np
 from skbreaks._linear.covariance import Covariance, adjusted, sum_covariance, wald
 from skbreaks._linear.stacks import chunk_length
 from skbreaks._models.regression import Regression
-from skbreaks.stability._processes.shifts import break_basis
+from skbreaks._search.single_break import break_basis
 
 
 def _statistics(
-    model: Regression, residuals: np.ndarray, cuts: np.ndarray, covariance: Covariance
+    model: Regression, residuals: np.ndarray, candidates: np.ndarray, covariance: Covariance
 ) -> np.ndarray:
-    basis, times = break_basis(model, cuts), model.sample.cuts
+    basis, times = break_basis(model, candidates), model.sample.tie_edges
     change = (basis @ residuals.T).transpose(2, 0, 1)  # (responses, cuts, k)
     errors = residuals[:, None] - (change[:, :, None] @ basis)[:, :, 0]
     errors = adjusted(errors, model.leverage + np.square(basis).sum(axis=1), covariance)
@@ -21,7 +21,7 @@ def _statistics(
     # On each side, the basis is about a fixed matrix times the regressors. The scores' dynamics
     # are estimated without that matrix, so that the shorter side does not dominate them.
     z, every_row = model.basis.columns.T, np.arange(model.n)
-    before = (every_row < cuts[:, None])[:, None]
+    before = (every_row < candidates[:, None])[:, None]
     left, right = (
         (basis * side) @ z.T @ np.linalg.inv((z * side) @ z.T) for side in (before, ~before)
     )
@@ -35,9 +35,9 @@ def _statistics(
 
 
 def partial_robust_f(
-    model: Regression, residuals: np.ndarray, cuts: np.ndarray, covariance: Covariance
+    model: Regression, residuals: np.ndarray, candidates: np.ndarray, covariance: Covariance
 ) -> np.ndarray:
     """The statistics for (responses, n) residuals, at a pass over the rows for each cut."""
     step = chunk_length(model.n * model.k * len(residuals))
-    parts = (cuts[start : start + step] for start in range(0, len(cuts), step))
+    parts = (candidates[start : start + step] for start in range(0, len(candidates), step))
     return np.hstack([_statistics(model, residuals, part, covariance) for part in parts])

@@ -52,16 +52,16 @@ def _score_covariances(
     """Each chunk of fits with the covariances of their own scores, from running sums."""
     for fits in chunks:
         anchor, k = fits.anchor, len(fits.lower)
-        if fits.sizes[0] == anchor.size:
+        if fits.n_rows[0] == anchor.size:
             total, step = np.zeros((k * (k + 1),) * 2), chunk_length(k * (k + 1))
             for start in range(0, anchor.size, step):
                 terms, past = _fourth_moments(
                     anchor, start, min(start + step, anchor.size), weights
                 )
                 total += terms @ past.T
-        terms, past = _fourth_moments(anchor, fits.sizes[0], fits.sizes[-1] + 1, weights)
+        terms, past = _fourth_moments(anchor, fits.n_rows[0], fits.n_rows[-1] + 1, weights)
         running = np.cumsum(np.dstack([total, outer(terms, past)]), axis=-1)
-        total, count = running[..., -1], len(fits.sizes)
+        total, count = running[..., -1], len(fits.n_rows)
         to_residual = np.vstack([np.ones(count), -fits.shift[0]])
         moments = running[..., :count].reshape(k, k + 1, k, k + 1, count)
         half = np.einsum(
@@ -74,16 +74,16 @@ def _side(
     design: np.ndarray,
     columns: np.ndarray,
     residuals: np.ndarray,
-    sizes: np.ndarray,
+    n_rows: np.ndarray,
     weights: np.ndarray | None,
 ) -> Side:
     k = design.shape[1]
     room = 0 if weights is None else (k * (k + 1)) ** 2
-    chunks = prefix_fits(design, residuals, sizes.min(), sizes.max(), elements_per_row=room)
+    chunks = prefix_fits(design, residuals, n_rows.min(), n_rows.max(), elements_per_row=room)
     pairs = ((f, None) for f in chunks) if weights is None else _score_covariances(chunks, weights)
     parts = []
     for fits, scores in pairs:
-        if fits.sizes[0] == fits.anchor.size:
+        if fits.n_rows[0] == fits.anchor.size:
             back = np.linalg.inv(change_of_basis(fits.anchor, columns))
         inverse = _multiply(transposed(fits.lower_inverse), fits.lower_inverse)
         bread = np.einsum("ip,pjn->ijn", back, inverse)
@@ -91,29 +91,32 @@ def _side(
             bread[:0] if scores is None else _multiply(_multiply(bread, scores), transposed(bread))
         )
         parts.append((back @ fits.coef, np.einsum("ipn,jp->ijn", bread, back), variance))
-    wanted = sizes - sizes.min()
+    wanted = n_rows - n_rows.min()
     return Side(*(np.concatenate(part, axis=-1)[..., wanted] for part in zip(*parts, strict=True)))
 
 
 def _sides(
-    model: Regression, residuals: np.ndarray, cuts: np.ndarray, weights: np.ndarray | None = None
+    model: Regression,
+    residuals: np.ndarray,
+    candidates: np.ndarray,
+    weights: np.ndarray | None = None,
 ) -> tuple[Side, Side]:
     design, columns = model.design, model.basis.columns
     return (
-        _side(design, columns, residuals, cuts, weights),
-        _side(design[::-1], columns[::-1], residuals[:, ::-1], model.n - cuts, weights),
+        _side(design, columns, residuals, candidates, weights),
+        _side(design[::-1], columns[::-1], residuals[:, ::-1], model.n - candidates, weights),
     )
 
 
 def _by_summing_rows(
-    model: Regression, residuals: np.ndarray, cuts: np.ndarray, covariance: Covariance
+    model: Regression, residuals: np.ndarray, candidates: np.ndarray, covariance: Covariance
 ) -> np.ndarray:
     """Any covariance, at the cost of a pass over the rows for each cut."""
     n, k, z = model.n, model.k, model.basis.columns.T
-    before, after = _sides(model, residuals, cuts)
+    before, after = _sides(model, residuals, candidates)
 
     def statistics(part: slice) -> np.ndarray:
-        limits = cuts[part, None]
+        limits = candidates[part, None]
         coefs = [side.coef[..., part].swapaxes(1, 2) for side in (before, after)]
         left, right = (side.inverse_gram[..., part].T for side in (before, after))
 
@@ -123,22 +126,28 @@ def _by_summing_rows(
         every_row = np.arange(n)
         errors = residuals[:, None] - np.where(every_row < limits, coefs[0] @ z, coefs[1] @ z)
         errors = adjusted(errors, np.abs((influence(z, every_row) * z).sum(axis=1)), covariance)
-        variance = sum_covariance(z * errors[:, :, None], covariance, model.sample.cuts, influence)
+        variance = sum_covariance(
+            z * errors[:, :, None], covariance, model.sample.tie_edges, influence
+        )
         return wald(coefs[0] - coefs[1], variance)
 
     step = chunk_length(n * k * len(residuals))
-    return np.hstack([statistics(slice(i, i + step)) for i in range(0, len(cuts), step)])
+    return np.hstack([statistics(slice(i, i + step)) for i in range(0, len(candidates), step)])
 
 
 def _across_the_cut(
-    model: Regression, residuals: np.ndarray, cuts: np.ndarray, sides: tuple[Side, Side], lags: int
+    model: Regression,
+    residuals: np.ndarray,
+    candidates: np.ndarray,
+    sides: tuple[Side, Side],
+    lags: int,
 ) -> np.ndarray:
     """The Newey-West terms that pair a row before each cut with a row after it."""
     parts, step = [], chunk_length(lags * model.k)
-    for start in range(0, len(cuts), step):
+    for start in range(0, len(candidates), step):
         part, sums = slice(start, start + step), []
         for side, offsets in zip(sides, (-1 - np.arange(lags), np.arange(lags)), strict=True):
-            rows = cuts[part] + offsets[:, None]
+            rows = candidates[part] + offsets[:, None]
             z = model.basis.columns.T.take(rows, axis=1, mode="clip") * (
                 (rows >= 0) & (rows < model.n)
             )
@@ -153,47 +162,51 @@ def _across_the_cut(
 
 
 def _by_running_sums(
-    model: Regression, residuals: np.ndarray, cuts: np.ndarray, covariance: Covariance
+    model: Regression, residuals: np.ndarray, candidates: np.ndarray, covariance: Covariance
 ) -> np.ndarray:
     """HC0, HC1 or Newey-West for one response, in linear time."""
     lags = covariance.lags or 0
     scaled = residuals / (np.abs(residuals).max() or 1.0)
-    before, after = sides = _sides(model, scaled[None], cuts, newey_west_weights(lags, model.n))
+    before, after = sides = _sides(
+        model, scaled[None], candidates, newey_west_weights(lags, model.n)
+    )
     variance = before.variance + after.variance
     if lags:
-        variance -= _across_the_cut(model, scaled, cuts, sides, lags)
+        variance -= _across_the_cut(model, scaled, candidates, sides, lags)
     if covariance.kind == "HC1":
         variance *= model.n / (model.n - 2 * model.k)
     return wald((before.coef[0] - after.coef[0]).T, np.moveaxis(variance, 2, 0))
 
 
-def _has_running_sums(model: Regression, cuts: np.ndarray, covariance: Covariance) -> bool:
+def _has_running_sums(model: Regression, candidates: np.ndarray, covariance: Covariance) -> bool:
     n, k = model.n, model.k
-    few_lags = covariance.lags is not None and covariance.lags < n and model.sample.cuts is None
-    worth_it = len(cuts) > max(k * (k + 1) ** 2, 2e5 / n)
+    few_lags = (
+        covariance.lags is not None and covariance.lags < n and model.sample.tie_edges is None
+    )
+    worth_it = len(candidates) > max(k * (k + 1) ** 2, 2e5 / n)
     return (covariance.kind in ("HC0", "HC1") or few_lags) and worth_it and not model.has_untested
 
 
-def robust_work(model: Regression, cuts: np.ndarray, covariance: Covariance) -> int:
+def robust_work(model: Regression, candidates: np.ndarray, covariance: Covariance) -> int:
     """What the statistics of one response cost, in passes over the rows x rows x coefficients."""
-    passes = model.k**2 if _has_running_sums(model, cuts, covariance) else len(cuts)
+    passes = model.k**2 if _has_running_sums(model, candidates, covariance) else len(candidates)
     return passes * model.n * model.k
 
 
 def robust_f(
-    model: Regression, residuals: np.ndarray, cuts: np.ndarray, covariance: Covariance
+    model: Regression, residuals: np.ndarray, candidates: np.ndarray, covariance: Covariance
 ) -> np.ndarray:
     """The statistics for (responses, n) residuals at cuts that identify both sides."""
-    if _has_running_sums(model, cuts, covariance):
-        return np.array([_by_running_sums(model, row, cuts, covariance) for row in residuals])
-    if robust_work(model, cuts, covariance) > MOST_WORK:
+    if _has_running_sums(model, candidates, covariance):
+        return np.array([_by_running_sums(model, row, candidates, covariance) for row in residuals])
+    if robust_work(model, candidates, covariance) > MOST_WORK:
         remedy = 'MFluctuationTest(functional="supLM"), which takes'
         if not model.has_untested:
             remedy = '"HC0", "HC1" or, with distinct times, "HAC" with hac_lags, which take'
         raise ValueError(
-            f"With the covariance {covariance}, each of the {len(cuts):,} candidates costs a "
+            f"With the covariance {covariance}, each of the {len(candidates):,} candidates costs a "
             f"pass over the {model.n:,} rows, and the limit is {MOST_WORK:.0e} candidates x rows x "
             f"coefficients. Use {remedy} linear time; or narrow trim."
         )
     compute = partial_robust_f if model.has_untested else _by_summing_rows
-    return compute(model, residuals, cuts, covariance)
+    return compute(model, residuals, candidates, covariance)

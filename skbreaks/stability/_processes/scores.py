@@ -8,8 +8,8 @@ import numpy as np
 from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.decorrelation import decorrelation
 from skbreaks._linear.designs import flipped
-from skbreaks._linear.estimates import moving_sums
 from skbreaks._linear.least_squares import Basis
+from skbreaks._linear.subsample_estimates import moving_sums
 from skbreaks._models.regression import Regression
 from skbreaks._sample import Sample
 from skbreaks.stability._processes.functionals import Grid
@@ -22,7 +22,7 @@ class Settings(NamedTuple):
     covariance: Covariance
     bandwidth: float
     rescale: bool
-    cuts: np.ndarray  # the candidate breaks of an F test
+    candidates: np.ndarray  # the candidate breaks of an F test
     rounding: float  # the norm below which residuals are those of an exact fit
     shielded: bool = False  # whether a window's variance comes from the fit with the best break
 
@@ -33,7 +33,7 @@ class Process(NamedTuple):
     values: np.ndarray
     grid: Grid
     names: list[str]
-    caution: str | None = None
+    warning: str | None = None
 
 
 class Scores(NamedTuple):
@@ -68,7 +68,7 @@ def decorrelated(scores: Scores, covariance: np.ndarray) -> tuple[np.ndarray, np
 def cumulative_process(terms: np.ndarray, sample: Sample, names: list[str], rank: int) -> Process:
     """The cumulative sums of (resamples, components, n) terms."""
     grid, sums = cumulative_grid(sample, max(rank, 1)), np.cumsum(terms, axis=-1)
-    return Process(sums if sample.cuts is None else sums[..., grid.rows - 1], grid, names)
+    return Process(sums if sample.tie_edges is None else sums[..., grid.rows - 1], grid, names)
 
 
 def moving_process(

@@ -1,0 +1,141 @@
+"""The error model behind every bootstrap: fitted to residuals, it draws new errors.
+
+============  ==================================================================================
+``"const"``   residuals drawn with replacement
+``"HC0"`` ..  each residual in its place, with a random sign
+``"HAC"``     an autoregression whose innovations stay in their places, with random signs
+============  ==================================================================================
+
+Rows that share a time share one random sign under every covariance, which keeps any shock that
+is common to them. Under HAC, the autoregression is that of each time's mean residual.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from skbreaks._linear.covariance import Covariance
+from skbreaks._linear.ties import rows_of_times, time_means, time_of_rows
+from skbreaks._models.autoregression import burg, lag_polynomial, varied
+
+# Fewer times have too few patterns of signs for any p-value to be small.
+FEWEST_SHARED_TIMES = 8
+
+
+class RandomNumbers(NamedTuple):
+    """The random numbers of some resamples. They suit any model of that kind, length and order."""
+
+    times: np.ndarray  # the one that each time imitates
+    picks: np.ndarray  # (count, times): which residual, or else which sign
+    deviations: np.ndarray | None = None  # (count, order), of the autoregression
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """A distribution of errors that could have left some residuals."""
+
+    static: np.ndarray  # (rows,) the part of each residual that has no memory
+    starts: np.ndarray | None  # the first row of each time; None if each row has its own draw
+    exchangeable: bool  # whether any residual may take any row's place
+    reflections: np.ndarray  # of the autoregression; empty without one
+    innovations: np.ndarray  # (times,) of the autoregression
+
+    @classmethod
+    def fit(
+        cls, residuals: np.ndarray, covariance: Covariance, tie_edges: np.ndarray | None = None
+    ) -> Self:
+        """The model of residuals in time order, whose rows between ``tie_edges`` share a time.
+
+        With fewer than ``FEWEST_SHARED_TIMES`` times, nothing can tell a common shock from a
+        break. Rows are then drawn as independent, and ``starts`` is None.
+        """
+        none, starts = np.empty(0), None
+        if tie_edges is not None and len(tie_edges) + 1 >= FEWEST_SHARED_TIMES:
+            starts = np.r_[0, tie_edges]
+        if not covariance.robust and starts is None:
+            return cls(residuals - residuals.mean(), None, True, none, none)
+        if covariance.kind != "HAC" or (tie_edges is not None and starts is None):
+            return cls(residuals, starts, False, none, none)
+        means, static = residuals, np.zeros(len(residuals))
+        if starts is not None:
+            means = time_means(residuals, starts[1:])
+            static = residuals - means[time_of_rows(tie_edges, len(residuals))]
+        reflections = burg(means)
+        innovations = np.convolve(lag_polynomial(reflections), means)[: len(means)]
+        return cls(static, starts, False, reflections, innovations)
+
+    @property
+    def n_times(self) -> int:
+        """How many independent draws make up the sample."""
+        return len(self.static if self.starts is None else self.starts)
+
+    def rows_per_time(self, times: np.ndarray) -> np.ndarray:
+        """How many rows each of the sample's ``times`` has."""
+        if self.starts is None:
+            return np.ones(times.shape, dtype=int)
+        return np.diff(self.starts, append=len(self.static))[times]
+
+    def rows_of(self, times: np.ndarray) -> np.ndarray:
+        """The sample's rows that make up a sequence of its times."""
+        if self.starts is None:
+            return times
+        return rows_of_times(self.rows_per_time(np.arange(self.n_times)), times)
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Errors of the shape (count, rows)."""
+        return self.errors(self.random_numbers(rng, count))
+
+    def random_numbers(
+        self,
+        rng: np.random.Generator,
+        count: int,
+        future: np.ndarray | None = None,
+        *,
+        vary: bool = False,
+    ) -> RandomNumbers:
+        """The dice for ``count`` draws.
+
+        ``future`` continues each draw beyond the sample. For each further time it names the one
+        in ``range(n_times)`` to imitate, so that the caller can take the regressors from the same
+        rows, ``rows_of(future)``. Its shape is (times,), or without ties also (count, times).
+
+        With ``vary``, each draw has its own autoregression, varied by its standard error.
+        """
+        times, order = np.arange(self.n_times), len(self.reflections)
+        if future is not None:
+            past = np.broadcast_to(times, (*future.shape[:-1], len(times)))
+            times = np.concatenate([past, future], axis=-1)
+        shape = count, times.shape[-1]
+        if self.exchangeable:
+            return RandomNumbers(times, rng.integers(self.n_times, size=shape))
+        signs = rng.choice([-1.0, 1.0], shape)
+        return RandomNumbers(
+            times, signs, rng.standard_normal((count, order)) if vary and order else None
+        )
+
+    def errors(self, numbers: RandomNumbers) -> np.ndarray:
+        """The (count, rows) errors that the dice give."""
+        times, signs = numbers.times, numbers.picks
+        if self.exchangeable:
+            return self.static.take(numbers.picks)
+        if not len(self.reflections):
+            return self.static[self.rows_of(times)] * self._on_rows(signs, times)
+        common = self._recoloured(self.innovations[times] * signs, numbers.deviations)
+        if self.starts is None:
+            return common
+        static = self.static[self.rows_of(times)] * self._on_rows(signs, times)
+        return static + self._on_rows(common, times)
+
+    def _on_rows(self, values: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return (
+            values if self.starts is None else np.repeat(values, self.rows_per_time(times), axis=1)
+        )
+
+    def _recoloured(self, shocks: np.ndarray, deviations: np.ndarray | None) -> np.ndarray:
+        from scipy.signal import lfilter  # slow to import, and seldom needed
+
+        if deviations is None:
+            return lfilter([1], lag_polynomial(self.reflections), shocks)
+        polynomials = lag_polynomial(varied(self.reflections, self.n_times, deviations))
+        return np.array([lfilter([1], *pair) for pair in zip(polynomials, shocks, strict=True)])

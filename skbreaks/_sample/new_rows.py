@@ -1,0 +1,163 @@
+"""Which regime a row belongs to: by its time if X has the time axis, else by recognition."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skbreaks._sample.layout import read_time_axis
+from skbreaks._sample.reading import is_single_precision, read_regressors
+from skbreaks._sample.recognition import UNKNOWN, recognise
+from skbreaks._sample.sample import Sample
+from skbreaks._sample.table import Table, read_vector
+from skbreaks._sample.term_coordinates import absent_error, new_coordinates, refuse_unseen
+from skbreaks._sample.terms import absorbed_groups, common_columns
+from skbreaks._sample.time_axis import elapsed
+
+
+@dataclass(frozen=True)
+class Rows:
+    """New rows in the caller's order, with ``common`` and ``groups`` as a Sample has them.
+
+    The regime is -1 where missing values hide it, or hide a row's season or effect.
+    """
+
+    design: np.ndarray
+    regime: np.ndarray
+    common: np.ndarray
+    groups: np.ndarray | None
+
+
+def training_frame(sample: Sample) -> pd.DataFrame:
+    """The training rows of a fit without columns, as a frame that has only their index."""
+    ranks = sample.as_given(np.arange(len(sample.dates)))
+    index = sample.shown(sample.dates.take(ranks))
+    levels = [
+        pd.CategoricalIndex(
+            pd.Categorical.from_codes(np.nan_to_num(codes, nan=-1).astype(int), term.labels),
+            name=term.source,
+        )
+        for term, codes in zip(sample.terms, sample.all_coordinates[ranks].T, strict=True)
+        if term.cycle is None and term.source not in index.names
+    ]
+    return pd.DataFrame(index=pd.MultiIndex.from_arrays([*levels, index]) if levels else index)
+
+
+def rows_of_target(sample: Sample, y: Any) -> pd.DataFrame | None:
+    """What X=None means beside a y: its dates if they can be placed, else the training rows."""
+    if sample.layout.n_columns:
+        return None
+    target = read_vector(y)
+    if sample.layout.time_source is not None and target.index is not None:
+        return pd.DataFrame(index=target.index)
+    if len(target.values) != len(sample.target):
+        raise ValueError(
+            f"X=None means the {len(sample.target)} training rows, but y has "
+            f"{len(target.values)}. For other rows, fit and score a y with a date index."
+        )
+    return None
+
+
+def locate_rows(
+    sample: Sample,
+    table: Table | None,
+    breakpoints: np.ndarray,
+    break_times: Sequence[Any] | pd.Index,
+    *,
+    drop_missing: bool,
+    regime: int | None = None,
+    needs_trend: bool = True,
+) -> Rows:
+    """Read new rows and place them; ``regime`` puts them all in one.
+
+    Without ``needs_trend``, the trend and the common terms are left out.
+    """
+    if table is None:
+        ranks = sample.as_given(np.arange(len(sample.dates)))
+        design, found = sample.regressors[ranks], np.searchsorted(breakpoints, ranks, "right")
+        return _rows(sample, design, found, sample.all_coordinates[ranks], regime, needs_trend)
+
+    layout, n = sample.layout, table.n_rows
+    with_trend, terms = needs_trend and layout.trend, sample.terms if needs_trend else ()
+    design = read_regressors(layout, table, n, drop_missing)
+    found = np.zeros(n, dtype=np.intp)
+    has_axis, times = layout.time_source in ("column", "index"), None
+    if has_axis and (regime is None or with_trend or any(term.cycle for term in terms)):
+        times = read_time_axis(layout, table, None, drop_missing=drop_missing, like=sample.dates)
+        for time in break_times:
+            found += np.asarray(times > time)
+        found[times.isna()] = -1
+        if layout.trend:
+            design[:, -1] = elapsed(times, sample.dates)
+    coordinates, carried = new_coordinates(sample, table, None, times, n, drop_missing)
+    absent = [slot for slot in range(len(terms)) if carried[slot] is None]
+    given = [slot for slot, term in enumerate(carried) if term is not None]
+    incomplete = np.isnan(design).any(axis=1) | np.isnan(coordinates[:, given]).any(axis=1)
+
+    if has_axis and absent:
+        raise absent_error(terms[absent[0]])
+    if not has_axis and (with_trend or absent or (regime is None and len(breakpoints))):
+        ranks = _training_ranks(sample, table, design, coordinates, given)
+        unknown = ranks == UNKNOWN
+        found = np.where(unknown, len(breakpoints), np.searchsorted(breakpoints, ranks, "right"))
+        found[unknown & incomplete] = -1
+        if (unknown & ~incomplete).any() and (with_trend or absent):
+            raise _trend_error() if with_trend else absent_error(terms[absent[0]])
+        if with_trend:
+            design[:, -1] = sample.regressors[ranks, -1]
+        coordinates[:, absent] = sample.all_coordinates[ranks][:, absent]
+        coordinates[np.ix_(unknown, np.array(absent, dtype=np.intp))] = np.nan
+    for slot, term in enumerate(terms):
+        asked = coordinates[~incomplete, slot]
+        if drop_missing:  # a label that only dropped rows had is missing rather than unseen
+            asked = asked[~np.isin(term.codes(asked), term.codes(sample.all_coordinates[:, slot]))]
+        refuse_unseen(carried[slot] or term, asked)
+    return _rows(sample, design, found, coordinates, regime, needs_trend)
+
+
+def _rows(
+    sample: Sample,
+    design: np.ndarray,
+    found: np.ndarray,
+    coordinates: np.ndarray,
+    regime: int | None,
+    with_terms: bool,
+) -> Rows:
+    found = found if regime is None else np.full(len(design), regime)
+    terms, coordinates = (sample.terms, coordinates) if with_terms else ((), coordinates[:, :0])
+    for term, column in zip(terms, coordinates.T, strict=True):
+        found = np.where(term.is_unknown(column), -1, found)
+    return Rows(
+        design, found, common_columns(terms, coordinates), absorbed_groups(terms, coordinates)
+    )
+
+
+def _trend_error() -> ValueError:
+    return ValueError(
+        "The trend cannot be extended to rows that were not seen in fit, because X has no time "
+        "axis. Fit and predict with a date index on X, or a column named in order_by."
+    )
+
+
+def _training_ranks(
+    sample: Sample, table: Table, design: np.ndarray, coordinates: np.ndarray, labelled: list[int]
+) -> np.ndarray:
+    """Where in the training sample's time order each row stands, or ``UNKNOWN``."""
+    start = int(sample.layout.intercept)
+    features = slice(start, start + len(sample.layout.features))
+    training = np.column_stack(
+        [
+            sample.regressors[:, features],
+            sample.all_coordinates[:, labelled],
+            *sample.other_columns.values(),
+        ]
+    )
+    batch = np.column_stack(
+        [design[:, features], coordinates[:, labelled], table.numbers(list(sample.other_columns))]
+    )
+    single_precision = sample.single_precision or is_single_precision(table.dtypes())
+    rows = recognise(sample.as_given(training), batch, single_precision)
+    ranks = sample.as_given(np.arange(len(training)))
+    return np.where(rows == UNKNOWN, UNKNOWN, ranks[rows])

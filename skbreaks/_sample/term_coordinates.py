@@ -1,0 +1,161 @@
+"""The coordinates of rows in the common terms: in a fit, for new rows, and in the future."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skbreaks._sample.columns import unique_name
+from skbreaks._sample.layout import index_with_level
+from skbreaks._sample.sample import Layout, Sample
+from skbreaks._sample.seasons import CALENDAR, find_cycles, steps_in
+from skbreaks._sample.steps import Step, find_step, moments
+from skbreaks._sample.table import Table, missing_error
+from skbreaks._sample.terms import Term, common_columns, match_labels, read_labels, unseen_error
+
+
+def _labels_of(source: int | str, table: Table | None, y_index: pd.Index | None) -> Any:
+    if isinstance(source, int):
+        return None if table is None else table.column(source)
+    index = index_with_level(source, table, y_index)
+    return None if index is None else index.get_level_values(source)
+
+
+def _check_present(name: str, codes: np.ndarray, drop_missing: bool) -> None:
+    if not drop_missing and np.isnan(codes).any():
+        raise missing_error(f"{name!r}, in effects,", np.isnan(codes))
+
+
+def read_terms(
+    layout: Layout,
+    table: Table | None,
+    y_index: pd.Index | None,
+    dates: pd.Index,
+    seasonal: Any,
+    drop_missing: bool,
+) -> tuple[tuple[Term, ...], np.ndarray | None]:
+    """The common terms of a fit, and the coordinates of its rows as given."""
+    terms, columns = [], []
+    for source in layout.effects:
+        codes, labels = read_labels(_labels_of(source, table, y_index))
+        name = table.name(source) if table is not None and isinstance(source, int) else str(source)
+        _check_present(name, codes, drop_missing)
+        terms.append(Term(name, labels, source=source))
+        columns.append(codes)
+    times = None if layout.time_source is None else dates
+    if times is not None and times.isna().all():
+        seasonal = None  # no row is left, which the caller reports
+    for cycle in reversed(find_cycles(seasonal, times)):
+        name = unique_name(cycle.name, [term.name for term in terms])
+        terms.insert(0, Term(name, cycle.labels(), cycle))
+        values = np.arange(len(dates)) if times is None else moments(times, cycle.step.local)
+        columns.insert(0, cycle.positions(values))
+    return tuple(terms), np.column_stack(columns) if columns else None
+
+
+def new_coordinates(
+    sample: Sample,
+    table: Table | None,
+    y_index: pd.Index | None,
+    times: pd.Index | None,
+    n_rows: int,
+    drop_missing: bool,
+) -> tuple[np.ndarray, list[Term | None]]:
+    """What new rows tell of their coordinates.
+
+    Also returns each term with the new rows' labels added, or None if the rows do not carry it.
+    """
+    coordinates = np.full((n_rows, len(sample.terms)), np.nan)
+    carried: list[Term | None] = []
+    for slot, term in enumerate(sample.terms):
+        values = None if term.source is None else _labels_of(term.source, table, y_index)
+        if term.cycle is not None and times is not None:
+            coordinates[:, slot] = term.cycle.positions(moments(times, term.cycle.step.local))
+            carried.append(term)
+        elif values is not None:
+            coordinates[:, slot], labels = match_labels(term, values)
+            _check_present(term.name, coordinates[:, slot], drop_missing)
+            carried.append(replace(term, labels=labels))
+        else:
+            carried.append(None)
+    return coordinates, carried
+
+
+def refuse_unseen(term: Term, coordinates: np.ndarray) -> None:
+    """Raise if any of these rows has a place or label without an effect."""
+    unseen = term.is_unknown(coordinates) & ~np.isnan(coordinates)
+    if unseen.any():
+        raise unseen_error(term, coordinates[unseen], term.labels)
+
+
+def absent_error(term: Term) -> ValueError:
+    """The error for new rows that cannot be placed in a term."""
+    if term.cycle is None:
+        return ValueError(
+            f"These rows come without the index level {term.name!r}, which is in effects. Pass X "
+            "with that level, or fit with the labels in a column of X."
+        )
+    return ValueError(
+        "The seasonal cycle cannot be extended to rows that were not seen in fit, because X has "
+        "no time axis. Fit and predict with a date index on X, or a column named in order_by."
+    )
+
+
+def calendar_cycles(sample: Sample) -> list[str]:
+    """Those of "year", "week" and "day" that the axis resolves and the used rows cover twice."""
+    dates = sample.dates
+    if sample.layout.time_source is None or not isinstance(
+        dates, pd.DatetimeIndex | pd.PeriodIndex
+    ):
+        return []
+    step = find_step(dates)
+    ends = moments(dates.take(sample.among_all_rows(np.array([0, sample.n - 1]))), step.local)
+    covered = np.ptp(step.count(ends)) + 1
+    lengths = {name: steps_in(name, step) for name in CALENDAR}
+    # Two years without a leap day, or of 52 weeks each, fall just short of two mean years.
+    return [name for name, length in lengths.items() if 2 <= length <= covered / 1.99]
+
+
+def future_terms(sample: Sample, count: int) -> tuple[np.ndarray | None, np.ndarray]:
+    """The trend, or None, and the seasonal columns of the ``count`` steps after the last row.
+
+    An irregular axis goes on at its mean pace. Places that the fit did not see are passed over.
+    """
+    terms = [term for term in sample.terms if term.cycle is not None]
+    if not terms and not sample.layout.trend:
+        return None, np.empty((count, 0))
+    times = None if sample.layout.time_source is None else sample.dates.dropna()
+    step = Step("row") if times is None else find_step(times)
+    past = np.arange(2.0) if times is None else np.unique(step.count(moments(times, step.local)))
+    gaps = np.diff(past) if len(past) > 1 else np.ones(1)
+    pace = 1.0 if np.median(gaps) < 1.5 else gaps.mean()
+    for spare in (1, 2, 8, 64):
+        steps = np.rint(np.arange(1, spare * count + 1) * pace)
+        coordinates, known = np.empty((len(steps), len(terms))), np.ones(len(steps), dtype=bool)
+        for slot, term in enumerate(terms):
+            if times is None or term.cycle is None:
+                coordinates[:, slot] = sample.all_coordinates[-1, slot] + steps
+            else:
+                last = moments(times[-1:], term.cycle.step.local)
+                coordinates[:, slot] = term.cycle.positions(step.after(last, steps))
+            known &= ~term.is_unknown(coordinates[:, slot])
+        if known.sum() >= count:
+            break
+    rows = np.resize(np.flatnonzero(known), count)
+    trend = _future_trend(sample, step, times, steps[rows]) if sample.layout.trend else None
+    return trend, common_columns(terms, coordinates[rows])
+
+
+def _future_trend(
+    sample: Sample, step: Step, times: pd.Index | None, steps: np.ndarray
+) -> np.ndarray:
+    trend = sample.regressors[:, -1]
+    if times is None:
+        return np.nanmax(trend) + steps
+    ends = moments(times[[0, -1]], step.local)
+    if isinstance(times, pd.DatetimeIndex):  # months differ in length
+        last = ends[1:].astype("M8[us]")
+        return np.nanmax(trend) + (step.after(ends[1:], steps) - last) / np.timedelta64(1, "D")
+    per_step = (np.nanmax(trend) - np.nanmin(trend)) / (np.ptp(step.count(ends)) or 1.0)
+    return np.nanmax(trend) + per_step * steps

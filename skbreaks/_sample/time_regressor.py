@@ -1,0 +1,98 @@
+"""The time axis as a regressor: a trend, or the variable of a broken line."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skbreaks._sample.columns import as_list, column_position, is_keyword, unique_name
+from skbreaks._sample.containers import is_row_count
+from skbreaks._sample.layout import date_columns, find_column_or_level, row_labels
+from skbreaks._sample.sample import Sample
+from skbreaks._sample.table import Table, read_table
+from skbreaks._sample.time_axis import elapsed, holds_dates
+from skbreaks._support.warn import warn
+
+
+def find_variable(X: Any, y: Any, order_by: Any, features: Any, effects: Any) -> tuple[Any, Any]:
+    """``order_by`` with "auto" resolved, and ``features`` without the variable."""
+    table = None if X is None else read_table(X)
+    y_index = y.index if isinstance(y, pd.Series | pd.DataFrame) else None
+    names, width = (None, 0) if table is None else (table.names, table.n_columns)
+    named = (
+        [column_position(key, names, width, "features") for key in as_list(features)]
+        if features is not None
+        else []
+    )
+    if isinstance(order_by, str) and order_by.lower() == "auto":
+        labels = [] if effects is None else as_list(effects)
+        labels = [find_column_or_level(key, table, y_index, "effects") for key in labels]
+        columns = [position for position in range(width) if position not in labels]
+        order_by = _choose(table, row_labels(table, y_index), columns, named)
+    if (
+        features is None
+        or order_by is None
+        or order_by == "auto"
+        or is_keyword(order_by, "index", names, "order_by")
+    ):
+        return order_by, features
+    variable = find_column_or_level(order_by, table, y_index, "order_by")
+    return order_by, [position for position in named if position != variable]
+
+
+def _choose(
+    table: Table | None, index: pd.Index | None, columns: list[int], named: list[int]
+) -> Any:
+    has_dates = (index is not None and holds_dates(index)) or (
+        table is not None and date_columns(table)
+    )
+    free = [position for position in columns if position not in named]
+    if has_dates and not (len(columns) == 1 and free):
+        return "auto"
+    if table is None or not columns:
+        is_scale = index is not None and not is_row_count(index) and index.dtype.kind in "iufm"
+        return "index" if is_scale or (table is not None and is_row_count(index)) else "auto"
+    first, *others = free or columns
+    if others:
+        warn(
+            f"X has several columns and no date axis, so the line bends in the first, "
+            f"{table.name(first)!r}. Name the variable in order_by."
+        )
+    return first
+
+
+def trend_of(sample: Sample) -> np.ndarray:
+    """The trend at every row, whether or not the model has one."""
+    if sample.layout.time_source is None:
+        return np.arange(len(sample.dates), dtype=float)
+    return elapsed(sample.dates, sample.dates)
+
+
+def with_trend(sample: Sample) -> Sample:
+    """The sample with a trend as its last column."""
+    if sample.layout.trend:
+        return sample
+    return replace(
+        sample,
+        layout=replace(sample.layout, trend=True),
+        names=[*sample.names, unique_name("trend", sample.names)],
+        regressors=np.column_stack([sample.regressors, trend_of(sample)]),
+    )
+
+
+def at_elapsed(
+    trend: np.ndarray, training: pd.Index, rounding: Callable[[Any], Any] = np.rint
+) -> pd.Index:
+    """The times at which the trend has these values; periods are reached by ``rounding``."""
+    if isinstance(training, pd.PeriodIndex):
+        ordinals = training.min().ordinal + rounding(trend).astype(int) * training.freq.n
+        return pd.PeriodIndex.from_ordinals(ordinals, freq=training.freq, name=training.name)
+    if not isinstance(training, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return pd.Index(trend, dtype=float, name=training.name)
+    # Digits far below the axis's own step would only be noise to a reader.
+    days = (training.max() - training.min()) / pd.Timedelta(days=1)
+    unit = "s" if days >= 1 else training.unit
+    steps = rounding(trend * (pd.Timedelta(days=1) / pd.Timedelta(1, unit)))
+    return (training.min() + pd.TimedeltaIndex(steps.astype(f"m8[{unit}]"))).rename(training.name)

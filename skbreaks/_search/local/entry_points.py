@@ -1,0 +1,68 @@
+"""The entry points of the local search."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from skbreaks._models.segmented import SegmentedRegression
+from skbreaks._search.budget import WorkBudget
+from skbreaks._search.local.gaussian_objective import GaussianObjective
+from skbreaks._search.local.moves import WHOLE_PATH, LocalSearch, Objective
+from skbreaks._search.segments.problem import Partition, break_positions
+
+_WAYS_OUT = (
+    "You can raise min_size and ask for fewer breaks or kinks; do without terms that are common to "
+    "the regimes; or aggregate the rows."
+)
+
+
+def local_search(
+    objective: Objective,
+    model: SegmentedRegression,
+    min_size: int,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+    whole_path: int = WHOLE_PATH,
+) -> LocalSearch:
+    """A search of the positions that the model's ties allow."""
+    positions = break_positions(len(model.y), min_size, model.tie_edges)
+    return LocalSearch(
+        objective, positions, min_size, WorkBudget(n_jobs, verbose, _WAYS_OUT), whole_path
+    )
+
+
+def _prepare(
+    model: SegmentedRegression, min_size: int, n_jobs: int | None, verbose: int
+) -> tuple[GaussianObjective, LocalSearch]:
+    objective = GaussianObjective(model, min_size, n_jobs=n_jobs, verbose=verbose)
+    return objective, local_search(objective, model, min_size, n_jobs, verbose)
+
+
+def local_partitions(
+    model: SegmentedRegression,
+    counts: Sequence[int],
+    *,
+    min_size: int,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> dict[int, Partition]:
+    """The best partition found for each count, and for those that the search passes on its way."""
+    objective, search = _prepare(model, min_size, n_jobs, verbose)
+    return objective.with_rss(search.solve(counts))
+
+
+def local_path(
+    model: SegmentedRegression,
+    penalty: np.ndarray,
+    n_breaks: int | None,
+    *,
+    min_size: int,
+    whole: bool = True,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> dict[int, Partition]:
+    """The best partitions found for the counts that ``penalty`` covers, as far as affordable."""
+    objective, search = _prepare(model, min_size, n_jobs, verbose)
+    if n_breaks is None:
+        return objective.with_rss(search.solve_path(penalty, whole=whole))
+    return objective.with_rss(search.solve([0, n_breaks], most=len(penalty) - 1))

@@ -1,0 +1,175 @@
+"""The local search's view of another likelihood.
+
+A move is evaluated from the two regimes' own fits: their exact loss on the rows that they would
+have, less what one Newton step would gain.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from skbreaks._linear.least_squares import least_squares, orthonormal_basis
+from skbreaks._linear.stacks import chunk_length, outer
+from skbreaks._models.segmented import SegmentedRegression, spans
+from skbreaks._models.segmented_likelihood import RegimeFit, SegmentedLikelihood
+from skbreaks._search.budget import WorkBudget
+from skbreaks._search.exact.additive_cost import additive_search
+from skbreaks._search.local.gaussian_objective import GaussianObjective
+from skbreaks._search.local.moves import Objective, up_to_the_best
+from skbreaks._search.local.scan import explained
+from skbreaks._search.segments.deviances import SegmentDeviances
+from skbreaks._search.segments.problem import Breaks, break_positions, earliest_breaks
+
+# Far from its fit, a Newton step can promise more than the loss holds. It is trusted this far.
+_TRUSTED_GAIN = 10.0
+# Up to this many rows, refits are cheap enough to try the moves that nearly help.
+_SMALL = 5000
+_COARSE_POSITIONS = 400
+
+
+class LikelihoodObjective(Objective):
+    """The deviance of `SegmentedLikelihood`."""
+
+    def __init__(self, regimes: SegmentedLikelihood, min_size: int, **how: Any) -> None:
+        self.regimes, self.model, self.n = regimes, regimes.model, len(regimes.y)
+        self._min_size, self._how = min_size, how
+        self._rows = orthonormal_basis(self.model.changing).columns.T
+        self._is_separate = self.model.regimes_are_separate
+        self.slack = 3.0 * (self.n <= _SMALL and not (self._is_separate and regimes.has_variances))
+        self._alone = lru_cache(64)(lambda start, stop: regimes.fit_alone(slice(start, stop)))
+        self._cost = lru_cache(None)(lambda start, stop: self._alone(start, stop).deviances[0])
+        self._jointly = lru_cache(4)(regimes.fit)
+
+    def steps(self, count: int) -> float:
+        q = len(self._rows)
+        width = 0 if self._is_separate else self.model.fixed.shape[1] + (count + 1) * q
+        return 2e6 + self.n * (300 + 40 * q**2 + 12 * count + width * (150 + 3 * width))
+
+    def fit(self, breaks: Breaks) -> RegimeFit:
+        if not self._is_separate:
+            return self._jointly(breaks)
+        parts = (self._alone(rows.start, rows.stop) for rows in spans(breaks, self.n))
+        return RegimeFit(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def deviance(self, breaks: Breaks) -> float:
+        if not self._is_separate:
+            return float(self._jointly(breaks).deviances.sum())
+        return float(sum(self._cost(rows.start, rows.stop) for rows in spans(breaks, self.n)))
+
+    def _split(self, breaks: Breaks) -> tuple[np.ndarray, np.ndarray]:
+        """Each regime's coefficients of the changing rows, and the predictor's common part."""
+        predictor, regimes, q = self.fit(breaks).predictor, spans(breaks, self.n), len(self._rows)
+        if self._is_separate:
+            fits = [least_squares(self._rows[:, s].T, predictor[s]) for s in regimes]
+            return np.array([fit.coef for fit in fits]), np.zeros(self.n)
+        model = SegmentedRegression(
+            self._rows.T, self.model.fixed, predictor, None, self.model.whitening
+        )
+        coef = model.fit_jointly(breaks).coef[:, :q]
+        own = np.concatenate([c @ self._rows[:, s] for c, s in zip(coef, regimes, strict=True)])
+        return coef, predictor - own
+
+    def _running(self, rows: slice, coef: np.ndarray, common: np.ndarray) -> np.ndarray:
+        """Twice the loss of ever more of these rows under the coefficients, and a refit's gain."""
+        z, weights = self._rows[:, rows], self.regimes.weights[rows]
+        with np.errstate(over="ignore", invalid="ignore"):
+            terms = self.regimes.terms(np.clip(common[rows] + coef @ z, *self._bounds), rows)
+        result, q = np.zeros((2, len(weights))), len(z)
+        result[0] = 2 * np.cumsum(weights * terms.loss)
+        step, carried = chunk_length(q * (q + 1)), 0.0
+        for start in range(0, len(weights) if q else 0, step):
+            part = slice(start, start + step)
+            left = np.vstack([terms.residual[part], terms.information[part] * z[:, part]])
+            sums = np.cumsum(outer(left * weights[part], z[:, part]), axis=-1) + carried
+            result[1, part] = explained(sums[0], sums[1:], 1e-11 * np.trace(sums[1:]))
+            carried = sums[..., -1:]
+        return result
+
+    @property
+    def _bounds(self) -> tuple[float, float]:
+        """Those of a predictor whose mean does not overflow."""
+        return (-np.inf, np.inf) if self.regimes.loss.distribution is None else (-100.0, 100.0)
+
+    def _profile(self, running: np.ndarray, trusted: float) -> np.ndarray:
+        """The deviance of a regime of each length, from 0 rows on."""
+        gain = running[1] if self.regimes.has_variances else np.minimum(running[1], trusted)
+        lengths = np.arange(1, running.shape[1] + 1)
+        return np.append(0.0, self.regimes.deviance_of(np.maximum(running[0] - gain, 0), lengths))
+
+    def moves(self, breaks: Breaks, positions: np.ndarray) -> np.ndarray:
+        m, fit, (coef, common) = len(breaks), self.fit(breaks), self._split(breaks)
+        edges = np.array([0, 0, *breaks, self.n, self.n])
+        onwards, backwards = [], []
+        for j, (before, start, stop, after) in enumerate(
+            zip(*(edges[i:] for i in range(4)), strict=False)
+        ):
+            onwards.append(self._running(slice(start, after), coef[j], common))
+            backwards.append(
+                self._running(slice(stop - 1, before - 1 if before else None, -1), coef[j], common)
+            )
+
+        def change(first: int, last: int, trusted: float) -> tuple[slice, np.ndarray, float]:
+            """From one break anywhere in place of those in these regimes, or from none."""
+            start, stop = edges[first + 1], edges[last + 2]
+            left = self._profile(onwards[first][:, : stop - start], trusted)
+            right = self._profile(backwards[last][:, : stop - start], trusted)
+            inside = slice(*positions.searchsorted([start + 1, stop]))
+            lengths, now = positions[inside] - start, fit.deviances[first : last + 1].sum()
+            return (
+                inside,
+                left[lengths] + right[stop - start - lengths] - now,
+                min(left[-1], right[-1]) - now,
+            )
+
+        table = np.zeros((m + 1, len(positions) + 1))
+        for j in range(m + 1):
+            inside, table[m, inside], _ = change(j, j, np.inf)
+        for j in range(m):
+            inside, shifts, removal = change(j, j + 1, _TRUSTED_GAIN)
+            table[j] = np.maximum(table[m], -_TRUSTED_GAIN - removal) + removal
+            table[j, inside] = shifts
+        table += fit.deviances.sum()
+        return table
+
+    def _linear(self, breaks: Breaks) -> GaussianObjective:
+        working = self.regimes.working_model(self.fit(breaks), breaks)
+        return GaussianObjective(working, self._min_size, **self._how)
+
+    def suggestions(self, breaks: Breaks) -> Iterator[Sequence[int]]:
+        """The moves of the weighted scan, which refits the common terms too."""
+        if breaks and self.model.fixed.shape[1] and len(self._rows) and self.n <= _SMALL:
+            positions = break_positions(self.n, self._min_size, self.model.tie_edges)
+            table = self._linear(breaks).moves(breaks, positions)[:-1, :-1]
+            for j, row in enumerate(table):
+                others = np.delete(breaks, j)
+                row[(np.abs(positions - others[:, None]) < self._min_size).any(axis=0)] = np.inf
+                yield from ([*others, position] for position in positions[np.argsort(row)[:3]])
+
+    def _starts_from(
+        self, breaks: Breaks, counts: Sequence[int], penalty: np.ndarray | None
+    ) -> list[Breaks]:
+        """Weighted least-squares optima; for squares, the exact ones on a coarse grid."""
+        if not self.regimes.has_variances:
+            return self._linear(breaks).starts(counts, penalty)
+        y = self.regimes.y if self._is_separate else self.regimes.y - self._split(breaks)[1]
+        costs = SegmentDeviances(self.regimes, self._min_size, y)
+        positions = break_positions(self.n, self._min_size, self.model.tie_edges)
+        size = max(_COARSE_POSITIONS, min(8 * max(counts), 5 * _COARSE_POSITIONS))
+        for grid in (positions[:: len(positions) // size + 1], positions):
+            most = max(counts) if penalty is None else min(max(counts), size // 4)
+            found = additive_search(costs, self.n, grid, self._min_size, most, WorkBudget())
+            if penalty is not None or most in found or len(positions) > _SMALL:
+                break
+        if penalty is not None:
+            return up_to_the_best(found, penalty)
+        packed = earliest_breaks(positions, self._min_size)
+        return [found[m][0] if m in found else packed[:m] for m in counts]
+
+    def starts(self, counts: Sequence[int], penalty: np.ndarray | None) -> list[Breaks]:
+        return self._starts_from((), counts, penalty)
+
+    def restarts(self, breaks: Breaks) -> list[Breaks]:
+        is_same = self._is_separate and self.regimes.has_variances
+        return [] if is_same else self._starts_from(breaks, [len(breaks)], None)

@@ -1,0 +1,62 @@
+"""The steps that bring a stored estimator from each format to the next.
+
+A step takes and returns plain data: the estimator's attributes by name, in which each record is a
+dict of its fields and its tag.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+TAG = "_skbreaks_record"
+
+# What format 3 renames: the estimators' attributes, the records' tags, and fields by the old tag.
+_ATTRIBUTES = {"_plan": "_scheme", "_planned": "_fitted_parameters", "_explanations": "_candidates"}
+_TAGS = {
+    "doubt": "caveat",
+    "explanation": "candidate",
+    "monitor page": "monitor chunk",
+    "monitor plan": "monitoring scheme",
+    "segmentation rules": "model specification",
+}
+_FIELDS = {
+    "Bai-Perron tests": {"rules": "spec", "cuts": "breaks", "doubt": "warning"},
+    "likelihood": {"sizes": "multipliers"},
+    "monitor detector": {"follows_spread": "follows_std"},
+    "monitor plan": {"cautions": "warnings"},
+    "monitor stream": {"pages": "chunks", "cautioned": "has_warned"},
+    "sample": {"cuts": "tie_edges"},
+    "search": {
+        "rules": "spec",
+        "cuts": "breaks_by_count",
+        "rss": "cost_by_count",
+        "doubts": "caveats",
+    },
+    "test outcome": {"caution": "caption"},
+}
+
+
+def _with_new_names(value: Any) -> Any:
+    """Rename the tag and fields of every record in a value."""
+    if type(value) in (list, tuple):
+        return type(value)(map(_with_new_names, value))
+    if not (isinstance(value, dict) and TAG in value):
+        return value
+    tag = value[TAG]
+    renamed = _FIELDS.get(tag, {})
+    fields = {renamed.get(name, name): _with_new_names(item) for name, item in value.items()}
+    return fields | {TAG: _TAGS.get(tag, tag)}
+
+
+def _to_format_3(state: dict[str, Any]) -> dict[str, Any]:
+    state = {_ATTRIBUTES.get(name, name): _with_new_names(value) for name, value in state.items()}
+    state.pop("_variances", None)  # they follow from the sample and the breaks
+    if outcome := state.get("_outcome"):
+        # Format 2 held the covariance only as its label, such as "HAC (Andrews)".
+        outcome["cov_type"] = outcome["covariance"].split()[0]
+    return state
+
+
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
+    1: dict,  # format 2 only adds fields and attributes, whose defaults describe an earlier fit
+    2: _to_format_3,
+}

@@ -1,0 +1,54 @@
+"""The boundary that a monitored process must stay within. Time is 1 at the history's end."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skbreaks import _distributions
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """The user's function of time, applied to arrays and checked."""
+
+    function: Callable[[Any], Any]
+
+    def __call__(self, t: np.ndarray) -> np.ndarray:
+        try:
+            values = np.broadcast_to(np.asarray(self.function(t.copy()), dtype=float), t.shape)
+        except (TypeError, ValueError):  # written for one number at a time
+            values = np.array([float(self.function(float(time))) for time in t])
+        if not (values > 0).all():
+            first = np.argmin(values > 0)
+            raise ValueError(
+                f"boundary must be positive for every t above 1, but gives {values[first]} at "
+                f"t={t[first]:g}."
+            )
+        return values
+
+
+def boundary_at(
+    t: np.ndarray, std: np.ndarray | None, boundary: Any, critical_value: Any, moving: bool
+) -> np.ndarray:
+    """The boundary of a moving or a cumulative process, which follows its spread if given."""
+    if std is not None:
+        return critical_value * std
+    if callable(boundary):
+        return critical_value * Shape(boundary)(t)
+    if boundary == "linear":
+        return critical_value * t
+    if moving:
+        return critical_value * np.sqrt(2 * np.maximum(np.log(t), 1))
+    return np.sqrt(t * (t - 1) * (critical_value**2 + np.log(t / (t - 1))))
+
+
+def critical_value_for(
+    alpha: float, window: float | None, period: float, boundary: Any, functional: Any
+) -> float:
+    """The constant in the boundary that one component crosses with probability alpha."""
+    shape = Shape(boundary) if callable(boundary) else boundary
+    return _distributions.monitoring_critical_value(
+        alpha, window=window, period=period, boundary=shape, functional=functional
+    )

@@ -1,0 +1,294 @@
+"""The process of one regression, advanced a batch at a time from a state of fixed size.
+
+The response may have a leading axis, for resamples or for series, and the design may be a stack.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skbreaks._linear.covariance import Covariance, error_scale, leverage_of, regression_covariance
+from skbreaks._linear.decorrelation import decorrelation
+from skbreaks._linear.designs import each_times, flipped
+from skbreaks._linear.least_squares import least_squares, orthonormal_basis, whiten
+from skbreaks._linear.rank import require_coefficients, require_spare_rows
+from skbreaks._linear.stacks import chunk_length, outer, ratio
+from skbreaks._linear.subsample_estimates import (
+    LocalFits,
+    Scaling,
+    fits_from_sums,
+    moving_sums,
+    standardise,
+    window_fits,
+)
+from skbreaks._linear.ties import in_standard_order
+from skbreaks._sample import rows_in
+from skbreaks._support.storage import record
+from skbreaks.monitoring._process_std import std_of_estimates, std_of_sums, unit_scaling
+
+
+class MonitoringMethod(NamedTuple):
+    """Whether a process follows estimates or residuals, and a window or the whole past."""
+
+    estimates: bool
+    moving: bool
+
+
+METHODS = {
+    "OLS-CUSUM": MonitoringMethod(estimates=False, moving=False),
+    "OLS-MOSUM": MonitoringMethod(estimates=False, moving=True),
+    "RE": MonitoringMethod(estimates=True, moving=False),
+    "ME": MonitoringMethod(estimates=True, moving=True),
+}
+
+
+class ProcessSpec(NamedTuple):
+    """The user's choices that shape a process."""
+
+    method: MonitoringMethod
+    bandwidth: float
+    rescale: bool
+    covariance: Covariance
+    follows_std: bool = False  # whether the boundary is a multiple of the process's spread
+
+
+@record("monitor memory")
+@dataclass(frozen=True)
+class Memory:
+    """All that a process needs of the past: running sums, or the rows still in the window.
+
+    Both are of the residuals, stacked above the whitened regressors if the process needs them.
+    A stack of designs adds a leading axis.
+    """
+
+    count: int
+    sums: np.ndarray
+    recent: np.ndarray
+
+
+class DetectorUpdate(NamedTuple):
+    """What a batch adds."""
+
+    process: np.ndarray  # (responses, components, rows)
+    std: np.ndarray | None  # (..., components, rows), if the boundary follows it
+    memory: Memory
+    unidentified: int | None = None  # a coefficient that some window cannot identify
+
+
+@record("monitor detector")
+@dataclass(frozen=True)
+class Detector:
+    """What the history says of the model and of its errors.
+
+    ``coef``, ``target_centre``, ``coordinates``, ``sigma`` and ``decorrelate`` have the response's
+    leading axis.
+    """
+
+    n: int
+    estimates: bool
+    width: int | None
+    rescale: bool
+    coef: np.ndarray  # of every column of the design
+    kept: np.ndarray
+    centre: np.ndarray
+    centred_inverse: np.ndarray
+    target_centre: Any
+    coordinates: np.ndarray  # of y less its centre, in the orthonormal basis
+    triangle: np.ndarray
+    sigma: Any
+    robust: bool
+    decorrelate: np.ndarray
+    exact_within: float | None  # if the history has no errors, the size of its rounding errors
+    follows_std: bool = False
+
+    @property
+    def dimension(self) -> int:
+        return len(self.kept) if self.estimates else 1
+
+    @property
+    def _stack(self) -> tuple[int, ...]:
+        """The leading axis of a stack of designs, if it is one."""
+        return self.triangle.shape[:-2]
+
+    @property
+    def _top(self) -> int:
+        """How many responses a design has."""
+        return 1 if self.coordinates.ndim == 1 or self._stack else len(self.coordinates)
+
+    def blank_memory(self) -> Memory:
+        k = len(self.kept) * (self.estimates or self.follows_std)
+        shape = (*self._stack, self._top + k)
+        return Memory(0, np.zeros((*shape, k) if self.estimates else shape), np.empty((*shape, 0)))
+
+    def _whitened(self, design: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        z = flipped(whiten(design, self.kept, self.centre, self.centred_inverse))
+        residuals = (y.T - self.target_centre).T
+        residuals -= each_times(self.coordinates, z)
+        if self.exact_within is not None:
+            reach = self.exact_within * (1 + np.sqrt(np.square(z).sum(axis=0)))
+            residuals[np.abs(residuals) <= reach] = 0
+        return residuals.reshape(-1, z.shape[-1]), z
+
+    def residuals(self, design: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """The (responses, rows) departures from the history's fit."""
+        return self._whitened(design, y)[0]
+
+    def _rows(self, design: np.ndarray, y: np.ndarray, tie_edges: np.ndarray | None) -> np.ndarray:
+        rows, z = self._whitened(design, y)
+        rows = rows[:, None] if z.ndim == 3 else rows
+        if self.estimates or self.follows_std:
+            rows = np.concatenate([rows, z], axis=-2)
+        if self.width is None or tie_edges is None:
+            return rows
+        return in_standard_order(rows, tie_edges, design if self.estimates else design[:, :0])
+
+    def remember(
+        self, design: np.ndarray, y: np.ndarray, tie_edges: np.ndarray | None = None
+    ) -> Memory:
+        """The memory at the end of the history."""
+        rows, blank, top = self._rows(design, y, tie_edges), self.blank_memory(), self._top
+        if self.width is not None:
+            return Memory(self.n, blank.sums, rows[..., -self.width :].copy())
+        if self.estimates:
+            return Memory(self.n, rows @ flipped(rows[..., top:, :]), blank.recent)
+        # The spread depends on the regressors of the monitored rows alone.
+        blank.sums[..., :top] = rows[..., :top, :].sum(axis=-1)
+        return Memory(self.n, blank.sums, blank.recent)
+
+    def advance(
+        self, memory: Memory, design: np.ndarray, y: np.ndarray, tie_edges: np.ndarray | None = None
+    ) -> DetectorUpdate:
+        """The process at each of some further rows; those between ``tie_edges`` share a time."""
+        rows, recent = self._rows(design, y, tie_edges), memory.recent
+        count = memory.count + rows.shape[-1]
+        if self.width is not None:
+            rows = np.concatenate([recent[..., 1 - self.width :], rows], axis=-1)
+            recent = rows[..., -self.width :].copy()
+        follow = self._estimates if self.estimates else self._sums
+        process, std, sums, unidentified = follow(memory, rows)
+        if self.exact_within is not None:  # without errors, any departure is infinite evidence
+            size = np.abs(process)
+            process = ratio(np.where(size > 1e-9 * size.max(axis=1)[:, None], process, 0), 0.0)
+        return DetectorUpdate(process, std, Memory(count, sums, recent), unidentified)
+
+    def _sums(self, memory: Memory, rows: np.ndarray) -> tuple[Any, ...]:
+        sums, top, std = memory.sums, self._top, None
+        if self.width is None:
+            rows[..., 0] += sums
+            totals = np.cumsum(rows, axis=-1, out=rows)
+            sums = totals[..., -1].copy()
+        else:
+            totals = moving_sums(rows, self.width)
+        length = totals.shape[-1]
+        if self.follows_std:
+            monitored = max(memory.count - self.n, 0) + np.arange(1, length + 1)
+            std = std_of_sums(totals[..., top:, :], self.n, self.width, monitored)
+        scale = np.asarray(self.sigma * np.sqrt(self.n)).reshape(-1, 1, 1)
+        return ratio(totals[..., :top, :].reshape(-1, 1, length), scale), std, sums, None
+
+    @cached_property
+    def _scalings(self) -> tuple[Scaling, Scaling | None]:
+        """That of the responses, and that of the spread if it is followed."""
+        k, sigma = len(self.kept), None if self.robust else np.atleast_1d(self.sigma)
+        scaling = Scaling(self.n, self.triangle, sigma, self.decorrelate.reshape(-1, k, k))
+        return scaling, unit_scaling(scaling) if self.follows_std else None
+
+    def _estimates(self, memory: Memory, rows: np.ndarray) -> tuple[Any, ...]:
+        (scaling, unit), moving = self._scalings, self.width is not None
+        parts, stds, sums, unidentified = [], [], memory.sums, None
+        for fits, running in self._fits(memory, rows):
+            parts.append(standardise(fits, scaling, self.rescale))
+            if unit is not None:
+                stds.append(std_of_estimates(fits, unit, self.rescale, moving))
+            sums = running
+            unidentified = fits.unidentified if unidentified is None else unidentified
+        std = np.concatenate(stds, axis=-1) if stds else None
+        return np.concatenate(parts, axis=-1), std, sums, unidentified
+
+    def _fits(self, memory: Memory, rows: np.ndarray) -> Iterator[tuple[LocalFits, np.ndarray]]:
+        """Chunks of fits, each with the running sums after it."""
+        sums, step, top = memory.sums, chunk_length(memory.sums.size), self._top
+        if self.width is not None:
+            z, responses = rows[..., top:, :], rows[..., :top, :].reshape(-1, rows.shape[-1])
+            yield from ((fits, sums) for fits in window_fits(z, responses, self.width))
+            return
+        for start in range(0, rows.shape[-1], step):
+            part = rows[..., start : start + step]
+            running = outer(part, part[..., top:, :])
+            running[..., 0] += sums
+            running = running.cumsum(axis=-1)
+            n_rows = np.arange(1, part.shape[-1] + 1) + (memory.count + start)
+            sums, moments = running[..., -1].copy(), running[..., :top, :, :]
+            moments = moments.reshape(-1, *running.shape[-2:])
+            yield fits_from_sums(n_rows, running[..., top:, :, :], moments), sums
+
+    def current_coef(self, memory: Memory) -> np.ndarray | None:
+        """The latest estimate for each column of the design, if the memory holds one."""
+        if not self.estimates or (self.width and memory.recent.shape[1] < self.width):
+            return None
+        sums = (memory.recent @ memory.recent[1:].T if self.width else memory.sums)[:, :, None]
+        change = self.centred_inverse @ fits_from_sums(1, sums[1:], sums[:1]).coef[0, :, 0]
+        change[0] -= self.centre @ change
+        coef = self.coef.copy()
+        coef[self.kept] += change
+        return coef
+
+
+def fit_detector(
+    design: np.ndarray,
+    y: np.ndarray,
+    spec: ProcessSpec,
+    tie_edges: np.ndarray | None = None,
+    n_common: int = 0,
+) -> Detector:
+    """Fit the history of a (..., n) response, from which ``n_common`` terms have been removed.
+
+    Only a single response is recognised as an exact fit.
+    """
+    n, basis, covariance = design.shape[-2], orthonormal_basis(design), spec.covariance
+    k, columns = len(require_coefficients(basis.kept)), basis.columns
+    require_spare_rows(n, k + n_common, 1, "A monitor's history")
+    target_centre = y.mean(axis=-1) * (design[..., 0] == 1).all()
+    centred, exact_within = y - target_centre[..., None], None
+    coordinates = each_times(centred, columns)
+    if y.ndim == 1:
+        fit = least_squares(design, y)
+        coef, residuals, exact_within = fit.coef, fit.residuals, None if fit.rss else fit.rounding
+    else:
+        residuals = centred - each_times(coordinates, flipped(columns))
+        coef = np.zeros((len(y), design.shape[-1]))
+        coef[:, basis.kept] = each_times(coordinates, flipped(basis.inverse))
+        coef[:, 0] += target_centre
+
+    sigma: Any = 1.0
+    decorrelate = np.eye(k)
+    if exact_within is None:
+        residuals = residuals * np.sqrt((n - k) / (n - k - n_common))
+        sigma = error_scale(residuals, columns, covariance, tie_edges)
+        if spec.method.estimates:
+            leverage = leverage_of(columns)
+            scores = regression_covariance(
+                flipped(columns), residuals, leverage, covariance, tie_edges
+            )
+            decorrelate = decorrelation(scores, basis.triangle).matrix
+    return Detector(
+        n=n,
+        estimates=spec.method.estimates,
+        width=max(rows_in(spec.bandwidth, n), k + 1) if spec.method.moving else None,
+        rescale=spec.rescale,
+        coef=coef,
+        kept=basis.kept,
+        centre=basis.centre,
+        centred_inverse=basis.centred_inverse,
+        target_centre=target_centre,
+        coordinates=coordinates,
+        triangle=basis.triangle,
+        sigma=sigma,
+        robust=covariance.robust,
+        decorrelate=decorrelate,
+        exact_within=None if exact_within is None else 2 * exact_within,
+        follows_std=spec.follows_std,
+    )

@@ -1,0 +1,179 @@
+"""The monitor's parameters: their checks, and the test that they plan on a history."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skbreaks._linear.covariance import check_covariance, read_covariance
+from skbreaks._models.common_terms import RegressionRows
+from skbreaks._models.error_model import FEWEST_SHARED_TIMES
+from skbreaks._sample import Sample, rows_in
+from skbreaks._support import validate
+from skbreaks.monitoring._bootstrap import StoppingRule, bootstrap_critical_values
+from skbreaks.monitoring._boundaries import Shape, boundary_at, critical_value_for
+from skbreaks.monitoring._detector import METHODS, ProcessSpec
+from skbreaks.monitoring._state import MonitorState, Progress, initial_state
+
+# Critical values of the limiting distributions, by the number of components and the window.
+CriticalValueCache = dict[tuple[int, float | None], float]
+# The most values in one simulated future: its rows times the components. They take about a minute.
+_LONGEST_FUTURE = 5_000_000
+LARGEST_CONSTANT = 1e6  # beyond which the bootstrap has found no boundary
+
+
+@dataclass(frozen=True)
+class Options:
+    """Parameters that have been checked."""
+
+    method: str
+    spec: ProcessSpec
+    boundary: Any
+    functional: str
+    period: float
+    alpha: float
+    given: float | None  # the user's critical value
+    n_resamples: int | None  # None without the bootstrap
+    random_state: Any
+    variance: bool
+
+    @property
+    def fewest_times(self) -> int:
+        """In a history with ties. A long-run variance is estimated from each time's sum."""
+        return FEWEST_SHARED_TIMES if self.spec.covariance.kind == "HAC" or self.variance else 1
+
+    def start(self, history: Sample) -> MonitorState:
+        """Fit the history."""
+        if history.tie_edges is not None and history.n_times < self.fewest_times:
+            option = "variance=True" if self.variance else 'cov_type="HAC"'
+            raise ValueError(
+                f"{option} needs a history of at least {self.fewest_times} distinct times; got "
+                f"{history.n_times}. Give a longer history, or do without that option."
+            )
+        rows, trend = RegressionRows.of(history), history.layout.trend
+        return initial_state(rows, self.spec, variance=self.variance, trend=trend)
+
+    def critical_value(
+        self, history: Sample, state: MonitorState, known: CriticalValueCache
+    ) -> float:
+        """The constant in the boundary.
+
+        A limiting distribution's is taken from ``known``, or added there.
+        """
+        width, n = state.detector.width, history.n
+        if self.given is not None:
+            return self.given
+        if self.n_resamples is not None:
+            return self._resampled(history, state)
+        window = None if width is None else self.spec.bandwidth
+        if width is not None and width > rows_in(self.spec.bandwidth, n):
+            window = width / n
+        key, alpha = (state.dimension, window), self.alpha / state.dimension
+        if key not in known:
+            known[key] = critical_value_for(
+                alpha, window, self.period, self.boundary, self.functional
+            )
+        return known[key]
+
+    def _resampled(self, history: Sample, state: MonitorState) -> float:
+        if state.detector.exact_within is not None:
+            return 1.0  # without errors the process is zero or infinite, so any constant serves
+        constant = float(self.bootstrap([(history, state)])[0])
+        if not constant < LARGEST_CONSTANT:
+            raise ValueError(
+                "The bootstrap finds no boundary that stable data stay within: the history of "
+                f"n_samples={history.n} rows is too short, has too few distinct residuals, or is "
+                "explosive. Give a longer history, or model its differences."
+            )
+        return constant
+
+    def boundary_at(self, progress: Progress, constant: Any) -> np.ndarray:
+        moving = self.spec.method.moving
+        return boundary_at(progress.t, progress.std, self.boundary, constant, moving)
+
+    def bootstrap(self, histories: Sequence[tuple[Sample, MonitorState]]) -> np.ndarray:
+        """The constants for equally long histories with the same times, and with errors."""
+        assert self.n_resamples is not None
+        history, state = histories[0]
+        longest = _LONGEST_FUTURE // state.dimension
+        if self.period * history.n > longest:
+            period = int(100 * longest / history.n) / 100
+            raise ValueError(
+                f"The bootstrap simulates period={self.period:g} times the history's {history.n:,} "
+                f"rows, and its limit is {longest:,} rows for this process. "
+                + (f"Use period={period:.10g} or less, or keep" if period > 1 else "Keep")
+                + " a shorter history with history_start, or aggregate the rows."
+            )
+        return bootstrap_critical_values(
+            histories,
+            StoppingRule(
+                self.spec, self.functional, lambda progress: self.boundary_at(progress, 1.0)
+            ),
+            period=self.period,
+            alpha=self.alpha,
+            n_resamples=self.n_resamples,
+            seed=validate.seed_from(self.random_state),
+        )
+
+
+def read_options(monitor: Any) -> Options:
+    """Refuse the values that no data could make valid, and warn of those without effect."""
+    name = validate.choice("method", monitor.method, METHODS)
+    method, period, given = METHODS[name], monitor.period, monitor.critical_value
+    bandwidth = validate.fraction("bandwidth", monitor.bandwidth, include_one=True)
+    if not validate.is_number(period) or not period > 1:
+        raise ValueError(
+            "period must be a number above 1, the rows to be seen over those of the history; got "
+            f"{period!r}."
+        )
+    boundary = monitor.boundary
+    if not callable(boundary):
+        boundary = validate.choice("boundary, unless a callable,", boundary, ("standard", "linear"))
+    functional = validate.choice("functional", monitor.functional, ("max", "range"))
+    rescale = name == "ME"
+    if monitor.rescale is not None:
+        rescale = validate.flag("rescale, unless None,", monitor.rescale)
+    check_covariance(monitor.cov_type, monitor.hac_lags)
+    alpha = validate.fraction("alpha", monitor.alpha)
+
+    asked = isinstance(given, str) and given.lower() == "bootstrap"
+    if not (asked or given is None or (validate.is_number(given) and 0 < given < np.inf)):
+        raise ValueError(f'critical_value must be None, "bootstrap" or above 0; got {given!r}.')
+    resamples = asked or (given is None and bool(monitor.trend))
+    given = None if asked or given is None else float(given)
+    n_resamples = validate.count("n_resamples", monitor.n_resamples, 1)
+    if not isinstance(monitor.random_state, np.random.Generator | np.random.RandomState | None):
+        validate.seed_from(monitor.random_state)
+    if resamples and alpha * (n_resamples + 1) <= 1:
+        raise ValueError(
+            f"n_resamples={n_resamples} is too few for alpha={alpha:g}. Give at least "
+            f"{int(1 / alpha + 1e-9)}, and better {round(50 / alpha)}."
+        )
+    if period == np.inf and (resamples or (callable(boundary) and given is None)):
+        cause = "The bootstrap" if asked else "trend=True" if resamples else "A callable boundary"
+        raise ValueError(
+            f"{cause} takes its critical value from a simulation of the whole period, which must "
+            "be finite. Set period to the rows that you plan to see, over those of the history."
+        )
+    if callable(boundary):
+        Shape(boundary)(np.linspace(1, 10 if period == np.inf else period, 51)[1:])
+
+    monitor._warn_unused(["alpha"] * (given is not None), "when critical_value is given")
+    monitor._warn_unused(["n_resamples", "random_state"] * (not resamples), "without the bootstrap")
+    unused = ["bandwidth"] * (not method.moving) + ["rescale"] * (not method.estimates)
+    monitor._warn_unused(unused, f"with method={name!r}")
+    follows_std = boundary == "standard" and (resamples or bool(monitor.trend))
+    covariance = read_covariance(monitor.cov_type, monitor.hac_lags)
+    return Options(
+        method=name,
+        spec=ProcessSpec(method, bandwidth, rescale, covariance, follows_std),
+        boundary=boundary,
+        functional=functional,
+        period=float(period),
+        alpha=alpha,
+        given=given,
+        n_resamples=n_resamples if resamples else None,
+        random_state=monitor.random_state,
+        variance=validate.flag("variance", monitor.variance),
+    )

@@ -1,1 +1,0 @@
-"""What fit settles: the options, the history, the boundary, and the doubts about them."""

@@ -1,0 +1,122 @@
+"""A monitor's summary and plot."""
+
+import numpy as np
+import pandas as pd
+
+from skbreaks._estimator.report import autocorrelation_note, sample_facts, trend_note
+from skbreaks._linear.prefixes import full_rank_size
+from skbreaks._models.common_terms import RegressionRows
+from skbreaks._sample import rows_in
+from skbreaks._support.summary import Summary, make_summary, show, show_date
+from skbreaks.monitoring._assumptions import extrapolation
+from skbreaks.monitoring._chunks import Chunk, join, used_dates
+from skbreaks.monitoring._results import LACKS_ROWS, MonitorResults
+from skbreaks.monitoring._state import watched
+from skbreaks.plotting import ProcessDisplay
+
+
+def _scheme_facts(results: MonitorResults, chunk: Chunk) -> dict[str, str]:
+    scheme, n, dates = results.scheme, results.detector.n, results.history.shown(chunk.dates)
+    facts = sample_facts(results.history)
+    facts["History"] = facts.pop("Sample")
+    if scheme.skipped:
+        facts["History"] += f", after {scheme.skipped} that history_start skips"
+    planned = "" if scheme.period == np.inf else f" of {rows_in(scheme.period, n) - n} planned"
+    facts["Monitored"] = f"{len(dates)}{planned} rows"
+    if len(dates):
+        facts["Monitored"] += f", {show_date(dates[0])} to {show_date(dates[-1])}"
+    shape = "custom" if callable(scheme.boundary) else scheme.boundary
+    shape = "the process's spread" if results.detector.follows_std else shape
+    level = "as given" if scheme.alpha is None else f"{100 * scheme.alpha:g}% level"
+    if scheme.n_resamples is not None:
+        level += f", bootstrap of {scheme.n_resamples} resamples"
+    facts["Boundary"] = f"{shape}, on the {scheme.functional} of each component"
+    facts["Critical value"] = f"{show(scheme.critical_value)} ({level})"
+    return facts | {"Covariance": scheme.covariance, "Alarm": "none"}
+
+
+def _cautions(results: MonitorResults) -> list[str]:
+    if results.scheme.warnings is not None:
+        return list(results.scheme.warnings)
+    # Format 1 stored none.
+    notes = trend_note(results.history, "False alarms may be far more frequent than alpha.")
+    if results.covariance.kind != "HAC":
+        advice = 'Alarms then mislead. Fit with cov_type="HAC" and critical_value="bootstrap".'
+        residuals = results.state.residuals(RegressionRows.of(results.history))[0]
+        notes += autocorrelation_note(residuals, results.history, advice)
+    return notes
+
+
+def summary(results: MonitorResults) -> Summary:
+    """The plan, the alarm and the change behind it."""
+    chunk, notes, alarm = results.monitored(), _cautions(results), results.stream.alarm
+    facts, coefficients = _scheme_facts(results, chunk), {"coef": results.detector.coef}
+    if len(chunk.boundary) and (current := results.current_coef()) is not None:
+        coefficients["current"] = current
+    tables = {"History's fit": pd.DataFrame({"regressor": results.history.names, **coefficients})}
+    if alarm is not None:
+        facts["Alarm"] = f"{show_date(results.alarm_date())} (row {alarm[0]})"
+        if results.detector.estimates or results.with_variance:
+            sizes = np.abs(watched(chunk.process, results.scheme.functional)[:, alarm[1] - 1])
+            facts["Crossed by"] = ", ".join(
+                np.array(results.names)[sizes > chunk.boundary[alarm[1] - 1]]
+            )
+        if (found := results.change()) is None:
+            notes.append(f"This monitor {LACKS_ROWS}")
+        else:
+            seen, (cut, of_variance) = found
+            date, row = show_date(seen.dates_before([cut])[0]), results.rows_before(*found)
+            kind = (
+                f", in the {'variance' if of_variance else 'coefficients'}" * results.with_variance
+            )
+            facts["Change"] = f"after {date} (row {row}){kind}"
+            tables["Size of the change"] = results.change_table(*found).droplevel(0).reset_index()
+            notes += extrapolation(seen, results.detector, alarm[1])
+            notes.append(
+                "The p-values and intervals take the change's date as known, and are optimistic. "
+                "restart() monitors from the new regime."
+            )
+    if results.stream.memory.count / results.detector.n > results.scheme.period:
+        notes.append("The monitor has passed its planned period. Refit it on recent rows.")
+    return make_summary(f"{results.scheme.method} monitor", facts, tables, notes)
+
+
+def _history_chunk(results: MonitorResults) -> Chunk:
+    history, detector = results.history, results.detector
+    process = results.state.within_history(RegressionRows.of(history))
+    if results.scheme.functional != "max":
+        process[:] = np.nan
+    if detector.estimates:
+        process[:, : full_rank_size(history.design[:, detector.kept])] = np.nan
+    return Chunk(used_dates(history), process, np.full(history.n, np.nan))
+
+
+def display(results: MonitorResults, components: bool) -> ProcessDisplay:
+    """The process over the history and the rows since."""
+    scheme, chunk, chunks = results.scheme, results.monitored(), [_history_chunk(results)]
+    if len(chunk.boundary):
+        chunks.append(Chunk(chunk.dates, watched(chunk.process, scheme.functional), chunk.boundary))
+    whole, is_max = join(tuple(chunks)), scheme.functional == "max"
+    curves = pd.DataFrame(whole.process.T, whole.dates, results.names)
+    separate = components or results.detector.dimension == 1
+    if not separate:
+        k = results.detector.dimension
+        largest = curves.iloc[:, :k].abs().max(axis=1).to_frame("Largest component")
+        curves = largest.assign(**{name: curves[name].abs() for name in results.names[k:]})
+    marks, outcome = {"End of history": results.history.n - 1}, "no alarm"
+    if results.stream.alarm is not None:
+        marks["Alarm"] = results.history.n + results.stream.alarm[1] - 1
+        outcome = f"alarm at {show_date(results.alarm_date())}"
+    if (found := results.change()) is not None:
+        seen, (cut, _) = found
+        marks["Change"] = cut - 1
+        outcome += f", change after {show_date(seen.dates_before([cut])[0])}"
+    return ProcessDisplay(
+        curves if is_max else curves.add_suffix(", range"),
+        whole.boundary,
+        two_sided=separate and is_max,
+        marks=marks,
+        title=f"{scheme.method} monitor: {outcome}",
+        boundary_label="Boundary" if scheme.alpha is None else f"{100 * scheme.alpha:g}% boundary",
+        note="The history puts the level in doubt: see summary()." if _cautions(results) else "",
+    )

@@ -1,0 +1,133 @@
+"""A model's estimating functions, and their standardisation."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skbreaks._linear.covariance import Covariance, sum_covariance
+from skbreaks._linear.designs import flipped
+from skbreaks._linear.rank import require_spare_rows
+from skbreaks._linear.stacks import ratio
+from skbreaks._models.families import FamilyFit, fit_family
+from skbreaks._models.regression import Regression
+from skbreaks._sample import Sample, Vector, as_list, column_position, unique_name
+from skbreaks._support.validate import listing
+from skbreaks.stability._callables import custom_covariance, custom_scores
+from skbreaks.stability._processes.scores import (
+    Scores,
+    decorrelated,
+    regression_scores,
+    with_fitted_noise,
+)
+
+
+class Estimation(NamedTuple):
+    """A fitted model's scores, and which of them are to be tested."""
+
+    sample: Sample
+    scores: Scores
+    names: list[str]
+    tested: list[int]
+    n_coefficients: int
+    implied: np.ndarray | None  # the covariance of the scores' sum, if the model implies one
+    unit: Any = 1.0  # of the scores, which ``Scores`` leaves out
+    model: Regression | None = None  # this and the rest are of a built-in family
+    fit: FamilyFit | None = None
+    multipliers: np.ndarray | None = None
+
+    @property
+    def effects(self) -> tuple[np.ndarray, ...]:
+        """The seasonal terms and effects, on the scale of the linear predictor."""
+        if self.model is None or self.fit is None:
+            return ()
+        return self.model.effects(self.fit.predictor)
+
+
+def _among_kept(selected: list[int] | None, kept: list[int], names: list[str]) -> list[int]:
+    if selected is None:
+        return list(range(len(kept)))
+    if not selected:
+        raise ValueError("parameters is empty. Name at least one, or use None for all.")
+    redundant = [names[j] for j in selected if j not in kept]
+    if redundant:
+        raise ValueError(
+            f"parameters selects {listing(redundant)}, which the other columns determine, so it is "
+            "not identified. Take it out."
+        )
+    return [kept.index(j) for j in selected]
+
+
+def estimate_family(
+    name: str, sample: Sample, given: Vector | None, variance: bool, parameters: Any
+) -> Estimation:
+    """Fit one of the built-in models."""
+    model = Regression.of(sample)
+    multipliers = np.ones(sample.n) if given is None else sample.gather(given.values)
+    fit = fit_family(name, model, multipliers)
+    return estimation_of(model, fit, variance, parameters)._replace(multipliers=multipliers)
+
+
+def estimation_of(model: Regression, fit: FamilyFit, variance: bool, parameters: Any) -> Estimation:
+    """The scores of a built-in model's fit, which may have a leading axis for several series."""
+    sample, k, width = model.sample, model.k, len(model.sample.names)
+    unit = np.sqrt(np.mean(np.square(fit.residuals), axis=-1))
+    unit = np.where(unit > 0, unit, 1.0)
+    scores, implied = regression_scores(model.basis, fit.residuals, variance), None
+    if fit.variances is not None:
+        z = model.basis.columns
+        # The last is the variance's score, if any.
+        implied = np.tile(2.0 * model.n * np.eye(k + variance), (*unit.shape, 1, 1))
+        information = (flipped(z) * fit.variances[..., None, :]) @ z
+        implied[..., :k, :k] = model.n * information / unit[..., None, None] ** 2
+    selected = None
+    if parameters is not None:
+        keyword = {"variance": width} if variance else {}
+        selected = sample.layout.select(parameters, "parameters", **keyword)
+    tested = _among_kept(selected, [*model.basis.kept.tolist(), *[width] * variance], sample.names)
+    names = model.names + [unique_name("variance", model.names)] * variance
+    return Estimation(sample, scores, names, tested, k, implied, unit, model, fit)
+
+
+def estimate_custom(model: Any, sample: Sample, y: np.ndarray, parameters: Any) -> Estimation:
+    """Call the user's model."""
+    scores, names, kept = custom_scores(model, sample, y, sample.layout.column_names is not None)
+    require_spare_rows(sample.n, len(kept), 2, "A test")
+    selected = None
+    if parameters is not None:
+        keys = as_list(parameters)
+        selected = sorted({column_position(key, names, len(names), "parameters") for key in keys})
+    tested = _among_kept(selected, kept.tolist(), names)
+    return Estimation(sample, scores, [names[j] for j in kept], tested, len(kept), None)
+
+
+def standardised_terms(
+    estimation: Estimation, covariance: Covariance | Callable[..., Any], decorrelate: bool
+) -> np.ndarray:
+    """The tested (..., components, n) scores, scaled so that their sums have unit variance."""
+    scores, tested = estimation.scores, estimation.tested
+    if not isinstance(covariance, Covariance):
+        total = custom_covariance(covariance, scores, estimation.unit)
+    elif covariance.kind != "model":
+        total = sum_covariance(scores.values, covariance, estimation.sample.tie_edges)
+        if covariance.kind == "opg" and estimation.model is not None:
+            total = with_fitted_noise(total, estimation.model)
+    elif estimation.implied is not None:
+        total = estimation.implied
+    else:
+        raise ValueError(
+            'cov_type="model" needs a likelihood, which a Huber or callable model lacks. Use "opg" '
+            'or "HAC".'
+        )
+    if decorrelate:
+        return decorrelated(scores, total)[0][..., tested, :]
+    if len(tested) != 1:
+        raise ValueError(
+            f"decorrelate=False needs exactly one parameter, since the null distribution takes the "
+            f"components to be independent; got {len(tested)}. Name one in parameters, or set "
+            "decorrelate=True."
+        )
+    weights = flipped(scores.triangle[..., tested])
+    return ratio(
+        weights @ scores.values, np.sqrt(np.maximum(weights @ total @ flipped(weights), 0))
+    )
