@@ -17,7 +17,7 @@ from scipy.special import expit
 from sklearn.linear_model import PoissonRegressor
 
 from skbreaks import AssumptionWarning, BreakpointRegressor, GeneralizedBreakpointRegressor
-from skbreaks.dating._fitting.likelihood import LikelihoodModel
+from skbreaks._segment_models.likelihood_model import LikelihoodModel
 
 # y, given a generator, the linear predictor and each row's regime.
 RESPONSES = {
@@ -59,7 +59,7 @@ def misses_enumeration(model, seed, n=45, min_size=12):
     X, y = draw(model, np.random.default_rng([15, seed]), n, count)
     estimator = GeneralizedBreakpointRegressor(model, count, min_size=min_size, fixed=[0])
     fitted = quietly(estimator.fit, X, y)[0]
-    places, deviance = range(min_size, n - min_size + 1), fitted._report().model.partition
+    places, deviance = range(min_size, n - min_size + 1), fitted._fitted().model.partition
     partitions = (p for p in combinations(places, count) if min(np.diff([0, *p])) >= min_size)
     return fitted._search.cost_by_count[count] > min(deviance(p).cost for p in partitions) + 1e-6
 

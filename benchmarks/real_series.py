@@ -115,7 +115,7 @@ def misses(options, n_breaks, count, n=48, min_size=8):
         warnings.simplefilter("ignore", AssumptionWarning)
         for y in samples(lambda rng, n: arma(rng, n, [0.5]) + step(n, 0.3, 0.6), n, count):
             found = BreakpointRegressor(n_breaks, min_size=min_size, **options).fit(None, y)
-            model = found._report().model
+            model = found._fitted().model
             best = min(model.partition(partition).cost for partition in partitions)
             missed += found._search.cost_by_count[n_breaks] > best * (1 + 1e-7)
     return missed

@@ -78,13 +78,13 @@ def _simulate_radii(
     return np.sqrt(sample_quantiles(in_batches(draw, n_paths, n_steps)))
 
 
-def simulate_table(budget: float) -> dict[str, np.ndarray]:
+def simulate_table(path_factor: float) -> dict[str, np.ndarray]:
     """Simulate the shipped table: the excess of sqrt(2 expF) over the pointwise chi quantile."""
     excess = np.zeros((len(_KS), len(_SPANS), len(_POSITIONS), len(SCORES)), dtype=np.float32)
     for (row, k), (column, span) in product(enumerate(_KS), enumerate(_SPANS[1:], start=1)):
         centred = expit(-span / 2 / _POSITION_SCALE)
         starts = _POSITION_SCALE * logit(np.minimum(centred + _POSITIONS * (1 - centred), 0.999))
-        n_paths = int(budget * (400_000 if span < 6 and k < 80 else 100_000))
+        n_paths = int(path_factor * (400_000 if span < 6 and k < 80 else 100_000))
         radii = _simulate_radii(k, span, starts, n_paths, seeded(3, row, column))
         excess[row, column] = radii - chi_quantiles(k)
     return {"excess": excess}

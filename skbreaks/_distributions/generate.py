@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         started, path = time.process_time(), table_path(name)
         if options.output:
             path = options.output / path.name
-        np.savez_compressed(path, **SIMULATORS[name](options.budget))
+        np.savez_compressed(path, **SIMULATORS[name](options.effort))
         print(f"{path.name}: {path.stat().st_size} bytes, {time.process_time() - started:.0f} s")
 
 

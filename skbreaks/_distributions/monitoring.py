@@ -207,13 +207,13 @@ def _fluctuation(
     return highest - np.minimum.accumulate(process - missed, axis=1)
 
 
-def simulate_table(budget: float) -> dict[str, np.ndarray]:
+def simulate_table(path_factor: float) -> dict[str, np.ndarray]:
     """Simulate the shipped quantiles for a window's maximum, in units of sqrt(window)."""
-    rows = [_simulate_row(window, budget, row) for row, window in enumerate(_WINDOWS)]
+    rows = [_simulate_row(window, path_factor, row) for row, window in enumerate(_WINDOWS)]
     return {"quantiles": np.array(rows, dtype=np.float32)}
 
 
-def _simulate_row(window: float, budget: float, row: int) -> np.ndarray:
+def _simulate_row(window: float, path_factor: float, row: int) -> np.ndarray:
     times, rng = _times(window, _PERIODS[-1]), seeded(6, row)
     shape = _root_log(times).astype(np.float32)
     stops = np.searchsorted(times, _PERIODS + 1e-9)
@@ -223,7 +223,7 @@ def _simulate_row(window: float, budget: float, row: int) -> np.ndarray:
         stretches = np.maximum.reduceat(ratios, np.r_[0, stops[:-1]], axis=1)
         return np.maximum.accumulate(stretches, axis=1).T
 
-    draws = in_batches(draw, int(budget * 400_000 * window**0.75), len(times))
+    draws = in_batches(draw, int(path_factor * 400_000 * window**0.75), len(times))
     # The periods fall between grid points, so the quantiles are moved from the last point.
     quantiles = sample_quantiles(draws) / math.sqrt(window)
     return np.array([interpolate(1 / times[stops - 1], quantiles, 1 / end) for end in _PERIODS])

@@ -119,13 +119,13 @@ def table_paths(k: int, capacity: float) -> float:
     return max(40_000 * min(1, 12 / capacity) / (1 + (k - 1) / 15), 1000)
 
 
-def simulate_table(budget: float) -> dict[str, np.ndarray]:
+def simulate_table(path_factor: float) -> dict[str, np.ndarray]:
     """Simulate the shipped table. Entries for breaks that do not fit are 0."""
     shape = (len(TABLE_CAPACITIES), len(TABLE_KS), TABLE_BREAKS)
     excess, correlations = np.zeros((*shape, len(SCORES))), np.zeros((*shape, TABLE_BREAKS))
     for (row, capacity), (column, k) in product(enumerate(TABLE_CAPACITIES), enumerate(TABLE_KS)):
         fitting = min(int(capacity) - 1, TABLE_BREAKS)
-        radii = simulate_design(k, fitting, capacity, int(budget * table_paths(k, capacity)))
+        radii = simulate_design(k, fitting, capacity, int(path_factor * table_paths(k, capacity)))
         excess[row, column, :fitting], correlations[row, column, :fitting, :fitting] = summarise(
             radii, k, capacity
         )

@@ -106,9 +106,9 @@ def _poisson_range(span: float) -> NullDistribution:
     return root_of(from_quantiles(np.interp(ndtr(SCORES), cdf, totals) ** 2 / 2))
 
 
-def simulate_table(budget: float) -> dict[str, np.ndarray]:
+def simulate_table(path_factor: float) -> dict[str, np.ndarray]:
     """Simulate the shipped quantiles, each in units of the largest standard deviation."""
-    rows = np.array([_simulate_row(span, budget, row) for row, span in enumerate(_SPANS)])
+    rows = np.array([_simulate_row(span, path_factor, row) for row, span in enumerate(_SPANS)])
     bridge, motion, ranges = rows.transpose(1, 0, 2).astype(np.float32)
     # The ends of two tables are known exactly.
     motion[0] = chi_quantiles(1)
@@ -117,7 +117,7 @@ def simulate_table(budget: float) -> dict[str, np.ndarray]:
     return {"bridge_max": bridge, "motion_max": motion, "range": ranges}
 
 
-def _simulate_row(span: float, budget: float, row: int) -> np.ndarray:
+def _simulate_row(span: float, path_factor: float, row: int) -> np.ndarray:
     h = 1 / (1 + max(span, 1e-4))  # the bridge's distribution has a limit at a span of 0
     n_steps = round(max(192, span * (96 if span < 10 else 48)))
     ends = np.linspace(h, 1, n_steps + 1)
@@ -130,6 +130,6 @@ def _simulate_row(span: float, budget: float, row: int) -> np.ndarray:
         drift = h * total[:, 0]
         return np.array([np.maximum(high - drift, drift - low), np.maximum(high, -low), high - low])
 
-    n_paths = int(budget * (1_000_000 if span < 10 else 250_000))
+    n_paths = int(path_factor * (1_000_000 if span < 10 else 250_000))
     quantiles = sample_quantiles(in_batches(draw, n_paths, 2 * n_steps))
     return quantiles / np.sqrt([[h * (1 - h)], [h], [2 * h]])

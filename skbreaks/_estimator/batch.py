@@ -32,7 +32,7 @@ class BatchResults(NamedTuple):
     results: dict[str, list[Any]]
     diagnostic_pvalues: (
         np.ndarray
-    )  # (series, signs), from ``chances_of_faults``; NaN if none would matter
+    )  # (series, signs), from ``rough_pvalues``; NaN if none would matter
     # (series, ways): the higher, the likelier a warning whatever the errors. It is minus infinity
     # for a series that reports no change, and so has nothing to doubt.
     warning_risk: np.ndarray

@@ -32,6 +32,15 @@ def time_means(values: np.ndarray, tie_edges: np.ndarray) -> np.ndarray:
     return sums / rows_at_times(tie_edges, values.shape[-1])
 
 
+def time_sums(residuals: np.ndarray, tie_edges: np.ndarray | None) -> np.ndarray:
+    """The sum of each time's residuals, scaled to the variance of one if they are independent."""
+    if tie_edges is None:
+        return residuals
+    return np.add.reduceat(residuals, np.r_[0, tie_edges]) / np.sqrt(
+        rows_at_times(tie_edges, len(residuals))
+    )
+
+
 def at_time_ends(values: np.ndarray, tie_edges: np.ndarray | None, n: int) -> np.ndarray:
     """Values of the last of n rows, with each row given that of the last row at its time."""
     if tie_edges is None:

@@ -1,13 +1,22 @@
 """Newton's method for a convex loss: on one response, or on many series or segments at once."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skbreaks._linear.designs import each_times, flipped, set_aside
 from skbreaks._linear.whitening import Whitening
-from skbreaks._models.losses import Terms
+
+
+class LossTerms(NamedTuple):
+    """Each row's loss, and its derivatives in the linear predictor."""
+
+    loss: np.ndarray
+    residual: np.ndarray  # minus the first derivative: the generalised residual
+    curvature: np.ndarray  # the second derivative
+    information: np.ndarray  # its expectation
+
 
 MOST_STEPS = 200
 # A direction with a smaller share of the curvature is flat: its estimate is running off.
@@ -51,7 +60,7 @@ def newton_step(
 def newton(
     z: np.ndarray,
     whitening: Whitening,
-    terms_at: Callable[[np.ndarray], Terms],
+    terms_at: Callable[[np.ndarray], LossTerms],
     start: np.ndarray,
     *,
     must_converge: bool = True,
@@ -97,7 +106,7 @@ def newton(
 
 
 def newton_together(
-    z: np.ndarray, terms_at: Callable[[np.ndarray], Terms], start: np.ndarray
+    z: np.ndarray, terms_at: Callable[[np.ndarray], LossTerms], start: np.ndarray
 ) -> np.ndarray:
     """The same for (m, n) series, by whole steps. Those that need more care are set aside."""
     plain, lost = Whitening(), np.zeros(len(start), dtype=bool)
@@ -127,7 +136,10 @@ def no_convergence() -> ValueError:
 
 
 def least_losses(
-    z: np.ndarray, terms_at: Callable[[np.ndarray], Terms], start: np.ndarray, weights: np.ndarray
+    z: np.ndarray,
+    terms_at: Callable[[np.ndarray], LossTerms],
+    start: np.ndarray,
+    weights: np.ndarray,
 ) -> np.ndarray:
     """The infimum of the loss under each row of (fits, n) weights, for well-scaled (k, n) rows."""
     k, count = len(z), len(weights)

@@ -114,6 +114,11 @@ class Regression:
     def has_untested(self) -> bool:
         return self.n_untested > 0 or self.whitening.groups is not None
 
+    @property
+    def root_weights(self) -> np.ndarray:
+        """The (n,) square roots of the weights; ones without any."""
+        return self.whitening.scale(np.ones(self.n))
+
     @cached_property
     def leverage(self) -> np.ndarray:
         return leverage_of(self.span) + self.whitening.leverage
@@ -121,7 +126,7 @@ class Regression:
     @cached_property
     def changing(self) -> np.ndarray:
         """A well-scaled (n, k) basis of the examined columns, without the weights."""
-        return self.basis.columns / self.whitening.scale(np.ones(self.n))[:, None]
+        return self.basis.columns / self.root_weights[:, None]
 
     def selector(self, column: int) -> str | int:
         """How a user selects a column of the sample's design: by name, or by its position in X."""
@@ -131,10 +136,13 @@ class Regression:
             return layout.features[feature]
         return self.sample.names[column]
 
+    def also_fixed(self, examined: Sequence[int]) -> list[str | int]:
+        """Give the value of ``fixed`` that holds some examined coefficients too."""
+        return [self.selector(j) for j in (*self.fixed, *self.basis.kept[list(examined)])]
+
     def to_fix(self, examined: Sequence[int]) -> str:
-        """The argument that fixes some examined coefficients too; "" if none would be left."""
-        columns = [*self.fixed, *self.basis.kept[list(examined)]]
-        return f"fixed={[self.selector(j) for j in columns]}" * (len(examined) < self.k)
+        """Write that as an argument; "" if no coefficient would be left."""
+        return f"fixed={self.also_fixed(examined)}" if len(examined) < self.k else ""
 
     def fit(self, y: np.ndarray | None = None) -> Fit:
         """The fit to the sample's y or another. Its residuals are times the root weights.
@@ -151,7 +159,7 @@ class Regression:
     def residuals(self, values: np.ndarray) -> np.ndarray:
         """What the fit leaves of (..., n) values that are already times the root weights."""
         if self.whitening.groups is not None:
-            values = self.whitening(values / self.whitening.scale(np.ones(self.n)))
+            values = self.whitening(values / self.root_weights)
         return values - values @ self.span @ self.span.T
 
     def effects(self, predictor: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -17,6 +17,11 @@ def spans(breaks: Sequence[int], n: int) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise([0, *breaks, n])]
 
 
+def by_row(values: np.ndarray, breaks: Sequence[int], n: int) -> np.ndarray:
+    """Repeat each regime's value, or its row of values, for each of its rows."""
+    return np.repeat(values, np.diff([0, *breaks, n]), axis=0)
+
+
 class RegimeEstimates(NamedTuple):
     """Coefficients by regime, the changing ones before the fixed ones, and whitened residuals."""
 
@@ -51,6 +56,19 @@ class SegmentedRegression:
             if part.shape[1] and (part[:, 0] == 1).all():
                 return start
         return None
+
+    @property
+    def n(self) -> int:
+        return len(self.y)
+
+    @property
+    def root_weights(self) -> np.ndarray:
+        """The (n,) square roots of the weights; ones without any."""
+        return self.whitening.scale(np.ones(self.n))
+
+    def unfiltered(self) -> Self:
+        """The same model, with any AR coefficients taken out of its whitening."""
+        return replace(self, whitening=replace(self.whitening, ar=()))
 
     def columns(self, rows: slice = slice(None)) -> np.ndarray:
         """All the regressors, with the intercept first."""

@@ -141,6 +141,14 @@ class Sample:
         return self.layout.trend or self.layout.time_column in self.layout.features
 
     @property
+    def along_time(self) -> list[int]:
+        """The design's columns that are the time axis itself: a feature, or the trend."""
+        layout = self.layout
+        features = enumerate(layout.features, start=layout.intercept)
+        columns = [j for j, position in features if position == layout.time_column]
+        return [*columns, len(self.names) - 1] if layout.trend else columns
+
+    @property
     def used_rows(self) -> np.ndarray:
         """Where each used row stands among all the rows in time order."""
         return np.arange(self.n) if self.used is None else self.used

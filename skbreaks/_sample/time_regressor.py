@@ -96,3 +96,24 @@ def at_elapsed(
     unit = "s" if days >= 1 else training.unit
     steps = rounding(trend * (pd.Timedelta(days=1) / pd.Timedelta(1, unit)))
     return (training.min() + pd.TimedeltaIndex(steps.astype(f"m8[{unit}]"))).rename(training.name)
+
+
+def is_threshold(sample: Sample) -> bool:
+    """Whether the rows are ordered by a variable that is no clock.
+
+    That is a regressor, or a numeric column that came unsorted and has no regular step.
+    """
+    if sample.layout.time_column in sample.layout.features:
+        return True
+    if sample.layout.time_column is None or sample.order is None:
+        return False
+    if sample.dates.dtype.kind not in "iuf" or (np.diff(sample.order) == -1).mean() > 0.9:
+        return False
+    gaps = np.diff(np.unique(sample.dates.dropna()))
+    return bool(len(gaps) and np.isclose(gaps, np.median(gaps), rtol=0.1, atol=0).mean() < 0.5)
+
+
+def can_trend(sample: Sample) -> bool:
+    """Whether a trend can be added: the model has none, and the axis is one of dates or numbers."""
+    on_labels = sample.layout.time_source and isinstance(sample.dates, pd.CategoricalIndex)
+    return not (sample.regresses_on_time or on_labels)

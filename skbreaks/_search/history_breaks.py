@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skbreaks._linear.diagnostics import time_sums
 from skbreaks._linear.generalised_least_squares import whitened_basis, whitened_fit
+from skbreaks._linear.ties import time_sums
 from skbreaks._models.ar_likelihood import fit_ar_errors
 from skbreaks._models.common_terms import RegressionRows, fit_common
 from skbreaks._sample import rows_in
@@ -26,13 +26,13 @@ def last_break(rows: RegressionRows, most: int = _MOST_BREAKS) -> int:
         found = optimal_partitions(
             rows.design, y, counts, min_size=min_size, allowed=rows.tie_edges
         )
-        breaks = min((part.breaks for part in found.values()), key=lambda b: criterion(rows, b))
+        breaks = min((part.breaks for part in found.values()), key=lambda b: history_cbic(rows, b))
         if common is None or not breaks:
             break
     return breaks[-1] if breaks else 0
 
 
-def criterion(rows: RegressionRows, breaks: tuple[int, ...] = ()) -> float:
+def history_cbic(rows: RegressionRows, breaks: tuple[int, ...] = ()) -> float:
     """A cautious BIC, under the AR errors that suit these breaks best.
 
     Rows that share a time may share a shock, so their sums have a variance of their own.

@@ -6,7 +6,10 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Self
+
+from skbreaks._support.storage import record
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -23,6 +26,15 @@ class AssumptionWarning(UserWarning):
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", AssumptionWarning)  # a doubtful fit then raises
     """
+
+
+@record("caveat")
+@dataclass(frozen=True)
+class Caveat:
+    """The text of an ``AssumptionWarning``, as a fit stores it for its plot and its summary."""
+
+    note: str
+    message: str
 
 
 class Message(str):

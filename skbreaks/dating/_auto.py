@@ -6,20 +6,26 @@ from typing import Any, NamedTuple, Self
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from skbreaks._diagnostics.candidate_models import better_candidate
+from skbreaks._diagnostics.findings import Finding
+from skbreaks._diagnostics.messages import Diagnosis
 from skbreaks._estimator.base import public
 from skbreaks._sample import Sample, as_list, calendar_cycles
+from skbreaks._sample.time_regressor import can_trend
 from skbreaks._search.budget import WorkBudget
+from skbreaks._segment_models.fit import SegmentedFit
+from skbreaks._segment_models.least_squares_model import LeastSquaresModel
+from skbreaks._segment_models.search_result import SearchResult
+from skbreaks._segment_models.selection import possible_count, search_breaks
+from skbreaks._segment_models.specification import fixed_columns, resolve_spec, why_no_ar
 from skbreaks._support import validate
 from skbreaks._support.summary import Summary
 from skbreaks._support.warn import collect_warnings, warn
-from skbreaks.dating._fitting.model import Model, can_trend, fixed_columns, resolve_spec, why_no_ar
-from skbreaks.dating._fitting.path import Doubt, SearchResult, possible_count, search_breaks
+from skbreaks.dating._assumptions import diagnose, least_squares_checks
+from skbreaks.dating._candidates import as_table, candidates_of, in_words
 from skbreaks.dating._regressor import BreakpointRegressor
-from skbreaks.dating._reports.doubts import least_squares_doubts
-from skbreaks.dating._reports.explanations import as_table, explanations, in_words
-from skbreaks.dating._reports.report import Report
-from skbreaks.dating._reports.rivals import find_rival
 from skbreaks.dating._segmented import SegmentedRegressor
+from skbreaks.dating._summary import Section
 from skbreaks.plotting import SegmentsDisplay
 
 _AR_ORDERS = (0, 1, 2)
@@ -35,9 +41,9 @@ class _Setup(NamedTuple):
 
 @public
 class AutoBreakpointRegressor(SegmentedRegressor):
-    """Date breaks, and tell them from a trend, a season and the errors' memory.
+    """Date breaks, and tell them from a trend, a season and autocorrelation.
 
-    It weighs the rival explanations by the cautious BIC: with and without a trend (charged one
+    It compares candidate models by the cautious BIC: with and without a trend (charged one
     more log n), the calendar's cycles that the sample covers twice, AR orders 0 to 2, and every
     number of breaks. It has the attributes and methods of the :class:`BreakpointRegressor` that
     wins.
@@ -161,16 +167,9 @@ class AutoBreakpointRegressor(SegmentedRegressor):
 
     def _search_for(self, sample: Sample, ar_order: int, whole: bool) -> SearchResult:
         spec = resolve_spec(sample, self.min_size, self._fixed(sample), ar_order)
-        return search_breaks(
-            Model.of(sample, spec),
-            spec,
-            n_breaks=None,
-            criterion="cbic",
-            max_breaks=self.max_breaks,
-            whole=whole,
-            n_jobs=self.n_jobs,
-            verbose=max(self.verbose - 1, 0),
-        )
+        options = {"whole": whole, "n_jobs": self.n_jobs, "verbose": max(self.verbose - 1, 0)}
+        model = LeastSquaresModel.of(sample, spec)
+        return search_breaks(model, spec, None, "cbic", self.max_breaks, **options)
 
     def _ar_orders(self, sample: Sample) -> list[int]:
         if not self._chooses("ar_order"):
@@ -184,7 +183,7 @@ class AutoBreakpointRegressor(SegmentedRegressor):
         return changing > 0 and not (validate.is_count(self.min_size) and self.min_size <= changing)
 
     def fit(self, X: Any, y: Any, *, weights: Any = None) -> Self:
-        """Weigh the explanations, and fit the best.
+        """Compare the candidate models, and fit the best.
 
         Parameters
         ----------
@@ -217,63 +216,48 @@ class AutoBreakpointRegressor(SegmentedRegressor):
             for seasonal, sample in possible
             for order in self._ar_orders(sample)
         ]
-        searches, found = [], []
+        results, found = [], []
         for number, (setup, sample) in enumerate(fits, 1):
-            searches.append(self._search_for(sample, setup.ar_order, whole=False))
-            found.append(explanations(sample, searches[-1], setup.seasonal))
+            results.append(self._search_for(sample, setup.ar_order, whole=False))
+            found.append(candidates_of(sample, results[-1], setup.seasonal))
             budget.report(f"model {number} of {len(fits)}: {min(found[-1])}")
 
         winner = min(range(len(fits)), key=lambda number: min(found[number]))
-        (setup, sample), search = fits[winner], searches[winner]
+        (setup, sample), result = fits[winner], results[winner]
         if sample.terms or setup.ar_order:  # the other searches are whole already
-            search = self._search_for(sample, setup.ar_order, whole=True)
-            found[winner] = explanations(sample, search, setup.seasonal)
-        possible_count(None, self.max_breaks, sample, search.spec)
-        self._conclude(sample, search)
+            result = self._search_for(sample, setup.ar_order, whole=True)
+            found[winner] = candidates_of(sample, result, setup.seasonal)
+        possible_count(None, self.max_breaks, sample, result.spec)
+        self._conclude(sample, result)
         parameters = self.get_params() | setup._asdict() | {"fixed": self._fixed(sample)}
         best = BreakpointRegressor(criterion="cbic", **parameters)
-        self.best_estimator_ = best._keep_regimes(self._report())
-        self._candidates = sorted(explanation for some in found for explanation in some)
-        self.rss_ = best.rss_
+        self.best_estimator_ = best._keep_fit(self._fitted())
+        self._candidates = sorted(candidate for some in found for candidate in some)
         return self
 
-    def _doubts(self, report: Report) -> tuple[Doubt, ...]:
-        """Only what was pinned, or could not be weighed, can be a rival."""
-        trend, dependence = not self._chooses("trend"), len(self._ar_orders(report.sample)) == 1
-        rival = (
-            find_rival(report, trend=trend, dependence=dependence) if trend or dependence else None
-        )
-        doubt = None
-        if rival is not None:
-            pinned = ["trend"] * rival.trend + ["ar_order"] * bool(rival.ar_order)
-            freed = " and ".join(f'{name}="auto"' for name in pinned)
-            doubt = rival.doubt(report.sample, self._remedy, freed)
-        return least_squares_doubts(report, doubt, self._remedy)
+    def _diagnose(self, fit: SegmentedFit) -> Diagnosis | None:
+        """Only a trend or AR errors that the choice did not try can still be a better candidate."""
+        trend = not self._chooses("trend")
+        dependence = len(self._ar_orders(fit.sample)) == 1
+
+        def untried(fit: SegmentedFit) -> Finding | None:
+            if not (trend or dependence):
+                return None
+            return better_candidate(fit, trend=trend, dependence=dependence, is_automatic=True)
+
+        return diagnose(fit, least_squares_checks(untried))
 
     @property
     def candidates_(self) -> pd.DataFrame:
-        """The explanations, best first: trend, seasonal, ar_order, n_breaks, breakpoints and cbic.
+        """The models, best first: trend, seasonal, ar_order, n_breaks, breakpoints and cbic.
 
         One that is far behind may not have its best breaks.
         """
         check_is_fitted(self)
         return as_table(self._candidates)
 
-    def with_breaks(self, n_breaks: int) -> BreakpointRegressor:
-        """Give the winning model with another number of breaks.
-
-        Parameters
-        ----------
-        n_breaks : int
-            The number of breaks.
-
-        Returns
-        -------
-        BreakpointRegressor
-            A fitted copy of ``best_estimator_``.
-        """
-        check_is_fitted(self)
-        return self.best_estimator_.with_breaks(n_breaks)
+    def _with_forced_count(self, count: int) -> Any:
+        return self.best_estimator_._with_forced_count(count)
 
     def plot(
         self, ax: Any = None, *, level: float | None = 0.95, method: str = "auto"
@@ -302,7 +286,8 @@ class AutoBreakpointRegressor(SegmentedRegressor):
         str
             The report, which a notebook shows as HTML.
         """
-        parts = self._report().parts()
-        del parts.tables["By number of breaks"]
-        parts.tables["Best explanations"] = self.candidates_.drop(columns="breakpoints").head(6)
-        return parts._replace(facts=in_words(self._candidates) | parts.facts).laid_out()
+        parts = self._summary_parts(self._fitted())
+        parts.facts = in_words(self._candidates) | parts.facts
+        best = self.candidates_.drop(columns="breakpoints").head(6)
+        parts.comparison = Section("Best explanations", best)
+        return parts.laid_out()

@@ -7,18 +7,22 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from skbreaks._diagnostics.dependence import autocorrelation_of_either_sign
+from skbreaks._diagnostics.findings import Remedy
+from skbreaks._diagnostics.messages import Consequence, note, warn_of
+from skbreaks._diagnostics.sample_size import beyond_bai_perron_limit
 from skbreaks._estimator.base import SignificanceTest, public
-from skbreaks._estimator.report import autocorrelation_note, sample_facts, verdict
+from skbreaks._estimator.facts import sample_facts, verdict
 from skbreaks._linear.covariance import Covariance, check_covariance, read_covariance
+from skbreaks._segment_models.least_squares_model import LeastSquaresModel
+from skbreaks._segment_models.regime_coefficients import fit_segments
+from skbreaks._segment_models.specification import ModelSpec, resolve_spec, why_no_break_fits
 from skbreaks._support import validate
 from skbreaks._support.storage import record
 from skbreaks._support.summary import Summary, make_summary
-from skbreaks._support.warn import AssumptionWarning, warn
-from skbreaks.dating._fitting.model import Model, ModelSpec, resolve_spec, why_no_break_fits
-from skbreaks.dating._fitting.segments import fit_segments
-from skbreaks.dating._sequential.doubts import doubt, near_trend_note
+from skbreaks.dating._sequential.assumptions import diagnose_tests, near_trend_note
 from skbreaks.dating._sequential.procedure import Procedure
-from skbreaks.dating._sequential.pvalue_options import PvalueOptions, why_limit_fails
+from skbreaks.dating._sequential.pvalue_options import PvalueOptions
 
 
 @record("Bai-Perron tests")
@@ -38,7 +42,7 @@ class BaiPerronResults:
 
 def _run_tests(tests: Procedure) -> BaiPerronResults:
     most, alpha = tests.most, tests.alpha
-    found = tests.model.partitions(list(range(most + 1)), **tests.pvalue_options.workers)
+    found = tests.model.search(list(range(most + 1)), **tests.pvalue_options.workers)
     rows = tests.against_several(found)
     steps = [rows["supF(1)"]]
     for m in range(1, most):
@@ -46,11 +50,15 @@ def _run_tests(tests: Procedure) -> BaiPerronResults:
         rows[f"supF({m + 1}|{m})"] = steps[-1]
     count = tests.count(lambda m: steps[m].pvalue, most)
 
-    warning, overall = None, rows["UDmax"]
+    diagnosis, overall = None, rows["UDmax"]
     if count or overall.pvalue < alpha:
         # The sequence can stop short of breaks that would pass for autocorrelation if left out.
         strongest = max(range(1, most + 1), key=lambda m: rows[f"supF({m})"].statistic)
-        warning = doubt(tests, found[max(count, strongest)].breaks, steps[:count] or [overall])
+        diagnosis = diagnose_tests(
+            tests, found[max(count, strongest)].breaks, steps[:count] or [overall]
+        )
+    if diagnosis:
+        warn_of(diagnosis)
     return BaiPerronResults(
         tests.spec,
         {name: (row.statistic, row.critical_value, row.pvalue) for name, row in rows.items()},
@@ -58,7 +66,7 @@ def _run_tests(tests: Procedure) -> BaiPerronResults:
         alpha,
         *tests.covariance,
         tests.n_resamples,
-        warning,
+        None if diagnosis is None else diagnosis.message,
     )
 
 
@@ -67,8 +75,8 @@ class BaiPerronTest(SignificanceTest):
     """Bai and Perron's tests of no break against several, and of each further break.
 
     ``statistic_``, ``pvalue_``, ``critical_value_`` and ``reject_`` are those of UDmax, the
-    largest of the supF(m). ``fit`` gives an ``AssumptionWarning`` if it finds breaks that the
-    data put in doubt.
+    largest of the supF(m). ``fit`` gives an ``AssumptionWarning`` if it finds breaks, and the
+    data clearly violate an assumption behind them.
 
     Parameters
     ----------
@@ -199,8 +207,6 @@ class BaiPerronTest(SignificanceTest):
         if procedure.bootstrap and covariance.lags is not None:
             self._warn_unused(["hac_lags"], "on the bootstrap, which fits its own autoregression")
         tests = _run_tests(procedure)
-        if tests.warning:
-            warn(tests.warning, AssumptionWarning)
         self._keep(sample)
         self._tests = tests
         self._keep_verdict(*tests.rows["UDmax"])
@@ -219,7 +225,7 @@ class BaiPerronTest(SignificanceTest):
         """The seasonal terms and effects of the fit without a break, by term and label."""
         check_is_fitted(self)
         sample, spec = self._sample, self._tests.spec
-        model, common = Model.of(sample, spec), np.zeros(sample.common.shape[1])
+        model, common = LeastSquaresModel.of(sample, spec), np.zeros(sample.common.shape[1])
         coef = fit_segments(model, ()).coef
         common[spec.common] = coef[0, len(spec.changing + spec.fixed) :]
         if sample.groups is None:
@@ -254,10 +260,10 @@ class BaiPerronTest(SignificanceTest):
 
     def _notes(self, covariance: Covariance, most: int) -> list[str]:
         sample, tests, spec, notes = self._sample, self._tests, self._tests.spec, []
-        model = Model.of(sample, spec)
-        reason = why_limit_fails(sample, spec, covariance, plainly=True)
-        if reason and not tests.n_resamples:
-            notes.append(f"The p-values may mislead: {reason}.")
+        model = LeastSquaresModel.of(sample, spec)
+        if not tests.n_resamples:
+            finding = beyond_bai_perron_limit(sample, spec, covariance, clearly=True)
+            notes += note(finding, Consequence("The p-values may mislead: {evidence}."))
         if self.reject_ and not tests.breaks:
             notes.append(
                 "UDmax rejects, but the sequence stops at its first test, as it can when a change "
@@ -270,10 +276,11 @@ class BaiPerronTest(SignificanceTest):
             )
         elif covariance.kind != "HAC":
             residuals = fit_segments(model, tests.breaks).residuals
-            notes += autocorrelation_note(residuals, sample, 'cov_type="HAC" allows for that.')
+            finding = autocorrelation_of_either_sign(residuals, sample.tie_edges)
+            notes += note(finding, remedy=Remedy(advice='cov_type="HAC" allows for that.'))
         notes += near_trend_note(sample, model, tests.breaks)
         if len(tests.breaks) == most:
-            changes = [f"max_breaks={most + 1}"] * (self.max_breaks <= most)
+            changes = [f"max_breaks={most + 1}"] if self.max_breaks <= most else []
             size = (sample.n - len(spec.fixed + spec.common) - spec.n_absorbed) // (most + 2)
             if most == spec.most_breaks:
                 room = len(spec.changing) < size < spec.min_size and sample.tie_edges is None

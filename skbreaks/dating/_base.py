@@ -5,8 +5,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from skbreaks._estimator.base import Estimator
+from skbreaks._estimator.base import Estimator, defaults
 from skbreaks._sample import Sample
+from skbreaks._segment_models.base import SegmentModel
+from skbreaks._segment_models.search_result import SearchResult
+from skbreaks._segment_models.selection import place_known_breaks, possible_count, search_breaks
+from skbreaks._segment_models.specification import ModelSpec
 from skbreaks._support import validate
 
 TEST_PARAMETERS = ("alpha", "pvalue_method", "n_resamples", "random_state")
@@ -45,6 +49,19 @@ def check_count(noun: str, count: Any, most: Any) -> None:
         )
 
 
-def raised(most: int | None, count: int) -> int | None:
-    """A cap on the number of breaks, lifted to admit that many."""
-    return None if most is None else max(most, count)
+def min_size_of(regressor: Any) -> float:
+    """Give a regressor's ``min_size``, which known break dates leave at its default."""
+    if regressor.break_dates is None:
+        return regressor.min_size
+    return defaults(type(regressor))["min_size"]
+
+
+def find_breaks(
+    regressor: Any, model: SegmentModel, sample: Sample, spec: ModelSpec, criterion: str
+) -> SearchResult:
+    """Place a regressor's known breaks, or else search as its parameters say."""
+    if regressor.break_dates is not None:
+        return place_known_breaks(model, spec, sample, regressor.break_dates)
+    cap = regressor.max_breaks
+    n_breaks = possible_count(regressor.n_breaks, cap, sample, spec)
+    return search_breaks(model, spec, n_breaks, criterion, cap, **regressor._workers())

@@ -11,20 +11,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skbreaks import _distributions
+from skbreaks._diagnostics.regressors import trending_columns
+from skbreaks._diagnostics.sample_size import beyond_bai_perron_limit
+from skbreaks._diagnostics.screening import N_ROUGH_CHECKS, OUTLIER_COLUMN, rough_pvalues
 from skbreaks._estimator.batch import BatchResults, Group, fit_groups, groups_of
-from skbreaks._estimator.signs import JUMPING, N_SIGNS, chances_of_faults
 from skbreaks._linear.covariance import Covariance, read_covariance
 from skbreaks._linear.designs import flipped, set_aside
-from skbreaks._linear.diagnostics import trending_regressors
 from skbreaks._models.regression import Regression
 from skbreaks._search.segments.problem import break_positions
+from skbreaks._segment_models.criteria import penalised
+from skbreaks._segment_models.least_squares_model import LeastSquaresModel
+from skbreaks._segment_models.selection import possible_count
+from skbreaks._segment_models.specification import resolve_spec
 from skbreaks.dating._bai_perron import BaiPerronTest
-from skbreaks.dating._fitting.criteria import penalised
-from skbreaks.dating._fitting.model import Model, resolve_spec
-from skbreaks.dating._fitting.path import possible_count
 from skbreaks.dating._regressor import BreakpointRegressor
 from skbreaks.dating._sequential import reductions
-from skbreaks.dating._sequential.pvalue_options import PvalueOptions, why_limit_fails
+from skbreaks.dating._sequential.pvalue_options import PvalueOptions
 from skbreaks.dating._sequential.sums import Designs, Moments, Sums
 
 # Beyond these, single fits find several breaks as fast. Fewer series do not repay a search's fixed
@@ -52,7 +54,7 @@ def _groups(
         yield from groups_of(Regression.of(sample), values, estimator._drops_missing())
 
 
-def _search(group: Group, model: Model, most: int) -> _Searched:
+def _search(group: Group, model: LeastSquaresModel, most: int) -> _Searched:
     min_size, count = model.min_size, len(group.series)
     positions = break_positions(len(model.y), min_size, model.tie_edges)
     work = len(positions) * max(group.model.k if group.has_own_designs else 1, most / 20)
@@ -70,8 +72,10 @@ def _search(group: Group, model: Model, most: int) -> _Searched:
 def _diagnostic_pvalues(group: Group, found: _Searched, indices: np.ndarray) -> np.ndarray:
     """Of faults around the breaks. Without one only outliers matter, since they may hide it."""
     regimes, residuals = reductions.fit_regimes(found.sums, indices, group.residuals)
-    diagnostic_pvalues = chances_of_faults(residuals, group.whole.leverage[group.rows], regimes)
-    diagnostic_pvalues[np.ix_(regimes[:, -1] == 0, np.arange(N_SIGNS) != JUMPING)] = np.nan
+    diagnostic_pvalues = rough_pvalues(residuals, group.whole.leverage[group.rows], regimes)
+    diagnostic_pvalues[np.ix_(regimes[:, -1] == 0, np.arange(N_ROUGH_CHECKS) != OUTLIER_COLUMN)] = (
+        np.nan
+    )
     return diagnostic_pvalues
 
 
@@ -90,7 +94,7 @@ def batch_of_regressors(
 
     def prepare(one: Regression) -> Callable[[Group], BatchResults]:
         spec, cap = resolve_spec(one.sample, regressor.min_size, None), regressor.max_breaks
-        model = Model.of(one.sample, spec)
+        model = LeastSquaresModel.of(one.sample, spec)
         count = possible_count(regressor.n_breaks, cap, one.sample, spec)
         if count is None:
             most = spec.most_breaks if cap is None else min(spec.most_breaks, cap)
@@ -102,7 +106,7 @@ def batch_of_regressors(
     yield from fit_groups(_groups(regressor, X, y, values), prepare)
 
 
-def _dated(model: Model, penalty: np.ndarray, group: Group) -> BatchResults:
+def _dated(model: LeastSquaresModel, penalty: np.ndarray, group: Group) -> BatchResults:
     found = _search(group, model, len(penalty) - 1)
     criteria = penalised(model.deviances(found.rss), penalty[:, None])
     counts, margin = criteria.argmin(axis=0), 4 * _PRECISION * group.model.n
@@ -137,9 +141,12 @@ def batch_of_bai_perron_tests(
 
     def prepare(one: Regression) -> Callable[[Group], BatchResults]:
         spec = resolve_spec(one.sample, test.min_size, None)
-        if method == "auto" and why_limit_fails(one.sample, spec, Covariance()):
+        if method == "auto" and beyond_bai_perron_limit(one.sample, spec, Covariance()):
             raise ValueError("Each of these series has a bootstrap of its own.")
-        model, most = Model.of(one.sample, spec), min(int(test.max_breaks), spec.most_breaks)
+        model, most = (
+            LeastSquaresModel.of(one.sample, spec),
+            min(int(test.max_breaks), spec.most_breaks),
+        )
         distribution = _distributions.double_max(one.k, most, spec.trim)
         return partial(_tested, model, most, distribution, float(test.alpha), method == "auto")
 
@@ -147,7 +154,7 @@ def batch_of_bai_perron_tests(
 
 
 def _tested(
-    model: Model,
+    model: LeastSquaresModel,
     most: int,
     distribution: _distributions.NullDistribution,
     alpha: float,
@@ -156,7 +163,7 @@ def _tested(
 ) -> BatchResults:
     if resamples_trends and group.has_own_designs:
         design, names = group.whole.design, group.whole.names
-        set_aside(np.array([bool(trending_regressors(design[own], names)) for own in group.rows]))
+        set_aside(np.array([bool(trending_columns(design[own], names)) for own in group.rows]))
     found, counts = _search(group, model, most), np.arange(1, most + 1)
     sup_f = reductions.sup_f(model, counts[:, None], found.sums.rss, found.best[1:, -1])
     statistics = sup_f.max(axis=0).tolist()

@@ -1,6 +1,5 @@
 """GeneralizedBreakpointRegressor."""
 
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,32 +7,26 @@ import pandas as pd
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skbreaks._estimator.base import defaults, public
-from skbreaks._models.families import FAMILIES, check_response, read_multipliers
-from skbreaks._models.losses import HUBER, SQUARES
-from skbreaks._models.segmented_likelihood import robust_scale
+from skbreaks._estimator.base import public
+from skbreaks._models.families.table import FAMILIES, check_response, read_multipliers, restricts_y
+from skbreaks._models.segmented import by_row
 from skbreaks._sample import Sample
+from skbreaks._segment_models.by_family import likelihood_model, model_class
+from skbreaks._segment_models.criteria import PENALTIES
+from skbreaks._segment_models.date_intervals import DateIntervals
+from skbreaks._segment_models.likelihood_model import LikelihoodFit, LikelihoodModel
+from skbreaks._segment_models.search_result import Likelihood, SearchResult
+from skbreaks._segment_models.specification import resolve_spec
 from skbreaks._support import validate
+from skbreaks._support.summary import show
 from skbreaks._support.warn import warn
-from skbreaks.dating._base import SEARCH_PARAMETERS, check_count, raised
-from skbreaks.dating._fitting.criteria import PENALTIES
-from skbreaks.dating._fitting.likelihood import LikelihoodModel
-from skbreaks.dating._fitting.model import Model, ModelSpec, resolve_spec, spec_for, split_columns
-from skbreaks.dating._fitting.path import (
-    Doubt,
-    Likelihood,
-    SearchResult,
-    check_feasible,
-    place_known_breaks,
-    possible_count,
-    search_breaks,
-)
-from skbreaks.dating._reports.doubts import likelihood_doubts
-from skbreaks.dating._reports.likelihood import LikelihoodReport
-from skbreaks.dating._reports.report import Report
+from skbreaks.dating._base import SEARCH_PARAMETERS, check_count, find_breaks, min_size_of
+from skbreaks.dating._display import segments_display
 from skbreaks.dating._segmented import SegmentedRegressor
+from skbreaks.dating._summary import SummaryParts, regime_facts, summary_parts
+from skbreaks.plotting import SegmentsDisplay
 
-_MOST_BLOCKS = 20
+_UNITS = {"n_trials": "trial", "exposure": "unit of exposure"}  # of the plot
 
 
 @public
@@ -174,61 +167,49 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
         sample = self._read(X, y, weights=weights, multipliers=given)
         multipliers = None if given is None else sample.gather(given.values)
         check_response(name, sample, np.ones(sample.n) if multipliers is None else multipliers)
-        spec = self._spec_for(name, sample)
-        return self._conclude(
-            sample, self._find_breaks(Likelihood(name, multipliers), sample, spec)
-        )
+        may_fix_all = model_class(name).may_fix_all
+        spec = resolve_spec(sample, min_size_of(self), self.fixed, may_fix_all=may_fix_all)
+        model = likelihood_model(Likelihood(name, multipliers), sample, spec).with_initial_scale()
+        result = find_breaks(self, model, sample, spec, self.criterion.lower())
+        return self._conclude(sample, model.with_final_scale(result))
 
-    def _spec_for(self, name: str, sample: Sample) -> ModelSpec:
-        min_size = self.min_size if self.break_dates is None else defaults(type(self))["min_size"]
-        changing, fixed = split_columns(sample, self.fixed)
-        if changing or FAMILIES[name].loss is not SQUARES:
-            return resolve_spec(sample, min_size, self.fixed)
-        return spec_for(sample, changing, fixed, min_size, 0, 1)
+    def _model(self, sample: Sample, result: SearchResult) -> LikelihoodModel:
+        assert result.likelihood is not None
+        return likelihood_model(result.likelihood, sample, result.spec)
 
-    def _find_breaks(self, likelihood: Likelihood, sample: Sample, spec: ModelSpec) -> SearchResult:
-        family = FAMILIES[likelihood.name]
-        if family.loss is HUBER:
-            likelihood = replace(likelihood, scale=robust_scale(Model.of(sample, spec)))
-        model = LikelihoodModel.under(likelihood, sample, spec)
-        if family.pearson_dispersion:  # a local search needs a first idea of it
-            count = min(spec.most_breaks, _MOST_BLOCKS)
-            model = model.dispersed_as(
-                tuple(np.linspace(0, sample.n, count + 2, dtype=int)[1:-1].tolist())
+    def _mean(self, predictor: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            return FAMILIES[self._likelihood().name].mean(predictor)
+
+    def _summary_parts(self, fit: LikelihoodFit) -> SummaryParts:
+        likelihood = fit.model.likelihood
+        facts = regime_facts(fit) | {"Model": likelihood.name}
+        facts["Log-likelihood"] = show(fit.statistics["loglik"])
+        if fit.estimated_dispersion is not None:
+            facts["Dispersion"] = show(fit.estimated_dispersion)
+        if fit.result.known is None:
+            facts["Search"] = "exact" if likelihood.exact else "local"
+        if fit.has_link:
+            facts["Scale"] = "coefficients and changes are those of the linear predictor"
+        parts = summary_parts(fit, facts)
+        if fit.variances is not None:
+            parts.regimes.table["variance"] = fit.variances
+        if fit.is_at_limit:
+            parts.notes.append(
+                "Some rows are fitted at a limit (only zeros, or perfect separation), where the "
+                "coefficients have no finite optimum. Those shown are large stand-ins."
             )
-        if self.break_dates is not None:
-            search, exact = place_known_breaks(model, spec, sample, self.break_dates), True
-        else:
-            n_breaks = possible_count(self.n_breaks, self.max_breaks, sample, spec)
-            options = {
-                "max_breaks": self.max_breaks,
-                "n_jobs": self.n_jobs,
-                "verbose": self.verbose,
-            }
-            search = search_breaks(
-                model, spec, n_breaks=n_breaks, criterion=self.criterion.lower(), **options
-            )
-            exact = model.is_exact(search.max_breaks if n_breaks is None else n_breaks)
-        if family.pearson_dispersion:
-            model = model.dispersed_as(search.breaks_by_count[max(search.breaks_by_count)])
-            search = (
-                search if search.criterion is None else search.chosen_by(search.criterion, model)
-            )
-        return replace(search, likelihood=replace(model.likelihood, exact=exact))
+        return parts
 
-    def _report_of(self, sample: Sample, search: SearchResult) -> LikelihoodReport:
-        return LikelihoodReport(sample, search)
-
-    def _doubts(self, report: Report) -> tuple[Doubt, ...]:
-        assert isinstance(report, LikelihoodReport)
-        return likelihood_doubts(report)
-
-    def _keep_regimes(self, report: Report) -> Self:
-        assert isinstance(report, LikelihoodReport)
-        loglik = report.loglik
-        super()._keep_regimes(report)
-        self.loglik_, self.exact_ = loglik, report.model.likelihood.exact
-        return self
+    def _display(self, fit: LikelihoodFit, intervals: DateIntervals | None) -> SegmentsDisplay:
+        # Beside what the regressors explain, a change of variance would not show.
+        display = segments_display(fit, intervals, at_means=fit.variances is not None)
+        if fit.model.likelihood.multipliers is not None:
+            display.observed.name += f", per {_UNITS[str(fit.model.family.multiplier_name)]}"
+        if fit.variances is not None and not display.means_only:
+            variances = fit.variances / fit.sample.weight_scale  # at the typical weight
+            display.spread = by_row(np.sqrt(variances), fit.breaks, fit.sample.n)
+        return display
 
     def _likelihood(self) -> Likelihood:
         check_is_fitted(self)
@@ -238,16 +219,15 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
     @property
     def variance_(self) -> np.ndarray:
         """Each regime's error variance, at weight 1. Only the Gaussian model has it."""
-        if FAMILIES[self._likelihood().name].loss is not SQUARES:
+        if (variances := self._fitted().variances) is None:
             raise AttributeError('variance_ exists only for model="gaussian".')
-        return self._report_of(self._sample, self._search).variances
+        return variances
 
     @property
     def scale_(self) -> float:
         """The dispersion of a quasi-Poisson or gamma model, Huber's scale, or else 1."""
-        likelihood = self._likelihood()
-        is_huber = FAMILIES[likelihood.name].loss is HUBER
-        return likelihood.scale * self._sample.weight_scale ** (is_huber / 2)
+        check_is_fitted(self)
+        return self._model(self._sample, self._search).scale
 
     def predict_interval(
         self,
@@ -280,13 +260,10 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
             ``lower`` and ``upper``, on X's index.
         """
         name = self._likelihood().name
-        family = FAMILIES[name]
-        if weights is not None and family.loss.distribution and not family.pearson_dispersion:
+        if weights is not None and FAMILIES[name].has_fixed_dispersion:
             warn(f"weights is ignored: it has no effect on a {name} model's new observations.")
         given = read_multipliers(name, self.predict(X), n_trials=n_trials, exposure=exposure)
-        return self._prediction_table(
-            X, level, weights, multipliers=1.0 if given is None else given.values
-        )
+        return self._prediction_table(X, level, weights, 1.0 if given is None else given.values)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Give the R² of the predicted means.
@@ -307,40 +284,11 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
         """
         likelihood = self._likelihood()
         if likelihood.multipliers is not None and (likelihood.multipliers != 1).any():
-            size = FAMILIES[likelihood.name].size
+            size = FAMILIES[likelihood.name].multiplier_name
             warn(f"score compares y with the mean for a size of 1, so it must be given y / {size}.")
         return super().score(X, y, sample_weight)
 
-    def with_breaks(self, n_breaks: int) -> Self:
-        """Give a fitted copy with another number of breaks, and the same ``scale_``.
-
-        Parameters
-        ----------
-        n_breaks : int
-            The number of breaks. If it is in ``path_``, there is no new search.
-
-        Returns
-        -------
-        GeneralizedBreakpointRegressor
-            The copy.
-        """
-        likelihood, count, search = (
-            self._likelihood(),
-            validate.count("n_breaks", n_breaks),
-            self._search,
-        )
-        check_feasible(count, self._sample.n, search.spec)
-        model = LikelihoodModel.under(likelihood, self._sample, search.spec)
-        is_new = count not in search.breaks_by_count or search.known is not None or not count
-        likelihood = replace(
-            likelihood, exact=model.is_exact(count) if is_new else likelihood.exact
-        )
-        search = search.choosing(count, model, n_jobs=self.n_jobs, verbose=self.verbose)
-        search = replace(search, likelihood=likelihood)
-        return self._refitted(search, n_breaks=count, max_breaks=raised(self.max_breaks, count))
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        family = FAMILIES.get(str(self.model).lower())
-        tags.target_tags.positive_only = family is not None and bool(family.rules)
+        tags.target_tags.positive_only = restricts_y(self.model)
         return tags

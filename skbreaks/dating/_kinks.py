@@ -4,24 +4,26 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
+import pandas as pd
 
 from skbreaks._estimator.base import public
-from skbreaks._linear.covariance import check_covariance, read_covariance
+from skbreaks._linear.covariance import check_covariance
 from skbreaks._linear.least_squares import independent_columns
 from skbreaks._sample import Sample
-from skbreaks._sample.time_regressor import find_variable
+from skbreaks._sample.time_regressor import at_elapsed, find_variable
+from skbreaks._segment_models.criteria import PENALTIES
+from skbreaks._segment_models.date_intervals import DateIntervals
+from skbreaks._segment_models.kink_model import KinkFit, KinkModel
+from skbreaks._segment_models.search_result import SearchResult
+from skbreaks._segment_models.selection import search_breaks
+from skbreaks._segment_models.specification import ModelSpec, spec_for
 from skbreaks._support import validate
 from skbreaks._support.warn import warn
-from skbreaks.dating._base import check_count, raised
-from skbreaks.dating._fitting.criteria import PENALTIES
-from skbreaks.dating._fitting.kinks import KinkModel
-from skbreaks.dating._fitting.model import ModelSpec, spec_for
-from skbreaks.dating._fitting.path import Doubt, SearchResult, search_breaks
-from skbreaks.dating._reports.doubts import dependence_doubts
-from skbreaks.dating._reports.kinks import KinkReport
-from skbreaks.dating._reports.report import Report
+from skbreaks.dating._base import check_count
+from skbreaks.dating._kink_report import kink_display, kink_summary_parts
 from skbreaks.dating._segmented import SegmentedRegressor
+from skbreaks.dating._summary import SummaryParts
+from skbreaks.plotting import SegmentsDisplay
 
 
 def _check_room(n_kinks: int, sample: Sample, spec: ModelSpec) -> None:
@@ -199,45 +201,34 @@ class KinkRegressor(SegmentedRegressor):
                 f"The sample is too short for any kink: n_samples={sample.n} has no two pieces of "
                 f"{spec.min_size} rows and two distinct values each. This fit is a straight line."
             )
-        options = {"n_breaks": self.n_kinks, "max_breaks": self.max_kinks}
-        search = search_breaks(model, spec, criterion=self.criterion.lower(), **options)
-        return self._conclude(sample, model.with_knots(search))
+        result = search_breaks(model, spec, self.n_kinks, self.criterion.lower(), self.max_kinks)
+        return self._conclude(sample, result)
 
-    def _report_of(self, sample: Sample, search: SearchResult) -> KinkReport:
-        return KinkReport(sample, search, read_covariance(self.cov_type, self.hac_lags))
+    def _model(self, sample: Sample, result: SearchResult) -> KinkModel:
+        return KinkModel.of(sample, result.spec)
 
-    def _doubts(self, report: Report) -> tuple[Doubt, ...]:
-        return dependence_doubts(report)
+    def _check_count(self, count: int) -> None:
+        _check_room(count, self._sample, self._search.spec)
 
-    def _keep_regimes(self, report: Report) -> Self:
-        assert isinstance(report, KinkReport)
-        rss, kinks = report.rss(report.search.chosen), report.values_at(report.knots)
-        super()._keep_regimes(report)
-        self.rss_, self.n_kinks_ = rss, len(kinks)
+    def _break_times(self) -> pd.Index:
+        knots = np.array(self._search.knots[self._search.chosen], dtype=float)
+        return at_elapsed(knots, self._sample.dates, rounding=np.floor)
+
+    def _summary_parts(self, fit: KinkFit) -> SummaryParts:
+        return kink_summary_parts(fit)
+
+    def _display(self, fit: KinkFit, intervals: DateIntervals | None) -> SegmentsDisplay:
+        return kink_display(fit, intervals)
+
+    def _keep_fit(self, fit: KinkFit) -> Self:
+        kinks = fit.values_at(fit.knots)
+        super()._keep_fit(fit)
+        self.n_kinks_ = len(kinks)
         self.kinks_ = kinks.to_numpy() if kinks.dtype.kind == "f" else kinks
-        self.slopes_, self.coef_ = self.coef_[:, -1].copy(), self.coef_[0, :-1].copy()
+        self.slopes_ = self.coef_[:, -1].copy()
+        self.coef_ = self.coef_[0, :-1].copy()
         self.regressor_names_ = self.regressor_names_[:-1]
         return self
 
     def _regime_coef(self) -> np.ndarray:
         return np.column_stack([np.tile(self.coef_, (len(self.slopes_), 1)), self.slopes_])
-
-    def with_breaks(self, n_breaks: int) -> Self:
-        """Give a fitted copy with another number of kinks.
-
-        Parameters
-        ----------
-        n_breaks : int
-            The number of kinks. If it is in ``path_``, there is no new search.
-
-        Returns
-        -------
-        KinkRegressor
-            The copy.
-        """
-        check_is_fitted(self)
-        count, spec = validate.count("n_breaks", n_breaks), self._search.spec
-        _check_room(count, self._sample, spec)
-        model = KinkModel.of(self._sample, spec)
-        search = model.with_knots(self._search.choosing(count, model))
-        return self._refitted(search, n_kinks=count, max_kinks=raised(self.max_kinks, count))

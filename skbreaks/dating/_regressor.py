@@ -1,27 +1,19 @@
 """BreakpointRegressor."""
 
-from dataclasses import replace
 from typing import Any, Self
 
-from sklearn.utils.validation import check_is_fitted
-
-from skbreaks._estimator.base import defaults, public
+from skbreaks._estimator.base import public
 from skbreaks._linear.covariance import check_covariance, read_covariance
-from skbreaks._sample import Sample
+from skbreaks._segment_models.least_squares_model import LeastSquaresModel
+from skbreaks._segment_models.specification import resolve_spec
 from skbreaks._support import validate
-from skbreaks.dating._base import SEARCH_PARAMETERS, TEST_PARAMETERS, check_count, raised
-from skbreaks.dating._fitting.model import Model, ModelSpec, resolve_spec
-from skbreaks.dating._fitting.path import (
-    Doubt,
-    SearchResult,
-    check_feasible,
-    place_known_breaks,
-    possible_count,
-    search_breaks,
+from skbreaks.dating._base import (
+    SEARCH_PARAMETERS,
+    TEST_PARAMETERS,
+    check_count,
+    find_breaks,
+    min_size_of,
 )
-from skbreaks.dating._reports.doubts import least_squares_doubts
-from skbreaks.dating._reports.report import Report
-from skbreaks.dating._reports.rivals import find_rival
 from skbreaks.dating._segmented import SegmentedRegressor
 from skbreaks.dating._sequential.choice import choose_sequentially
 from skbreaks.dating._sequential.pvalue_options import PvalueOptions
@@ -63,7 +55,7 @@ class BreakpointRegressor(SegmentedRegressor):
 
     See Also
     --------
-    AutoBreakpointRegressor : Also chooses the trend, the season and the errors' memory.
+    AutoBreakpointRegressor : Also chooses the trend, the season and the AR order.
     BreakFactorTransformer : The regimes as columns for another model.
     BaiPerronTest : Whether there are breaks, and how many.
 
@@ -176,88 +168,17 @@ class BreakpointRegressor(SegmentedRegressor):
         """
         self._check_parameters()
         sample = self._read(X, y, weights=weights)
-        min_size = self.min_size if self.break_dates is None else defaults(type(self))["min_size"]
-        spec = resolve_spec(sample, min_size, self.fixed, int(self.ar_order))
-        return self._conclude(sample, self._find_breaks(sample, spec))
-
-    def _find_breaks(self, sample: Sample, spec: ModelSpec) -> SearchResult:
-        model, is_sequential = Model.of(sample, spec), self._tests_sequentially()
-        if self.break_dates is not None:
-            return place_known_breaks(model, spec, sample, self.break_dates)
-        search = search_breaks(
-            model,
-            spec,
-            n_breaks=possible_count(self.n_breaks, self.max_breaks, sample, spec),
-            criterion=self.criterion.lower().replace("sequential", "bic"),
-            max_breaks=self.max_breaks,
-            n_jobs=self.n_jobs,
-            verbose=self.verbose,
+        spec = resolve_spec(sample, min_size_of(self), self.fixed, int(self.ar_order))
+        model = LeastSquaresModel.of(sample, spec)
+        criterion = self.criterion.lower()
+        # The sequential tests take their partitions from BIC's path.
+        result = find_breaks(
+            self, model, sample, spec, "bic" if criterion == "sequential" else criterion
         )
-        return self._test_sequentially(sample, model, search) if is_sequential else search
-
-    def _test_sequentially(
-        self, sample: Sample, model: Model, search: SearchResult
-    ) -> SearchResult:
-        pvalue_options = PvalueOptions.of(self)
-
-        def breaks_for(count: int) -> tuple[int, ...]:
-            nonlocal search
-            search = search.choosing(count, model, **pvalue_options.workers)
-            return search.breaks_by_count[count]
-
+        if not self._tests_sequentially():
+            return self._conclude(sample, result)
         covariance = read_covariance(self.cov_type, self.hac_lags)
-        count, n_resamples, doubt = choose_sequentially(
-            sample,
-            search.spec,
-            breaks_for,
-            search.max_breaks,
-            covariance,
-            self.alpha,
-            pvalue_options,
+        tested = choose_sequentially(
+            sample, model, result, covariance, self.alpha, PvalueOptions.of(self)
         )
-        breaks_for(count)
-        doubts = () if doubt is None else (Doubt("Breaks may be spurious: see summary()", doubt),)
-        return replace(search, criterion="sequential", caveats=doubts, n_resamples=n_resamples)
-
-    def _doubts(self, report: Report) -> tuple[Doubt, ...]:
-        if report.search.criterion == "sequential":  # the tests have checked their own assumptions
-            return report.search.caveats
-        rival = find_rival(report)
-        doubt = None if rival is None else rival.doubt(report.sample, self._remedy)
-        return least_squares_doubts(report, doubt, self._remedy)
-
-    def _report_of(self, sample: Sample, search: SearchResult) -> Report:
-        return Report(sample, search, read_covariance(self.cov_type, self.hac_lags))
-
-    def _keep_regimes(self, report: Report) -> Self:
-        rss = report.rss(report.search.chosen)
-        super()._keep_regimes(report)
-        self.rss_ = rss
-        return self
-
-    def with_breaks(self, n_breaks: int) -> Self:
-        """Give a fitted copy with another number of breaks.
-
-        Parameters
-        ----------
-        n_breaks : int
-            The number of breaks. If it is in ``path_``, there is no new search.
-
-        Returns
-        -------
-        BreakpointRegressor
-            The copy.
-
-        Examples
-        --------
-        >>> from skbreaks import BreakpointRegressor
-        >>> from skbreaks.datasets import load_nile
-        >>> BreakpointRegressor().fit(None, load_nile().target).with_breaks(2).breakpoints_
-        array([28, 83])
-        """
-        check_is_fitted(self)
-        count, spec = validate.count("n_breaks", n_breaks), self._search.spec
-        check_feasible(count, self._sample.n, spec)
-        model = Model.of(self._sample, spec)
-        search = self._search.choosing(count, model, n_jobs=self.n_jobs, verbose=self.verbose)
-        return self._refitted(search, n_breaks=count, max_breaks=raised(self.max_breaks, count))
+        return self._conclude(sample, *tested)

@@ -10,8 +10,10 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
+from skbreaks._diagnostics.messages import Diagnosis, warn_of
 from skbreaks._estimator.base import defaults
 from skbreaks._linear.covariance import check_covariance, read_covariance
+from skbreaks._models.segmented import by_row
 from skbreaks._sample import (
     Rows,
     Sample,
@@ -21,84 +23,167 @@ from skbreaks._sample import (
     rows_of_target,
     training_frame,
 )
+from skbreaks._segment_models.base import SegmentModel
+from skbreaks._segment_models.criteria import PENALTIES
+from skbreaks._segment_models.date_intervals import DateIntervals
+from skbreaks._segment_models.fit import CommonTerms, SegmentedFit
+from skbreaks._segment_models.least_squares_model import LeastSquaresModel
+from skbreaks._segment_models.search_result import SearchResult
+from skbreaks._segment_models.selection import check_feasible, with_count
 from skbreaks._support import validate
 from skbreaks._support.summary import Summary
-from skbreaks._support.warn import AssumptionWarning, warn
+from skbreaks._support.warn import Caveat, warn
+from skbreaks.dating._assumptions import diagnose, diagnose_intervals
 from skbreaks.dating._base import TEST_PARAMETERS, DatingEstimator
-from skbreaks.dating._fitting.criteria import PENALTIES
-from skbreaks.dating._fitting.path import Doubt, SearchResult
-from skbreaks.dating._reports.report import INTERVAL_METHODS, Report
-from skbreaks.dating._reports.segmentation import CommonTerms
+from skbreaks.dating._display import segments_display
+from skbreaks.dating._summary import SummaryParts, least_squares_facts, regime_facts, summary_parts
+from skbreaks.dating._tables import (
+    coefficient_table,
+    covariance_table,
+    interval_table,
+    path_table,
+    segment_table,
+)
 from skbreaks.plotting import PathDisplay, SegmentsDisplay
+
+_INTERVAL_METHODS = ("auto", "bai", "likelihood")
 
 
 class SegmentedRegressor(RegressorMixin, DatingEstimator):
-    """A regression with regimes. A subclass finds the breaks, and says how to report them."""
+    """A regression with regimes.
+
+    A subclass's ``fit`` finds the breaks and calls ``_conclude``. Only the sample and the search's
+    result are stored, and every table is computed from the ``SegmentedFit`` that they give. The
+    methods up to ``_display`` suit least squares, and a subclass with another model replaces them.
+    """
 
     _search: SearchResult
-    _remedy = "{}"  # how a warning names an estimator that copes
+    _passed_as: str | None = None  # the parameter of another estimator that holds this one
     _common = CommonTerms()  # which a fit in format 1 lacks
 
-    def _report_of(self, sample: Sample, search: SearchResult) -> Report:
-        return Report(sample, search)
+    def _model(self, sample: Sample, result: SearchResult) -> SegmentModel:
+        return LeastSquaresModel.of(sample, result.spec)
 
-    def _report(self) -> Report:
+    def _check_count(self, count: int) -> None:
+        """Refuse a number of breaks that the fitted sample cannot hold."""
+        check_feasible(count, self._sample.n, self._search.spec)
+
+    def _diagnose(self, fit: SegmentedFit) -> Diagnosis | None:
+        return diagnose(fit)
+
+    def _mean(self, predictor: np.ndarray) -> np.ndarray:
+        return predictor
+
+    def _break_times(self) -> pd.Index:
+        """Give the last moment of each old regime."""
+        known = self._search.known
+        return self._sample.dates.take(self.breakpoints_ - 1) if known is None else known
+
+    def _summary_parts(self, fit: Any) -> SummaryParts:
+        return summary_parts(fit, regime_facts(fit) | least_squares_facts(fit))
+
+    def _display(self, fit: Any, intervals: DateIntervals | None) -> SegmentsDisplay:
+        return segments_display(fit, intervals)
+
+    def _workers(self) -> dict[str, Any]:
+        return {"n_jobs": getattr(self, "n_jobs", None), "verbose": getattr(self, "verbose", 0)}
+
+    def _fit_of(self, sample: Sample, result: SearchResult) -> SegmentedFit:
+        covariance = read_covariance(
+            getattr(self, "cov_type", "const"), getattr(self, "hac_lags", None)
+        )
+        return self._model(sample, result).fit(sample, result, covariance)
+
+    def _fitted(self) -> SegmentedFit:
         check_is_fitted(self)
-        return self._report_of(self._sample, self._search)
+        return self._fit_of(self._sample, self._search)
 
-    def _doubts(self, report: Report) -> tuple[Doubt, ...]:
-        """Why the breaks of a fit may be spurious."""
-        return ()
+    def _conclude(
+        self, sample: Sample, result: SearchResult, diagnosis: Diagnosis | None = None
+    ) -> Self:
+        """Fit the regimes, warn if an assumption fails, and store the results.
 
-    def _conclude(self, sample: Sample, search: SearchResult) -> Self:
-        """Warn of any doubts, and keep the fit."""
-        report = self._report_of(sample, search)
-        doubts = self._doubts(report)
-        for doubt in doubts:
-            warn(doubt.message, AssumptionWarning)
-        self._keep_regimes(report)
-        self._search = replace(search, caveats=doubts)
+        Breaks that tests have chosen come with those tests' own ``diagnosis``.
+        """
+        fit = self._fit_of(sample, result)
+        if result.criterion != "sequential":
+            diagnosis = self._diagnose(fit)
+        if diagnosis is not None:
+            diagnosis = replace(diagnosis, passed_as=self._passed_as)
+            warn_of(diagnosis)
+            result = replace(result, caveats=(Caveat(diagnosis.caption, diagnosis.message),))
+        self._keep_fit(fit)
+        self._search = result
         return self
 
-    def _refitted(self, search: SearchResult, **parameters: Any) -> Self:
-        """A copy with a forced number of breaks, less the options that no longer apply."""
-        unset = defaults(type(self))
-        idle = {
-            name: unset[name]
-            for name in ("criterion", "break_dates", *TEST_PARAMETERS)
-            if name in unset
-        }
-        return copy.copy(self).set_params(**idle, **parameters)._conclude(self._sample, search)
-
-    def _keep_regimes(self, report: Report) -> Self:
-        sample, breaks, (coef, common, residuals) = report.sample, report.breaks, report.fit
+    def _keep_fit(self, fit: Any) -> Self:
+        sample, statistics = fit.sample, fit.statistics
+        coef, common, residuals = fit.estimates
         start = int(sample.layout.intercept)
-        self._keep_breaks(sample, sample.breakpoints(breaks), sample.dates_before(breaks))
-        self._search, self._common = report.search, common
+        self._keep_breaks(sample, sample.breakpoints(fit.breaks), sample.dates_before(fit.breaks))
+        self._search = fit.result
+        self._common = common
         self.coef_ = coef[:, start:]
         self.intercept_ = coef[:, 0] if start else np.zeros(len(coef))
         self.regressor_names_ = np.array(sample.names[start:], dtype=object)
         self.fitted_values_ = sample.scatter(sample.y - residuals)
         self.residuals_ = sample.scatter(residuals)
-        lengths = np.diff([0, *self.breakpoints_, len(sample.target)])
-        self.labels_ = sample.as_given(np.repeat(np.arange(len(coef)), lengths))
-        self.min_size_ = report.search.spec.min_size
+        labels = by_row(np.arange(len(coef)), self.breakpoints_.tolist(), len(sample.target))
+        self.labels_ = sample.as_given(labels)
+        self.min_size_ = fit.model.min_size
+        for name, value in statistics.items():  # rss_, or loglik_ and exact_
+            setattr(self, f"{name}_", value)
         return self
+
+    def _with_forced_count(self, count: int) -> Self:
+        self._check_count(count)
+        model = self._model(self._sample, self._search)
+        result = with_count(count, model, self._search, **self._workers())
+        unset = defaults(type(self))
+        idle = unset.keys() & {"criterion", "break_dates", *TEST_PARAMETERS}
+        parameters = {name: unset[name] for name in idle} | {f"n_{model.noun}s": count}
+        if (cap := getattr(self, f"max_{model.noun}s")) is not None:
+            parameters[f"max_{model.noun}s"] = max(cap, count)
+        return copy.copy(self).set_params(**parameters)._conclude(self._sample, result)
+
+    def with_breaks(self, n_breaks: int) -> Self:
+        """Give a fitted copy with another number of breaks, or of kinks.
+
+        Parameters
+        ----------
+        n_breaks : int
+            The number. If it is in ``path_``, there is no new search.
+
+        Returns
+        -------
+        estimator
+            The copy, with the same ``scale_`` if it has one. The automatic choice gives a copy of
+            its ``best_estimator_``.
+
+        Examples
+        --------
+        >>> from skbreaks import BreakpointRegressor
+        >>> from skbreaks.datasets import load_nile
+        >>> BreakpointRegressor().fit(None, load_nile().target).with_breaks(2).breakpoints_
+        array([28, 83])
+        """
+        check_is_fitted(self)
+        return self._with_forced_count(validate.count("n_breaks", n_breaks))
 
     @property
     def path_(self) -> pd.DataFrame:
         """The best fit by number of breaks: its loglik, aic, bic, lwz and cbic, and its breaks."""
-        return self._report().path()
+        return path_table(self._fitted())
 
     @property
     def segments_(self) -> pd.DataFrame:
         """The regimes: the start and end dates and the number of rows used, n_obs."""
-        return self._report().segments()
+        return segment_table(self._fitted())
 
     @property
     def segment_rss_(self) -> np.ndarray:
         """Each regime's sum of squared residuals, times their weights."""
-        return self._report().segment_rss()
+        return self._fitted().segment_rss()
 
     @property
     def effects_(self) -> pd.Series:
@@ -112,9 +197,11 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         check_is_fitted(self)
         return np.array(self._common.ar)
 
-    def _locate(self, X: Any, **how: Any) -> Rows:
-        table, drop, times = self._read_table(X), self._drops_missing(), self._report().break_times
-        return locate_rows(self._sample, table, self.breakpoints_, times, drop_missing=drop, **how)
+    def _locate(self, X: Any, **options: Any) -> Rows:
+        """Read new rows, and find the regime of each."""
+        breaks = self.breakpoints_, self._break_times()
+        drop = self._drops_missing()
+        return locate_rows(self._sample, self._read_table(X), *breaks, drop_missing=drop, **options)
 
     def _regime_coef(self) -> np.ndarray:
         """Each regime's coefficients of the design's columns, but for the intercept."""
@@ -150,7 +237,7 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         if segment is not None and not (validate.is_count(segment) and -count <= segment < count):
             raise ValueError(f"segment must be an int from 0 to {count - 1}; got {segment!r}.")
         rows = self._locate(X, regime=None if segment is None else segment % count)
-        return self._report().mean(self._predictor(rows))
+        return self._mean(self._predictor(rows))
 
     def predict_interval(self, X: Any, level: float = 0.95, *, weights: Any = None) -> pd.DataFrame:
         """Give intervals for new observations, supposing no further break.
@@ -185,18 +272,19 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         """
         return self._prediction_table(X, level, weights)
 
-    def _prediction_table(self, X: Any, level: float, weights: Any, **more: Any) -> pd.DataFrame:
-        report, level = self._report(), validate.fraction("level", level)
+    def _prediction_table(
+        self, X: Any, level: float, weights: Any, multipliers: Any = 1.0
+    ) -> pd.DataFrame:
+        fit = self._fitted()
+        level = validate.fraction("level", level)
         rows, table = self._locate(X), self._read_table(X)
         index = training_frame(self._sample).index if table is None else table.index
         relative = np.ones(len(rows.regime))
         if weights is not None:
             relative = read_weights(weights, len(relative), index, self._drops_missing())
             relative = relative / self._sample.weight_scale
-        lower, upper = report.prediction_bounds(
-            rows, self._predictor(rows), relative, level, **more
-        )
-        return pd.DataFrame({"lower": lower, "upper": upper}, index=index)
+        bounds = fit.prediction_bounds(rows, self._predictor(rows), relative, level, multipliers)
+        return pd.DataFrame({"lower": bounds[0], "upper": bounds[1]}, index=index)
 
     def predict_segment(self, X: Any) -> np.ndarray:
         """Give each row's regime, by the rules of :meth:`predict`.
@@ -265,7 +353,7 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         >>> table["std_error"].round(1).tolist()
         [25.5, 14.7]
         """
-        return self._report().coefficients(validate.fraction("level", level))
+        return coefficient_table(self._fitted(), validate.fraction("level", level))
 
     def coef_covariance(self) -> pd.DataFrame:
         """Give each regime's covariance matrix, whose diagonal :meth:`coef_table` shows.
@@ -285,7 +373,7 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         regressor
         intercept      216.0
         """
-        return self._report().covariances()
+        return covariance_table(self._fitted())
 
     def change_table(self, level: float = 0.95) -> pd.DataFrame:
         """Tabulate how much changed at each break, with the errors of :meth:`coef_table`.
@@ -313,7 +401,7 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         >>> table.loc[(0, "level"), ["change", "lower", "upper"]].round().tolist()
         [-248.0, -307.0, -189.0]
         """
-        return self._report().changes(validate.fraction("level", level))
+        return self._fitted().changes(validate.fraction("level", level))
 
     def confint(
         self,
@@ -334,9 +422,9 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         level : float, default=0.95
             Confidence level.
         method : {"auto", "bai", "likelihood"}, default="auto"
-            Bai's (1997) formula, or the hull of the dates that the likelihood ratio accepts, with
-            the other breaks held and whatever ``min_size`` is. ``"auto"`` takes the latter with a
-            trend, a threshold, AR errors or another likelihood, and Bai's otherwise.
+            Bai's (1997) formula, or the range of the dates that a likelihood-ratio test accepts,
+            with the other breaks held and whatever ``min_size`` is. ``"auto"`` takes the latter
+            with a trend, a threshold, AR errors or another likelihood, and Bai's otherwise.
         het_reg : bool, default=True
             For Bai's, whether the regressors' moments may differ between regimes.
         het_err : bool, default=True
@@ -362,19 +450,20 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         break
         0           1895       1898       1902
         """
-        report, level = self._report(), validate.fraction("level", level)
-        kind = report.covariance.kind if cov_type is None else cov_type
+        fit = self._fitted()
+        level = validate.fraction("level", level)
+        kind = fit.covariance.kind if cov_type is None else cov_type
         check_covariance(kind, hac_lags)
-        lags = report.covariance.lags if hac_lags is None else hac_lags
-        report = replace(report, covariance=read_covariance(kind, lags))
-        method = report.interval_method(validate.choice("method", method, INTERVAL_METHODS))
-        spreads = validate.flag("het_reg", het_reg), validate.flag("het_err", het_err)
-        if method != "bai" and not all(spreads):
+        lags = fit.covariance.lags if hac_lags is None else hac_lags
+        fit = replace(fit, covariance=read_covariance(kind, lags))
+        method = fit.interval_method(validate.choice("method", method, _INTERVAL_METHODS))
+        het_reg, het_err = validate.flag("het_reg", het_reg), validate.flag("het_err", het_err)
+        if method != "bai" and not (het_reg and het_err):
             warn('het_reg and het_err are ignored: they have no effect unless method="bai".')
-        intervals = report.intervals(level, method, *spreads)
-        if doubt := report.interval_doubt(method):
-            warn(doubt, AssumptionWarning)
-        return report.interval_table(intervals)
+        intervals = fit.date_intervals(level, method, het_reg=het_reg, het_err=het_err)
+        if diagnosis := diagnose_intervals(fit, method):
+            warn_of(diagnosis)
+        return interval_table(fit, intervals)
 
     def summary(self) -> Summary:
         """Report the breaks, the changes, the regimes and the path, with notes on what looks wrong.
@@ -384,7 +473,7 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         str
             The report, which a notebook shows as HTML.
         """
-        return self._report().parts().laid_out()
+        return self._summary_parts(self._fitted()).laid_out()
 
     def plot(
         self, ax: Any = None, *, level: float | None = 0.95, method: str = "auto"
@@ -405,14 +494,15 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         skbreaks.plotting.SegmentsDisplay
             The display, with ``ax_`` and ``figure_``.
         """
-        report, method = self._report(), validate.choice("method", method, INTERVAL_METHODS)
+        fit = self._fitted()
+        method = validate.choice("method", method, _INTERVAL_METHODS)
         if level is None or self._search.known is not None:
-            return report.display().plot(ax)
-        display = report.display(report.intervals(validate.fraction("level", level), method))
+            return self._display(fit, None).plot(ax)
+        display = self._display(fit, fit.date_intervals(validate.fraction("level", level), method))
         display.level = level
-        if doubt := report.interval_doubt(method):
-            warn(doubt, AssumptionWarning)
-            display.note = display.note or doubt.split(". ")[0]
+        if diagnosis := diagnose_intervals(fit, method):
+            warn_of(diagnosis)
+            display.note = display.note or diagnosis.caption
         return display.plot(ax)
 
     def plot_path(self, ax: Any = None) -> PathDisplay:

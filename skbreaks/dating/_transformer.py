@@ -22,11 +22,11 @@ from skbreaks._sample import (
 )
 from skbreaks._sample.time_axis import elapsed
 from skbreaks._sample.time_regressor import with_trend
+from skbreaks._segment_models.specification import fixed_columns
 from skbreaks._support import validate
 from skbreaks._support.warn import warn
 from skbreaks.dating._base import SEARCH_PARAMETERS, DatingEstimator
 from skbreaks.dating._encodings import ENCODINGS, NO_BREAK, EncodedFit, OutputColumn
-from skbreaks.dating._fitting.model import fixed_columns
 from skbreaks.dating._regressor import BreakpointRegressor
 from skbreaks.dating._segmented import SegmentedRegressor
 
@@ -256,14 +256,15 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
             regressor._check_parameters()
             return self._place_known_breaks(self._read(X, y, target_optional=True))
 
-        regressor._remedy = "estimator={}"
-        report = regressor.fit(X, y, **given)._report()
-        del regressor._remedy
-        sample, search = report.sample, report.search
+        regressor._passed_as = "estimator"  # so that its warnings name a call that suits here
+        regressor.fit(X, y, **given)
+        del regressor._passed_as
+        sample, search = regressor._sample, regressor._search
         if search.n_resamples and self.estimator is None:
             self._warn_unused(["hac_lags"], "on the bootstrap")
         self._keep_breaks(sample, regressor.breakpoints_, regressor.break_dates_)
-        self._break_times, self._knots = report.break_times, search.knots.get(search.chosen)
+        self._break_times = regressor._break_times()
+        self._knots = search.knots.get(search.chosen)
         if self.estimator is None:
             self._fixed = fixed_columns(sample, self.fixed)
         else:

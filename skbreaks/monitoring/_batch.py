@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from skbreaks._diagnostics.screening import rough_pvalues
 from skbreaks._estimator.batch import (
     BatchResults,
     has_errors,
@@ -17,7 +18,6 @@ from skbreaks._estimator.batch import (
     usable,
     with_series,
 )
-from skbreaks._estimator.signs import chances_of_faults
 from skbreaks._linear.covariance import error_scale, leverage_of
 from skbreaks._linear.designs import set_aside
 from skbreaks._linear.gaps import fit_with_gaps, rows_present
@@ -202,5 +202,5 @@ class _Batch:
             "critical_value": constants.tolist(),
         }
         warning_risk = np.column_stack([np.full(len(series), -n), counts / n])
-        fitted = BatchResults(series, results, chances_of_faults(residuals, leverage), warning_risk)
+        fitted = BatchResults(series, results, rough_pvalues(residuals, leverage), warning_risk)
         return fitted.without(~(np.isfinite(sizes).all(axis=1) & (constants < LARGEST_CONSTANT)))

@@ -63,9 +63,7 @@ def size_of_change(
 ) -> pd.DataFrame:
     """The table of a regressor with this one break, and perhaps a row for the variance."""
     model, layout, names = RegressionRows.of(seen).segmented(), seen.layout, seen.names
-    times = [len(names) - 1] * layout.trend
-    if layout.time_column in layout.features:
-        times.append(layout.intercept + layout.features.index(layout.time_column))
+    times = seen.along_time
     if layout.intercept and seen.n - cut <= len(names):
         # The new regime has too few rows for slopes, or for a variance of its own.
         fixed = np.column_stack([model.changing[:, 1:], model.fixed])

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from skbreaks._diagnostics.messages import warn_of
 from skbreaks._estimator.base import Estimator, defaults, public
 from skbreaks._linear.covariance import read_covariance
 from skbreaks._linear.rank import require_coefficients
 from skbreaks._sample import Sample, read_batch
 from skbreaks._support import validate
 from skbreaks._support.summary import Summary
-from skbreaks._support.warn import AssumptionWarning, collect_warnings, warn
-from skbreaks.monitoring._assumptions import cautions
+from skbreaks._support.warn import collect_warnings
+from skbreaks.monitoring._assumptions import diagnose
 from skbreaks.monitoring._history import history_after, history_from, is_auto
 from skbreaks.monitoring._options import CriticalValueCache, Options, read_options
 from skbreaks.monitoring._report import display, summary
@@ -38,7 +39,7 @@ class StructuralChangeMonitor(Estimator):
 
     ``fit`` takes the history and ``partial_fit`` the new rows. The monitor keeps running after
     an alarm, and can be pickled between batches. ``fit`` gives an ``AssumptionWarning`` if the
-    history puts the level in doubt.
+    history clearly violates an assumption behind ``alpha``.
 
     Parameters
     ----------
@@ -47,7 +48,7 @@ class StructuralChangeMonitor(Estimator):
     boundary : {"standard", "linear"} or callable, default="standard"
         The boundary's shape in t, the rows seen over those of the history. ``"linear"`` is
         c t, which finds late changes sooner. A function of t is multiplied by c. With the
-        bootstrap or a trend, ``"standard"`` is c times the process's own spread.
+        bootstrap or a trend, ``"standard"`` is c times the process's standard deviation.
     bandwidth : float, default=1.0
         Width of a moving window, as a fraction of the history.
     period : float, default=10
@@ -196,9 +197,8 @@ class StructuralChangeMonitor(Estimator):
     ) -> Self:
         state = options.start(history)
         constant = options.critical_value(history, state, known)
-        doubts = cautions(history, state, options, is_auto(self.history_start))
-        if doubts:
-            warn(" ".join(doubts), AssumptionWarning)
+        diagnoses = diagnose(history, state, options, is_auto(self.history_start))
+        warn_of(*diagnoses)
         stream, coef = start_stream(state, history, skipped), state.detector.coef
 
         self._keep(history)
@@ -215,7 +215,7 @@ class StructuralChangeMonitor(Estimator):
             state.common,
             self.history_start,
             skipped,
-            tuple(doubts),
+            tuple(diagnosis.message for diagnosis in diagnoses),
         )
         # The plan holds history_start, since only a record stores a date as plain data.
         names = (name for name in defaults(type(self)) if name not in (*_FREE, "history_start"))

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from skbreaks._estimator.report import autocorrelation_note, sample_facts, trend_note
+from skbreaks._estimator.facts import sample_facts
 from skbreaks._linear.prefixes import full_rank_size
 from skbreaks._models.common_terms import RegressionRows
 from skbreaks._sample import rows_in
 from skbreaks._support.summary import Summary, make_summary, show, show_date
-from skbreaks.monitoring._assumptions import extrapolation
+from skbreaks.monitoring._assumptions import alarm_notes, history_notes
 from skbreaks.monitoring._chunks import Chunk, join, used_dates
 from skbreaks.monitoring._results import LACKS_ROWS, MonitorResults
 from skbreaks.monitoring._state import watched
@@ -17,8 +17,7 @@ from skbreaks.plotting import ProcessDisplay
 
 def _scheme_facts(results: MonitorResults, chunk: Chunk) -> dict[str, str]:
     scheme, n, dates = results.scheme, results.detector.n, results.history.shown(chunk.dates)
-    facts = sample_facts(results.history)
-    facts["History"] = facts.pop("Sample")
+    facts = sample_facts(results.history, "History")
     if scheme.skipped:
         facts["History"] += f", after {scheme.skipped} that history_start skips"
     planned = "" if scheme.period == np.inf else f" of {rows_in(scheme.period, n) - n} planned"
@@ -26,7 +25,7 @@ def _scheme_facts(results: MonitorResults, chunk: Chunk) -> dict[str, str]:
     if len(dates):
         facts["Monitored"] += f", {show_date(dates[0])} to {show_date(dates[-1])}"
     shape = "custom" if callable(scheme.boundary) else scheme.boundary
-    shape = "the process's spread" if results.detector.follows_std else shape
+    shape = "the process's standard deviation" if results.detector.follows_std else shape
     level = "as given" if scheme.alpha is None else f"{100 * scheme.alpha:g}% level"
     if scheme.n_resamples is not None:
         level += f", bootstrap of {scheme.n_resamples} resamples"
@@ -35,21 +34,9 @@ def _scheme_facts(results: MonitorResults, chunk: Chunk) -> dict[str, str]:
     return facts | {"Covariance": scheme.covariance, "Alarm": "none"}
 
 
-def _cautions(results: MonitorResults) -> list[str]:
-    if results.scheme.warnings is not None:
-        return list(results.scheme.warnings)
-    # Format 1 stored none.
-    notes = trend_note(results.history, "False alarms may be far more frequent than alpha.")
-    if results.covariance.kind != "HAC":
-        advice = 'Alarms then mislead. Fit with cov_type="HAC" and critical_value="bootstrap".'
-        residuals = results.state.residuals(RegressionRows.of(results.history))[0]
-        notes += autocorrelation_note(residuals, results.history, advice)
-    return notes
-
-
 def summary(results: MonitorResults) -> Summary:
     """The plan, the alarm and the change behind it."""
-    chunk, notes, alarm = results.monitored(), _cautions(results), results.stream.alarm
+    chunk, notes, alarm = results.monitored(), history_notes(results), results.stream.alarm
     facts, coefficients = _scheme_facts(results, chunk), {"coef": results.detector.coef}
     if len(chunk.boundary) and (current := results.current_coef()) is not None:
         coefficients["current"] = current
@@ -71,7 +58,7 @@ def summary(results: MonitorResults) -> Summary:
             )
             facts["Change"] = f"after {date} (row {row}){kind}"
             tables["Size of the change"] = results.change_table(*found).droplevel(0).reset_index()
-            notes += extrapolation(seen, results.detector, alarm[1])
+            notes += alarm_notes(seen, results.detector, alarm[1])
             notes.append(
                 "The p-values and intervals take the change's date as known, and are optimistic. "
                 "restart() monitors from the new regime."
@@ -118,5 +105,5 @@ def display(results: MonitorResults, components: bool) -> ProcessDisplay:
         marks=marks,
         title=f"{scheme.method} monitor: {outcome}",
         boundary_label="Boundary" if scheme.alpha is None else f"{100 * scheme.alpha:g}% boundary",
-        note="The history puts the level in doubt: see summary()." if _cautions(results) else "",
+        note="The history violates an assumption: see summary()." if history_notes(results) else "",
     )

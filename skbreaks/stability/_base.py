@@ -1,6 +1,6 @@
 """What the tests of a process share: results, boundary, report and plot."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -9,16 +9,16 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from skbreaks import _distributions
+from skbreaks._diagnostics.messages import Diagnosis, warn_of
 from skbreaks._estimator.base import SignificanceTest
-from skbreaks._estimator.report import sample_facts, verdict
+from skbreaks._estimator.facts import sample_facts, verdict
 from skbreaks._models.resampling import ResampledDistribution
 from skbreaks._sample import Sample
 from skbreaks._support import validate
 from skbreaks._support.summary import show, show_date, show_pvalue
-from skbreaks._support.warn import AssumptionWarning, warn
 from skbreaks.plotting import ProcessDisplay
 from skbreaks.stability._display import break_intervals, process_display
-from skbreaks.stability._outcome import Doubt, Outcome
+from skbreaks.stability._outcome import Outcome
 from skbreaks.stability._processes.functionals import FUNCTIONALS, Functional, Grid
 from skbreaks.stability._processes.scores import Process
 
@@ -41,19 +41,34 @@ class ProcessTest(SignificanceTest):
         return distribution(outcome.grid)
 
     def _conclude(
-        self, sample: Sample, outcome: Outcome, doubts: Callable[[bool], list[Doubt]]
+        self,
+        sample: Sample,
+        outcome: Outcome,
+        of_verdict: Callable[[bool], list[Diagnosis]],
+        of_design: Iterable[Diagnosis],
     ) -> None:
-        """Judge the outcome, warn of the ``doubts(reject)``, and store the results."""
+        """Judge the outcome, warn of violated assumptions, and store the results.
+
+        ``of_verdict(reject)`` checks the verdict. What is wrong with the design puts only a
+        rejection under suspicion, and is otherwise an ordinary warning.
+        """
         functional, distribution = self._functional_of(outcome), self._distribution(outcome)
         statistic = float(functional.statistic(outcome.process, outcome.grid))
         critical_value, pvalue = distribution.isf(outcome.alpha), distribution.sf(statistic)
-        found = doubts(pvalue < outcome.alpha)
+        diagnoses = of_verdict(pvalue < outcome.alpha)
+        for diagnosis in of_design:
+            if pvalue < outcome.alpha:
+                diagnoses.append(diagnosis)
+            else:
+                warn_of(diagnosis, category=UserWarning)
         cut = outcome.cut or peak(functional, outcome.process, outcome.grid)
-        for doubt in found:
-            warn(doubt.message, AssumptionWarning)
-        notes = outcome.notes + [doubt.message for doubt in found]
+        for diagnosis in diagnoses:
+            warn_of(diagnosis)
+        notes = outcome.notes + [diagnosis.message for diagnosis in diagnoses]
         self._keep(sample)
-        self._outcome = replace(outcome, notes=notes, caption=found[0].caption if found else "")
+        self._outcome = replace(
+            outcome, notes=notes, caption=diagnoses[0].caption if diagnoses else ""
+        )
         self._keep_verdict(statistic, critical_value, pvalue)
         self.breakpoint_ = int(sample.breakpoints([cut])[0])
         self.break_date_ = sample.dates_before([cut])[0]
@@ -164,20 +179,3 @@ def fit_notes(process: Process) -> list[str]:
             f"Not tested, since the other scores determine theirs: {validate.listing(idle)}."
         )
     return notes
-
-
-def of_law(message: str, caption: str, reject: bool) -> list[Doubt]:
-    """A fault of the limiting distribution that holds whatever the data: a doubt, if the test rejects."""
-    if reject:
-        return [Doubt(caption, message)]
-    warn(message)
-    return []
-
-
-def of_trend(remedy: str, reject: bool) -> list[Doubt]:
-    """The fault of an asymptotic p-value for a regression on the time axis."""
-    message = (
-        "The model has a trend, which the limiting distributions assume away, so the asymptotic p-value may "
-        f"mislead. {remedy}"
-    )
-    return of_law(message, "the limiting distribution assumes no trend", reject)

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from skbreaks._estimator.batch import BatchResults, Group, fit_groups, groups_of, is_mean
-from skbreaks._estimator.signs import (
-    N_SIGNS,
-    WANDERING,
-    chance_of_wandering,
-    chances_of_faults,
+from skbreaks._diagnostics.screening import (
+    CUSUM_COLUMN,
+    N_ROUGH_CHECKS,
+    cusum_pvalues,
+    rough_pvalues,
     within_regimes,
 )
+from skbreaks._estimator.batch import BatchResults, Group, fit_groups, groups_of, is_mean
 from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.designs import set_aside
 from skbreaks._linear.stacks import ratio
-from skbreaks._models.families import fit_together
+from skbreaks._models.families.base import BatchFitter
 from skbreaks._models.regression import Regression
 from skbreaks._support import validate
 from skbreaks.stability._configured_test import ConfiguredTest
@@ -74,24 +74,23 @@ def batch_of_score_tests(
     estimator: MFluctuationTest, X: Any, y: Any, values: np.ndarray
 ) -> Iterator[BatchResults]:
     """The same for ``MFluctuationTest``, whose models are fitted together too."""
-    family, functional = estimator._choices()
-    if family in ("huber", "custom") or functional == "custom" or callable(estimator.cov_type):
+    family, functional = estimator._family(), estimator._choices()[1]
+    if family is None or callable(estimator.functional) or callable(estimator.cov_type):
         return
     whole = Regression.of(estimator._read(X, y, labels_allowed=functional == "categorical"))
-    if family != "gaussian" and whole.whitening.groups is not None:
+    if (fit_batch := family.batch_fitter(whole)) is None:
         return
     pinned = _pinned(estimator.trim, estimator._candidates(whole.sample, whole.k))
     groups = groups_of(whole, values, estimator._drops_missing(), pinned=pinned)
-    yield from fit_groups(groups, lambda model: partial(_scored, estimator, family))
+    yield from fit_groups(groups, lambda model: partial(_scored, estimator, fit_batch))
 
 
-def _scored(estimator: MFluctuationTest, family: str, group: Group) -> BatchResults:
+def _scored(estimator: MFluctuationTest, fit_batch: BatchFitter, group: Group) -> BatchResults:
     models, covariance = group.models(), estimator._covariance()
     assert isinstance(covariance, Covariance)
-    fit = fit_together(family, models, group.values, group.residuals)
-    estimation = estimation_of(
-        models, fit, estimator.variance and family == "gaussian", estimator.parameters
-    )
+    fit = fit_batch(models, group.values, group.residuals)
+    variance = estimator.variance and estimator._has_variance_score()
+    estimation = estimation_of(models, fit, variance, estimator.parameters)
     process = estimator._process(
         estimation, standardised_terms(estimation, covariance, estimator.decorrelate)
     )
@@ -132,14 +131,14 @@ def _judged(
     rejects, cuts = np.less(pvalues, alpha), grid.rows[peaks] if cuts is None else cuts
 
     # A rejection is doubted by the residuals around its break.
-    diagnostic_pvalues = np.full((len(cuts), N_SIGNS), np.nan)
+    diagnostic_pvalues = np.full((len(cuts), N_ROUGH_CHECKS), np.nan)
     regimes = (np.arange(group.model.n) >= cuts[rejects, None]).astype(int)
     leverage = group.whole.leverage[group.rows[rejects]]
-    diagnostic_pvalues[rejects] = chances_of_faults(
+    diagnostic_pvalues[rejects] = rough_pvalues(
         within_regimes(residuals[rejects], regimes), leverage, regimes
     )
     if hides_breaks:
-        diagnostic_pvalues[~rejects, WANDERING] = chance_of_wandering(residuals[~rejects])
+        diagnostic_pvalues[~rejects, CUSUM_COLUMN] = cusum_pvalues(residuals[~rejects])
     sample, cuts = group.whole.sample, group.whole_cuts(np.arange(len(cuts)), cuts)
     results = {
         "statistic": statistics,

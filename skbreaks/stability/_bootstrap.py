@@ -34,7 +34,7 @@ def bootstrap(
 ) -> np.ndarray:
     """Sorted draws of the statistic."""
     model, fit, covariance = test.model, test.fit, test.settings.covariance
-    sample, root = model.sample, model.whitening.scale(np.ones(model.n))
+    sample, root = model.sample, model.root_weights
     error_model, lags = (
         ErrorModel.fit(fit.residuals, covariance, sample.tie_edges),
         find_lags(sample),

@@ -82,6 +82,16 @@ class ConfiguredTest(NamedTuple):
         return len(self.settings.candidates) > 0 and self.method != "End-of-sample"
 
     @property
+    def is_asymptotic(self) -> bool:
+        """Whether the p-value comes from a limiting distribution."""
+        return not self.resamples and self.method not in ("Chow", "End-of-sample")
+
+    @property
+    def is_robust(self) -> bool:
+        """Whether the covariance, or the bootstrap's shared signs, allow for unequal variances."""
+        return self.kind != "const" or self.shares_signs
+
+    @property
     def n_times(self) -> int:
         return self.model.sample.n_times
 

@@ -11,17 +11,20 @@ from sklearn.base import clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skbreaks._diagnostics.findings import Remedy
+from skbreaks._diagnostics.messages import note
+from skbreaks._diagnostics.regressors import trending_regressors
 from skbreaks._estimator.base import public
-from skbreaks._estimator.report import trend_note
 from skbreaks._linear.covariance import Covariance, check_covariance, read_covariance
-from skbreaks._models.families import FAMILIES, read_multipliers
+from skbreaks._models.families.base import Family
+from skbreaks._models.families.table import FAMILIES, read_multipliers, restricts_y
 from skbreaks._sample import Sample
 from skbreaks._support import validate
 from skbreaks._support.summary import Summary, make_summary
 from skbreaks.plotting import ProcessDisplay
 from skbreaks.stability._base import ProcessTest, fit_notes, peak
 from skbreaks.stability._callables import custom_functional, read_responses
-from skbreaks.stability._estimating.doubts import doubts
+from skbreaks.stability._consequences import TRENDING_REGRESSORS
 from skbreaks.stability._model_scores import (
     Estimation,
     estimate_custom,
@@ -32,6 +35,7 @@ from skbreaks.stability._outcome import Outcome
 from skbreaks.stability._processes import grids
 from skbreaks.stability._processes.functionals import FUNCTIONALS, Functional
 from skbreaks.stability._processes.scores import Process, cumulative_process, moving_process
+from skbreaks.stability._score_assumptions import of_design, of_verdict
 
 _COV_TYPES = ("opg", "model", "HAC")
 _FUNCTIONALS = ("max", "range", "maxL2", "meanL2", "supLM", "MOSUM", "categorical", "ordinal")
@@ -161,6 +165,14 @@ class MFluctuationTest(ProcessTest):
         )
         return model, functional
 
+    def _family(self) -> Family | None:
+        """Give the built-in family that ``model`` names; None for a callable."""
+        return FAMILIES.get(self._choices()[0])
+
+    def _has_variance_score(self) -> bool:
+        family = self._family()
+        return family is not None and family.is_least_squares
+
     def _check_parameters(self) -> None:
         super()._check_parameters()
         model, functional = self._choices()
@@ -179,16 +191,18 @@ class MFluctuationTest(ProcessTest):
         }
         unused = [option for option, user in users.items() if user != functional]
         self._warn_unused(unused, f"with the {functional} functional")
-        unused = ["variance"] * (model != "gaussian") + ["fit_intercept"] * (model == "custom")
-        self._warn_unused(unused, f"with a {model} model")
+        if not self._has_variance_score():
+            self._warn_unused(["variance"], f"with a {model} model")
+        if callable(self.model):
+            self._warn_unused(["fit_intercept"], f"with a {model} model")
 
     def _estimate(self, X: Any, y: Any, weights: Any, **multipliers: Any) -> Estimation:
         model, functional = self._choices()
         given = read_multipliers(model, y, **multipliers)
         options = {"labels_allowed": functional == "categorical", "multipliers": given}
-        if model != "custom":
+        if not callable(self.model):
             sample = self._read(X, y, weights=weights, **options)
-            variance = self.variance and model == "gaussian"
+            variance = self.variance and self._has_variance_score()
             return estimate_family(model, sample, given, variance, self.parameters)
         terms = {"seasonal": self.seasonal, "effects": self.effects, "weights": weights}
         for name, value in terms.items():
@@ -280,7 +294,8 @@ class MFluctuationTest(ProcessTest):
         process = self._process(estimation, terms[None])
         names, notes = process.names, fit_notes(process)
         if functional != "categorical" and not sample.regresses_on_time:
-            notes += trend_note(sample, "The p-value may mislead.")
+            trending = trending_regressors(sample.design, sample.names)
+            notes += note(trending, TRENDING_REGRESSORS, Remedy(advice="The p-value may mislead."))
         seed = validate.seed_from(self.random_state) if functional == "custom" else None
         outcome = Outcome(
             title=f"M-fluctuation test, {model} model, {functional}",
@@ -295,9 +310,8 @@ class MFluctuationTest(ProcessTest):
             custom=None if seed is None else (self.functional, seed),
             effects=estimation.effects,
         )
-        self._conclude(
-            sample, outcome, partial(doubts, model, functional, estimation, terms, covariance)
-        )
+        check = partial(of_verdict, functional, estimation, terms, covariance)
+        self._conclude(sample, outcome, check, of_design(functional, estimation))
         return self
 
     def _functional_of(self, outcome: Outcome) -> Functional:
@@ -397,6 +411,5 @@ class MFluctuationTest(ProcessTest):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        family = FAMILIES.get(str(self.model).lower())
-        tags.target_tags.positive_only = family is not None and bool(family.rules)
+        tags.target_tags.positive_only = restricts_y(self.model)
         return tags

@@ -9,7 +9,8 @@ from skbreaks._linear.covariance import Covariance, sum_covariance
 from skbreaks._linear.designs import flipped
 from skbreaks._linear.rank import require_spare_rows
 from skbreaks._linear.stacks import ratio
-from skbreaks._models.families import FamilyFit, fit_family
+from skbreaks._models.families.base import Family, FamilyFit
+from skbreaks._models.families.table import FAMILIES, check_response
 from skbreaks._models.regression import Regression
 from skbreaks._sample import Sample, Vector, as_list, column_position, unique_name
 from skbreaks._support.validate import listing
@@ -35,6 +36,11 @@ class Estimation(NamedTuple):
     model: Regression | None = None  # this and the rest are of a built-in family
     fit: FamilyFit | None = None
     multipliers: np.ndarray | None = None
+    family: Family | None = None
+
+    @property
+    def is_least_squares(self) -> bool:
+        return self.family is not None and self.family.is_least_squares
 
     @property
     def effects(self) -> tuple[np.ndarray, ...]:
@@ -64,8 +70,10 @@ def estimate_family(
     """Fit one of the built-in models."""
     model = Regression.of(sample)
     multipliers = np.ones(sample.n) if given is None else sample.gather(given.values)
-    fit = fit_family(name, model, multipliers)
-    return estimation_of(model, fit, variance, parameters)._replace(multipliers=multipliers)
+    check_response(name, sample, multipliers)
+    fit = FAMILIES[name].fit(model, multipliers)
+    estimation = estimation_of(model, fit, variance, parameters)
+    return estimation._replace(multipliers=multipliers, family=FAMILIES[name])
 
 
 def estimation_of(model: Regression, fit: FamilyFit, variance: bool, parameters: Any) -> Estimation:
@@ -116,8 +124,8 @@ def standardised_terms(
         total = estimation.implied
     else:
         raise ValueError(
-            'cov_type="model" needs a likelihood, which a Huber or callable model lacks. Use "opg" '
-            'or "HAC".'
+            'cov_type="model" needs a likelihood, which a robust or callable model lacks. Use '
+            '"opg" or "HAC".'
         )
     if decorrelate:
         return decorrelated(scores, total)[0][..., tested, :]

@@ -1,7 +1,7 @@
 """What a fitted test of a process stores."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 
@@ -30,26 +30,3 @@ class Outcome:
     fixed: tuple[str, ...] = ()
     effects: tuple[np.ndarray, ...] = ()  # the arguments of ``Sample.effects_series``
     cov_type: str | None = None  # of ``StructuralChangeTest``, where it applies
-
-
-class Doubt(NamedTuple):
-    """A reason not to trust a verdict: a few words for the plot, and the warning."""
-
-    caption: str
-    message: str
-
-    @classmethod
-    def of_rejection(cls, faults: dict[str, str], remedy: str) -> Self:
-        evidence = ", and ".join(faults.values())
-        return cls(
-            f"{' and '.join(faults)} can fake a rejection",
-            f"The rejection may be a false alarm: {evidence}. {remedy}",
-        )
-
-    @classmethod
-    def of_hidden_break(cls, remedy: str) -> Self:
-        return cls(
-            "under HAC this test can miss a break",
-            "The test does not reject, but one lasting break explains much of the residuals. Under "
-            f"HAC it passes for autocorrelation, so fluctuation tests often miss it. {remedy}",
-        )

@@ -1,5 +1,6 @@
 """StructuralChangeTest."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,17 +15,17 @@ from skbreaks._support import validate
 from skbreaks._support.summary import Summary, make_summary
 from skbreaks._support.warn import warn
 from skbreaks.plotting import ProcessDisplay
+from skbreaks.stability._assumptions import of_design, of_verdict
 from skbreaks.stability._base import ProcessTest, fit_notes
 from skbreaks.stability._bootstrap import bootstrap, require_affordable
 from skbreaks.stability._configured_test import ConfiguredTest, read_candidates
 from skbreaks.stability._display import show_as_pvalues
 from skbreaks.stability._methods import METHODS, OPTIONS, describe_alternative, read_functional
+from skbreaks.stability._notes import skipped_note, summary_notes
 from skbreaks.stability._outcome import Outcome
 from skbreaks.stability._processes import grids
 from skbreaks.stability._processes.f_statistics import robust_candidates
 from skbreaks.stability._processes.scores import Process, Settings
-from skbreaks.stability._reports.doubts import doubts
-from skbreaks.stability._reports.notes import skipped_note, summary_notes
 
 
 @public
@@ -294,7 +295,7 @@ class StructuralChangeTest(ProcessTest):
         )
         if process.warning and (not test.resamples or test.method == "RE"):
             warn(process.warning)
-        self._conclude(sample, outcome, lambda reject: doubts(test, outcome, reject))
+        self._conclude(sample, outcome, partial(of_verdict, test, outcome), of_design(test))
         return self
 
     def summary(self) -> Summary:

@@ -21,9 +21,7 @@ def test_lags_are_found_in_any_units(change):
 
 def test_other_columns_are_no_lags(rng):
     y = (rng.random(200) < 0.04).astype(float)
-    X = np.c_[
-        rng.normal(size=200), rng.random(200) < 0.03, np.arange(200), np.random_numbers(y, -1)
-    ]
+    X = np.c_[rng.normal(size=200), rng.random(200) < 0.03, np.arange(200), np.roll(y, -1)]
     assert not find_lags(read_sample(X, y))
 
 

@@ -161,7 +161,7 @@ def test_spread_is_that_of_simulated_processes(rng, method, rescale):
         design[:100], y[:, :100], ProcessSpec(METHODS[method], 0.5, rescale, Covariance(), True)
     )
     step = detector.advance(detector.remember(design[:100], y[:, :100]), design[100:], y[:, 100:])
-    assert_allclose(step.process.std(axis=0)[:, 100:], step.spread[:, 100:], rtol=0.1)
+    assert_allclose(step.process.std(axis=0)[:, 100:], step.std[:, 100:], rtol=0.1)
 
 
 @pytest.mark.parametrize("method", METHODS)

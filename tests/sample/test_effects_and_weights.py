@@ -185,5 +185,5 @@ def test_joined_and_cut_samples_are_those_rows_read_afresh(rng):
         rows_from(join_samples([history, batch]), 18),
         read_sample(X[18:], y[18:], **options),
     )
-    for name in ("design", "y", "dates", "used", "cuts", "common", "groups"):
+    for name in ("design", "y", "dates", "used", "tie_edges", "common", "groups"):
         assert_array_equal(getattr(rest, name), getattr(fresh, name))

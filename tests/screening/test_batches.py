@@ -19,7 +19,7 @@ from skbreaks import (
     StructuralChangeTest,
     screen,
 )
-from skbreaks._models.families import FAMILIES
+from skbreaks._models.families.table import FAMILIES
 from skbreaks.dating import _batch as dating_batch
 from skbreaks.screening import _jobs, _run
 from skbreaks.stability._methods import METHODS

@@ -6,13 +6,13 @@ import pytest
 from skbreaks._linear.least_squares import least_squares
 from skbreaks._search import most_breaks, optimal_partitions, search_path
 from skbreaks._search.budget import WorkBudget
+from skbreaks._search.exact import dispatch
 from skbreaks._search.exact.criterion import select
 from skbreaks._search.exact.dense import dense_search
 from skbreaks._search.exact.forced import force
 from skbreaks._search.exact.hull import Hull
 from skbreaks._search.exact.penalised import sweep
 from skbreaks._search.segments.rss_tables import PRECISION, stable_costs
-from skbreaks._support.validate import choice
 
 
 @pytest.fixture
@@ -91,8 +91,8 @@ def test_penalised_search_matches_dense_search(kind, draw_problem, short_runs):
 @pytest.mark.parametrize(("min_size", "step"), [(2, 4), (2, 50), (20, 50)])
 def test_penalty_may_be_steep_and_infinite(min_size, step, engine, make_problem, monkeypatch):
     # No whole path, and no dense search in its place.
-    monkeypatch.setattr(choice, "_WHOLE_PATH", 0)
-    monkeypatch.setattr(choice, "table_steps", lambda *_: 0)
+    monkeypatch.setattr(dispatch, "_WHOLE_PATH", 0)
+    monkeypatch.setattr(dispatch, "table_steps", lambda *_: 0)
     n, rng = 300, np.random.default_rng(0)
     root = np.exp(rng.normal(size=n))
     y = root * 30 * rng.normal(size=n)[np.arange(n) // step] + rng.normal(size=n)
@@ -102,7 +102,7 @@ def test_penalty_may_be_steep_and_infinite(min_size, step, engine, make_problem,
         penalty = cautious_bic(n, 1, most)
         penalty[last + 1 :] = np.inf
         with np.errstate(all="raise"):
-            found = choice.solve_path(problem, most, penalty, None)
+            found = dispatch.solve_path(problem, most, penalty, None)
         assert chosen(problem, path, penalty).items() <= found.items() <= path.items()
 
 
@@ -160,7 +160,7 @@ def test_rehearsed_counts_match_dense_search(engine, make_problem, sweeps, monke
 
 
 def test_count_far_off_the_hull_is_refused_after_one_whole_sweep(engine, sweeps, monkeypatch):
-    monkeypatch.setattr(choice, "dense_steps", lambda *_: np.inf)
+    monkeypatch.setattr(dispatch, "dense_steps", lambda *_: np.inf)
     n = 20_000
     y = 3.0 * (np.arange(n) // 4000 % 2) + np.random.default_rng(0).normal(size=n)
     with pytest.raises(ValueError, match=r"almost equally well.*raise min_size"):
@@ -194,8 +194,8 @@ def test_dense_search_takes_over_and_does_not_name_the_extra(without_numba, monk
         monkeypatch.setattr("skbreaks._search.exact.penalised._SLOW", 1e6)
         raise problem.budget.crowded()
 
-    monkeypatch.setattr(choice, "force", crowded)
-    monkeypatch.setattr(choice, "sweep_steps", lambda *_: 0)
+    monkeypatch.setattr(dispatch, "force", crowded)
+    monkeypatch.setattr(dispatch, "sweep_steps", lambda *_: 0)
     y = 20.0 * (np.arange(3000) // 1000) + np.random.default_rng(0).normal(size=3000)
     assert optimal_partitions(np.ones((3000, 1)), y, [2], min_size=5)[2].breaks == (1000, 2000)
 
@@ -215,5 +215,5 @@ def test_single_break_among_many_positions(kind, draw_sample, make_problem, monk
     design, y, allowed = draw_sample(kind, 600)
     problem = make_problem(design, y, 6, allowed)
     expected = dense_search(problem, [1])
-    monkeypatch.setattr("skbreaks._search.exact.dense._CELLS", 10)
+    monkeypatch.setattr("skbreaks._search.exact.dense._SCREENING_BLOCKS", 10)
     assert dense_search(problem, [1]) == expected

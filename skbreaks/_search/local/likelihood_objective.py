@@ -13,45 +13,48 @@ import numpy as np
 from skbreaks._linear.least_squares import least_squares, orthonormal_basis
 from skbreaks._linear.stacks import chunk_length, outer
 from skbreaks._models.segmented import SegmentedRegression, spans
-from skbreaks._models.segmented_likelihood import RegimeFit, SegmentedLikelihood
+from skbreaks._models.segmented_likelihood import LikelihoodEstimates, SegmentedLikelihood
 from skbreaks._search.budget import WorkBudget
 from skbreaks._search.exact.additive_cost import additive_search
 from skbreaks._search.local.gaussian_objective import GaussianObjective
 from skbreaks._search.local.moves import Objective, up_to_the_best
 from skbreaks._search.local.scan import explained
-from skbreaks._search.segments.deviances import SegmentDeviances
+from skbreaks._search.segments.deviances import GaussianDeviances
 from skbreaks._search.segments.problem import Breaks, break_positions, earliest_breaks
 
 # Far from its fit, a Newton step can promise more than the loss holds. It is trusted this far.
 _TRUSTED_GAIN = 10.0
 # Up to this many rows, refits are cheap enough to try the moves that nearly help.
 _SMALL = 5000
+_SLACK = 3.0  # the deviance that such a move may be expected to lose
+# The Gaussian starts are exact on a grid of about this many positions.
 _COARSE_POSITIONS = 400
 
 
 class LikelihoodObjective(Objective):
     """The deviance of `SegmentedLikelihood`."""
 
-    def __init__(self, regimes: SegmentedLikelihood, min_size: int, **how: Any) -> None:
-        self.regimes, self.model, self.n = regimes, regimes.model, len(regimes.y)
-        self._min_size, self._how = min_size, how
+    def __init__(self, likelihood: SegmentedLikelihood, min_size: int, **workers: Any) -> None:
+        self.likelihood = likelihood
+        self.model, self.n = likelihood.model, likelihood.model.n
+        self._min_size, self._workers = min_size, workers
         self._rows = orthonormal_basis(self.model.changing).columns.T
         self._is_separate = self.model.regimes_are_separate
-        self.slack = 3.0 * (self.n <= _SMALL and not (self._is_separate and regimes.has_variances))
-        self._alone = lru_cache(64)(lambda start, stop: regimes.fit_alone(slice(start, stop)))
+        self.slack = _SLACK if self.n <= _SMALL else 0.0
+        self._alone = lru_cache(64)(lambda start, stop: likelihood.fit_alone(slice(start, stop)))
         self._cost = lru_cache(None)(lambda start, stop: self._alone(start, stop).deviances[0])
-        self._jointly = lru_cache(4)(regimes.fit)
+        self._jointly = lru_cache(4)(likelihood.fit)
 
     def steps(self, count: int) -> float:
         q = len(self._rows)
         width = 0 if self._is_separate else self.model.fixed.shape[1] + (count + 1) * q
         return 2e6 + self.n * (300 + 40 * q**2 + 12 * count + width * (150 + 3 * width))
 
-    def fit(self, breaks: Breaks) -> RegimeFit:
+    def fit(self, breaks: Breaks) -> LikelihoodEstimates:
         if not self._is_separate:
             return self._jointly(breaks)
         parts = (self._alone(rows.start, rows.stop) for rows in spans(breaks, self.n))
-        return RegimeFit(*map(np.concatenate, zip(*parts, strict=True)))
+        return LikelihoodEstimates(*map(np.concatenate, zip(*parts, strict=True)))
 
     def deviance(self, breaks: Breaks) -> float:
         if not self._is_separate:
@@ -73,9 +76,10 @@ class LikelihoodObjective(Objective):
 
     def _running(self, rows: slice, coef: np.ndarray, common: np.ndarray) -> np.ndarray:
         """Twice the loss of ever more of these rows under the coefficients, and a refit's gain."""
-        z, weights = self._rows[:, rows], self.regimes.weights[rows]
+        z, weights = self._rows[:, rows], self.likelihood.weights[rows]
+        limit = self.likelihood.family.predictor_limit
         with np.errstate(over="ignore", invalid="ignore"):
-            terms = self.regimes.terms(np.clip(common[rows] + coef @ z, *self._bounds), rows)
+            terms = self.likelihood.terms(np.clip(common[rows] + coef @ z, -limit, limit), rows)
         result, q = np.zeros((2, len(weights))), len(z)
         result[0] = 2 * np.cumsum(weights * terms.loss)
         step, carried = chunk_length(q * (q + 1)), 0.0
@@ -87,16 +91,13 @@ class LikelihoodObjective(Objective):
             carried = sums[..., -1:]
         return result
 
-    @property
-    def _bounds(self) -> tuple[float, float]:
-        """Those of a predictor whose mean does not overflow."""
-        return (-np.inf, np.inf) if self.regimes.loss.distribution is None else (-100.0, 100.0)
-
     def _profile(self, running: np.ndarray, trusted: float) -> np.ndarray:
         """The deviance of a regime of each length, from 0 rows on."""
-        gain = running[1] if self.regimes.has_variances else np.minimum(running[1], trusted)
+        gain = np.minimum(running[1], trusted)
         lengths = np.arange(1, running.shape[1] + 1)
-        return np.append(0.0, self.regimes.deviance_of(np.maximum(running[0] - gain, 0), lengths))
+        return np.append(
+            0.0, self.likelihood.deviance_of(np.maximum(running[0] - gain, 0), lengths)
+        )
 
     def moves(self, breaks: Breaks, positions: np.ndarray) -> np.ndarray:
         m, fit, (coef, common) = len(breaks), self.fit(breaks), self._split(breaks)
@@ -134,8 +135,8 @@ class LikelihoodObjective(Objective):
         return table
 
     def _linear(self, breaks: Breaks) -> GaussianObjective:
-        working = self.regimes.working_model(self.fit(breaks), breaks)
-        return GaussianObjective(working, self._min_size, **self._how)
+        working = self.likelihood.working_model(self.fit(breaks), breaks)
+        return GaussianObjective(working, self._min_size, **self._workers)
 
     def suggestions(self, breaks: Breaks) -> Iterator[Sequence[int]]:
         """The moves of the weighted scan, which refits the common terms too."""
@@ -147,14 +148,35 @@ class LikelihoodObjective(Objective):
                 row[(np.abs(positions - others[:, None]) < self._min_size).any(axis=0)] = np.inf
                 yield from ([*others, position] for position in positions[np.argsort(row)[:3]])
 
-    def _starts_from(
-        self, breaks: Breaks, counts: Sequence[int], penalty: np.ndarray | None
-    ) -> list[Breaks]:
-        """Weighted least-squares optima; for squares, the exact ones on a coarse grid."""
-        if not self.regimes.has_variances:
-            return self._linear(breaks).starts(counts, penalty)
-        y = self.regimes.y if self._is_separate else self.regimes.y - self._split(breaks)[1]
-        costs = SegmentDeviances(self.regimes, self._min_size, y)
+    def _starts_from(self, breaks: Breaks, counts: Sequence[int], penalty: Any) -> list[Breaks]:
+        """Give the weighted least-squares optima of the working model at these breaks."""
+        return self._linear(breaks).starts(counts, penalty)
+
+    def starts(self, counts: Sequence[int], penalty: np.ndarray | None) -> list[Breaks]:
+        return self._starts_from((), counts, penalty)
+
+    def restarts(self, breaks: Breaks) -> list[Breaks]:
+        return self._starts_from(breaks, [len(breaks)], None)
+
+
+class RegimeVarianceObjective(LikelihoodObjective):
+    """The deviance of a ``RegimeVarianceLikelihood``, for which one Newton step is exact."""
+
+    def __init__(self, likelihood: SegmentedLikelihood, min_size: int, **workers: Any) -> None:
+        super().__init__(likelihood, min_size, **workers)
+        if self._is_separate:
+            self.slack = 0.0
+
+    def _profile(self, running: np.ndarray, trusted: float) -> np.ndarray:
+        return super()._profile(running, np.inf)
+
+    def restarts(self, breaks: Breaks) -> list[Breaks]:
+        return [] if self._is_separate else super().restarts(breaks)
+
+    def _starts_from(self, breaks: Breaks, counts: Sequence[int], penalty: Any) -> list[Breaks]:
+        """Give the exact optima on a coarse grid, with the common terms fitted at these breaks."""
+        y = self.likelihood.y if self._is_separate else self.likelihood.y - self._split(breaks)[1]
+        costs = GaussianDeviances(self.likelihood, self._min_size, y)
         positions = break_positions(self.n, self._min_size, self.model.tie_edges)
         size = max(_COARSE_POSITIONS, min(8 * max(counts), 5 * _COARSE_POSITIONS))
         for grid in (positions[:: len(positions) // size + 1], positions):
@@ -166,10 +188,3 @@ class LikelihoodObjective(Objective):
             return up_to_the_best(found, penalty)
         packed = earliest_breaks(positions, self._min_size)
         return [found[m][0] if m in found else packed[:m] for m in counts]
-
-    def starts(self, counts: Sequence[int], penalty: np.ndarray | None) -> list[Breaks]:
-        return self._starts_from((), counts, penalty)
-
-    def restarts(self, breaks: Breaks) -> list[Breaks]:
-        is_same = self._is_separate and self.regimes.has_variances
-        return [] if is_same else self._starts_from(breaks, [len(breaks)], None)

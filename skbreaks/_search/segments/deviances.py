@@ -1,93 +1,114 @@
-"""What a segment costs under another likelihood, when the regimes share nothing."""
+"""The deviances of segments under a family's loss, when the regimes share no coefficient.
 
+Each class is a table: called with sorted starts and ends, it gives the (starts, ends) deviances.
+"""
+
+from abc import ABC, abstractmethod
 from functools import partial
 
 import numpy as np
 
 from skbreaks._linear.least_squares import orthonormal_basis
+from skbreaks._models.families.exponential import ExponentialFamily
 from skbreaks._models.newton import least_losses
 from skbreaks._models.segmented_likelihood import SegmentedLikelihood
 from skbreaks._search.budget import WorkBudget, quick_steps
 from skbreaks._search.segments.factors import CHUNK, Segments
 from skbreaks._search.segments.rss_tables import quick_costs
 
+# Segments whose starts lie within this many positions are fitted together, as they share most rows.
 _TILE = 16
 
 
-class SegmentDeviances:
-    """The deviances of segments: in closed form for squares and for a mean, and else by fits."""
+class SegmentDeviances(ABC):
+    """A table of deviances, which is infinite where a segment is shorter than ``min_size``."""
 
-    def __init__(
-        self, regimes: SegmentedLikelihood, min_size: int, y: np.ndarray | None = None
-    ) -> None:
-        """``y`` replaces that of the regimes under squares."""
-        self.regimes, self.min_size = regimes, min(min_size, len(regimes.y))
-        model, law, n = regimes.model, regimes.loss.distribution, len(regimes.y)
-        q, y = model.changing.shape[1], regimes.y if y is None else y
-        self.steps, self.is_closed_form = 20.0, True
-        if regimes.has_variances and q:
-            changing = (
-                model.changing if model.whitening.weights is None else model.centred()[0].changing
-            )
-            self._segments = Segments(
-                changing * regimes.multipliers[:, None], y * regimes.multipliers, WorkBudget()
-            )
-            self._doubled_losses, self.steps = self._squares, 20 + quick_steps(q + 1)
-        elif regimes.has_variances:
-            self._sums = _running(np.square(y * regimes.multipliers)[None])
-            self._doubled_losses = self._summed
-        elif law is not None and q == 1 and model.intercept == 0:
-            totals = *law.totals(y, regimes.multipliers), regimes.saturated
-            self._sums, self._doubled_losses = _running(regimes.weights * totals), self._of_totals
-        else:
-            self.is_closed_form = False
-            self._rows = orthonormal_basis(model.changing).columns.T
-            self._doubled_losses, self.steps = self._fitted, n * (250.0 + 3 * q**2)
+    steps = 20.0  # the work of one entry, in the steps of ``WorkBudget``
+    is_closed_form = True
+
+    def __init__(self, likelihood: SegmentedLikelihood, min_size: int) -> None:
+        self.likelihood = likelihood
+        self.min_size = min(min_size, likelihood.model.n)
+
+    @abstractmethod
+    def _doubled_losses(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """Give twice the least loss of each segment that is long enough."""
 
     def __call__(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """The deviance of each sorted start with each sorted end; infinite where too short."""
         counts = ends - starts[:, None]
         is_long = counts >= self.min_size
         doubled = np.where(is_long, self._doubled_losses(starts, ends), 0.0)
-        return np.where(is_long, self.regimes.deviance_of(doubled, np.maximum(counts, 1)), np.inf)
+        deviances = self.likelihood.deviance_of(doubled, np.maximum(counts, 1))
+        return np.where(is_long, deviances, np.inf)
 
-    def _squares(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        costs = quick_costs(self._segments, starts, ends, self.min_size)
-        self._segments.budget.spent = 0.0  # the search that asks keeps its own count
-        return np.ldexp(costs, 2 * self._segments.exponents[-1])
 
-    def _totals(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        return self._sums[:, None, ends] - self._sums[:, starts, None]
+class FittedDeviances(SegmentDeviances):
+    """Any loss and regressors, by Newton's method on each segment."""
 
-    def _summed(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        return self._totals(starts, ends)[0]
+    is_closed_form = False
 
-    def _of_totals(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        law, (y, size, saturated) = self.regimes.loss.distribution, self._totals(starts, ends)
-        assert law is not None
-        with np.errstate(divide="ignore", invalid="ignore"):  # in segments without rows
-            doubled = 2 * (law.least(y, size) - saturated)
-        return doubled * (doubled > 1e-12 * (np.abs(saturated) + size))
+    def __init__(self, likelihood: SegmentedLikelihood, min_size: int) -> None:
+        super().__init__(likelihood, min_size)
+        n, q = likelihood.model.changing.shape
+        self._z = orthonormal_basis(likelihood.model.changing).columns.T
+        self.steps = n * (250.0 + 3 * q**2)
 
-    def _fitted(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        regimes, table = self.regimes, np.zeros((len(starts), len(ends)))
+    def _doubled_losses(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        likelihood = self.likelihood
+        table = np.zeros((len(starts), len(ends)))
         first, last = np.nonzero(ends - starts[:, None] >= self.min_size)
-        # Segments that are fitted together have most of their rows in common.
         order = np.lexsort((last, first // _TILE))
-        size = max(CHUNK // 2 // len(regimes.y), 1)
+        size = max(CHUNK // 2 // likelihood.model.n, 1)
         for part in (order[i : i + size] for i in range(0, len(order), size)):
             start, end = starts[first[part], None], ends[last[part], None]
             rows = slice(start.min(), end.max())
             indices = np.arange(rows.start, rows.stop)
-            weights = regimes.weights[rows] * ((start <= indices) & (indices < end))
-            table[first[part], last[part]] = 2 * least_losses(
-                self._rows[:, rows],
-                partial(regimes.terms, rows=rows),
-                regimes.start[rows],
-                weights,
-            )
+            weights = likelihood.weights[rows] * ((start <= indices) & (indices < end))
+            terms_at = partial(likelihood.terms, rows=rows)
+            losses = least_losses(self._z[:, rows], terms_at, likelihood.start[rows], weights)
+            table[first[part], last[part]] = 2 * losses
         return table * (table > 1e-8)
 
 
-def _running(values: np.ndarray) -> np.ndarray:
+class MeanDeviances(SegmentDeviances):
+    """An exponential family with one mean for each segment, from running sums of its totals."""
+
+    def __init__(
+        self, likelihood: SegmentedLikelihood, min_size: int, family: ExponentialFamily
+    ) -> None:
+        super().__init__(likelihood, min_size)
+        totals = *family.totals(likelihood.y, likelihood.multipliers), likelihood.saturated
+        self._sums = _running_sums(likelihood.weights * totals)
+        self._family = family
+
+    def _doubled_losses(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        total, size, saturated = self._sums[:, None, ends] - self._sums[:, starts, None]
+        with np.errstate(divide="ignore", invalid="ignore"):  # in segments without rows
+            doubled = 2 * (self._family.least_loss(total, size) - saturated)
+        return doubled * (doubled > 1e-12 * (np.abs(saturated) + size))
+
+
+class GaussianDeviances(SegmentDeviances):
+    """Normal errors, from the segments' RSS in a regression of ``y`` on the changing columns."""
+
+    def __init__(self, likelihood: SegmentedLikelihood, min_size: int, y: np.ndarray) -> None:
+        super().__init__(likelihood, min_size)
+        model, root = likelihood.model, likelihood.multipliers
+        self._segments = None
+        if q := model.changing.shape[1]:
+            model = model if model.whitening.weights is None else model.centred()[0]
+            self._segments = Segments(model.changing * root[:, None], y * root, WorkBudget())
+            self.steps += quick_steps(q + 1)
+        else:  # only the variance changes
+            self._squares = _running_sums(np.square(y * root)[None])[0]
+
+    def _doubled_losses(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        if self._segments is None:
+            return self._squares[ends] - self._squares[starts, None]
+        rss = quick_costs(self._segments, starts, ends, self.min_size)
+        self._segments.budget.spent = 0.0  # the search that asks keeps its own count
+        return np.ldexp(rss, 2 * self._segments.exponents[-1])
+
+
+def _running_sums(values: np.ndarray) -> np.ndarray:
     return np.cumsum(np.pad(values, ((0, 0), (1, 0))), axis=1)

@@ -12,8 +12,9 @@ from skbreaks._models.resampling import resample
 from skbreaks._models.segmented import spans
 from skbreaks._sample import Sample
 from skbreaks._search import Partition
-from skbreaks.dating._fitting.model import Model, ModelSpec
-from skbreaks.dating._fitting.segments import fit_segments
+from skbreaks._segment_models.least_squares_model import LeastSquaresModel
+from skbreaks._segment_models.regime_coefficients import fit_segments
+from skbreaks._segment_models.specification import ModelSpec
 from skbreaks.dating._sequential import reductions
 from skbreaks.dating._sequential.grids import grid_for_one, grid_for_several
 from skbreaks.dating._sequential.statistics import divisible_regimes
@@ -33,7 +34,7 @@ class Bootstrap:
 
     sample: Sample
     spec: ModelSpec
-    model: Model
+    model: LeastSquaresModel
     lags: list[Lag]
     covariance: Covariance
     n_resamples: int
@@ -102,7 +103,7 @@ class Bootstrap:
             errors = error_model.draw(rng, count)
             if not self.lags:
                 return statistics(errors, [])
-            departures = (errors - fit.residuals) / model.whitening.scale(np.ones(n))
+            departures = (errors - fit.residuals) / model.root_weights
             designs = np.array(list(regenerated_designs(design, self.lags, coef, departures)))
             return statistics(errors, [designs[..., lag.column] for lag in self.lags])
 
@@ -117,7 +118,7 @@ class Bootstrap:
         )
 
     def _moments(
-        self, model: Model, rows: slice, grids: list[np.ndarray]
+        self, model: LeastSquaresModel, rows: slice, grids: list[np.ndarray]
     ) -> Callable[[list[np.ndarray]], list[Moments]]:
         """From the resamples' lags to the moments on each grid, of a model of these rows."""
         observed, q = np.concatenate([model.changing.T, model.fixed.T]), model.changing.shape[1]

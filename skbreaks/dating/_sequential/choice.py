@@ -1,46 +1,47 @@
-"""The number of breaks that the sequential tests choose."""
+"""The number of breaks that the sequential tests choose: ``criterion="sequential"``."""
 
-from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
 
+from skbreaks._diagnostics.messages import Diagnosis
 from skbreaks._linear.covariance import Covariance
 from skbreaks._sample import Sample
-from skbreaks.dating._fitting.model import ModelSpec
-from skbreaks.dating._sequential.doubts import doubt
+from skbreaks._search.segments.problem import Breaks
+from skbreaks._segment_models.base import SegmentModel
+from skbreaks._segment_models.search_result import SearchResult
+from skbreaks._segment_models.selection import with_count
+from skbreaks.dating._sequential.assumptions import diagnose_tests
 from skbreaks.dating._sequential.procedure import Procedure, TestResult
 from skbreaks.dating._sequential.pvalue_options import PvalueOptions
 
-_TESTS_EXPECTED = 5
-
-
-class Choice(NamedTuple):
-    """A number of breaks, and what it rests on."""
-
-    n_breaks: int
-    n_resamples: int  # 0 under the limiting distributions
-    doubt: str | None  # the text of an AssumptionWarning, which is the caller's to give
+_TESTS_EXPECTED = 5  # for the estimate of a bootstrap's work
 
 
 def choose_sequentially(
     sample: Sample,
-    spec: ModelSpec,
-    breaks_for: Callable[[int], Sequence[int]],
-    max_breaks: int,
+    model: SegmentModel,
+    result: SearchResult,
     covariance: Covariance,
     alpha: float,
     pvalue_options: PvalueOptions,
-) -> Choice:
-    """Test for one more break until the tests stop. ``breaks_for(m)`` gives the optimal m."""
-    if not max_breaks:
-        return Choice(0, 0, None)
-    n_tests = min(max_breaks, _TESTS_EXPECTED)
-    tests = Procedure.of(sample, spec, covariance, alpha, pvalue_options, n_tests=n_tests)
+) -> tuple[SearchResult, Diagnosis | None]:
+    """Test for one more break until the tests stop, and check their assumptions."""
+    if not result.max_breaks:
+        return replace(result, criterion="sequential"), None
+    n_tests = min(result.max_breaks, _TESTS_EXPECTED)
+    tests = Procedure.of(sample, result.spec, covariance, alpha, pvalue_options, n_tests=n_tests)
+
+    def choose(count: int) -> Breaks:
+        nonlocal result
+        result = with_count(count, model, result, **pvalue_options.workers)
+        return result.breaks_by_count[count]
 
     @cache
     def step(count: int) -> TestResult:
-        return tests.against_one_more(breaks_for(count))
+        return tests.against_one_more(choose(count))
 
-    count = tests.count(lambda m: step(m).pvalue, max_breaks)
-    warning = doubt(tests, breaks_for(count), list(map(step, range(count)))) if count else None
-    return Choice(count, tests.n_resamples, warning)
+    count = tests.count(lambda m: step(m).pvalue, result.max_breaks)
+    rejections = [step(m) for m in range(count)]
+    breaks = choose(count)
+    diagnosis = diagnose_tests(tests, breaks, rejections) if count else None
+    return replace(result, criterion="sequential", n_resamples=tests.n_resamples), diagnosis

@@ -7,18 +7,20 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skbreaks import _distributions
+from skbreaks._diagnostics.sample_size import beyond_bai_perron_limit
 from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.stacks import ratio
 from skbreaks._models.lags import find_lags
 from skbreaks._models.resampling import ResampledDistribution
 from skbreaks._sample import Sample
 from skbreaks._search import Partition
+from skbreaks._segment_models.least_squares_model import LeastSquaresModel
+from skbreaks._segment_models.specification import ModelSpec
 from skbreaks._support import validate
 from skbreaks._support.warn import warn
-from skbreaks.dating._fitting.model import Model, ModelSpec
 from skbreaks.dating._sequential.bootstrap import Bootstrap
 from skbreaks.dating._sequential.grids import steps_per_resample
-from skbreaks.dating._sequential.pvalue_options import MOST_STEPS, PvalueOptions, why_limit_fails
+from skbreaks.dating._sequential.pvalue_options import MOST_STEPS, PvalueOptions
 from skbreaks.dating._sequential.statistics import one_more_break, sup_f
 
 # Under HAC, breaks that a fit leaves out pass for autocorrelation, and so hide each other from the
@@ -52,7 +54,7 @@ class Procedure:
 
     sample: Sample
     spec: ModelSpec
-    model: Model
+    model: LeastSquaresModel
     covariance: Covariance
     alpha: float
     pvalue_options: PvalueOptions
@@ -73,10 +75,13 @@ class Procedure:
         most: int = 1,
     ) -> Self:
         """Prepare ``n_tests`` tests of one more break, and one of up to ``most``."""
-        model, (method, n_resamples, random_state, *_) = Model.of(sample, spec), pvalue_options
+        model, (method, n_resamples, random_state, *_) = (
+            LeastSquaresModel.of(sample, spec),
+            pvalue_options,
+        )
         given = sample, spec, model, covariance, alpha, pvalue_options, n_tests, most
         if method == "asymptotic" or (
-            method == "auto" and not why_limit_fails(sample, spec, covariance)
+            method == "auto" and not beyond_bai_perron_limit(sample, spec, covariance)
         ):
             return cls(*given, None)
         lags = find_lags(sample)
@@ -104,7 +109,7 @@ class Procedure:
             ),
         )
 
-    def affordable_resamples(self, model: Model | None = None) -> int:
+    def affordable_resamples(self, model: LeastSquaresModel | None = None) -> int:
         """How many resamples the limit allows, for this model or another; 0 if too few to use."""
         lags = bool(find_lags(self.sample))
         steps = steps_per_resample(model or self.model, lags, self.n_tests, self.most)

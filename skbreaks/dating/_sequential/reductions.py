@@ -6,7 +6,7 @@ import numpy as np
 
 from skbreaks._linear.stacks import cholesky, ratio
 from skbreaks._search.local.scan import explained
-from skbreaks.dating._fitting.model import Model
+from skbreaks._segment_models.least_squares_model import LeastSquaresModel
 from skbreaks.dating._sequential.sums import Moments, Sums
 
 # Running sums of orthonormal columns resolve no direction with a smaller sum of squares.
@@ -31,7 +31,7 @@ def _explained(gram: np.ndarray, scores: np.ndarray) -> np.ndarray:
     return np.einsum("pir,pir->pr", white, white)
 
 
-def sup_f(model: Model, m: Any, rss: np.ndarray, reduction: np.ndarray) -> np.ndarray:
+def sup_f(model: LeastSquaresModel, m: Any, rss: np.ndarray, reduction: np.ndarray) -> np.ndarray:
     """supF(m), from the RSS without a break and its fall."""
     left = np.where(rss - reduction > _ROUNDING * rss, rss - reduction, 0.0)
     return ratio(reduction, left) * (len(model.y) - model.n_coefficients(m)) / m

@@ -11,13 +11,15 @@ from skbreaks._linear.least_squares import orthonormal_basis
 from skbreaks._models.inference import joint_covariance
 from skbreaks._models.segmented import spans
 from skbreaks._search import Partition
-from skbreaks.dating._fitting.model import Model
-from skbreaks.dating._fitting.segments import fit_segments
+from skbreaks._segment_models.least_squares_model import LeastSquaresModel
+from skbreaks._segment_models.regime_coefficients import fit_segments
 
 _NEGLIGIBLE_OVERLAP = 1e-6
 
 
-def sup_f(model: Model, no_break: Partition, best: Partition, covariance: Covariance) -> float:
+def sup_f(
+    model: LeastSquaresModel, no_break: Partition, best: Partition, covariance: Covariance
+) -> float:
     """supF(m) of no break against the optimal m, divided by m but not by k."""
     m = len(best.breaks)
     if no_break.cost == 0:
@@ -30,7 +32,7 @@ def sup_f(model: Model, no_break: Partition, best: Partition, covariance: Covari
     return max(no_break.cost - best.cost, 0.0) / m / variance
 
 
-def _robust_wald(model: Model, breaks: Sequence[int], covariance: Covariance) -> float:
+def _robust_wald(model: LeastSquaresModel, breaks: Sequence[int], covariance: Covariance) -> float:
     n, common = len(model.y), model.columns()
     blocks = [common]
     for rows in spans(breaks, n)[1:]:
@@ -64,7 +66,9 @@ def _robust_wald(model: Model, breaks: Sequence[int], covariance: Covariance) ->
     return float(wald(change, tested.T @ variance @ tested))
 
 
-def divisible_regimes(model: Model, breaks: Sequence[int]) -> Iterator[tuple[slice, Model]]:
+def divisible_regimes(
+    model: LeastSquaresModel, breaks: Sequence[int]
+) -> Iterator[tuple[slice, LeastSquaresModel]]:
     """The rows and the regression of each regime that has room for a break."""
     for rows in spans(breaks, len(model.y)):
         regime = model.segment(rows.start, rows.stop)
@@ -72,10 +76,12 @@ def divisible_regimes(model: Model, breaks: Sequence[int]) -> Iterator[tuple[sli
             yield rows, regime
 
 
-def one_more_break(model: Model, breaks: Sequence[int], covariance: Covariance) -> float:
+def one_more_break(
+    model: LeastSquaresModel, breaks: Sequence[int], covariance: Covariance
+) -> float:
     """supF(l+1|l): the largest supF(1) within a regime of the l-partition."""
     largest = 0.0
     for _, regime in divisible_regimes(model, breaks):
-        found = regime.partitions([0, 1])
+        found = regime.search([0, 1])
         largest = max(largest, sup_f(regime, found[0], found[1], covariance))
     return largest

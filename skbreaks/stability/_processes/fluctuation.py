@@ -87,7 +87,7 @@ def _against_earlier_rows(model: Regression, values: np.ndarray) -> tuple[np.nda
 
     Scaled as here, the errors stay independent and alike, and the groups' effects are gone.
     """
-    groups, weights = model.whitening.groups, model.whitening.scale(np.ones(model.n)) ** 2
+    groups, weights = model.whitening.groups, model.root_weights**2
     assert groups is not None
     # A column that has not moved within a group must give exact zeros.
     values = values - values[:, np.unique(groups, return_index=True)[1][groups]]
@@ -101,7 +101,7 @@ def _recursive_residuals(model: Regression, residuals: np.ndarray) -> tuple[np.n
     if model.whitening.groups is None:
         return recursive_residuals(model.scaled_terms, residuals)
     later, terms = _against_earlier_rows(model, model.terms.T)
-    plain = residuals / model.whitening.scale(np.ones(model.n))
+    plain = residuals / model.root_weights
     design = terms[independent_columns(terms.T)].T
     rows, values = recursive_residuals(design, _against_earlier_rows(model, plain)[1])
     return later[rows], values

@@ -1,0 +1,137 @@
+"""The residuals that a test's checks examine: those of a fit with the breaks that the data call
+for.
+
+A test fits no break, and a real one would make its residuals look autocorrelated. So breaks are
+added greedily, each where it lowers the RSS most, and their number is chosen by a criterion that
+allows for dependence.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from skbreaks import _distributions
+from skbreaks._diagnostics.dependence import autocorrelation
+from skbreaks._diagnostics.findings import Finding, Violation, size_of
+from skbreaks._linear.covariance import Covariance, error_scale
+from skbreaks._linear.stacks import ratio
+from skbreaks._linear.ties import time_sums
+from skbreaks._models.regression import Regression
+from skbreaks._search.single_break import (
+    break_basis,
+    inner_cuts,
+    rss_reductions,
+    without_best_break,
+)
+
+OVERWHELMING = 1e-6  # a p-value that chance seldom reaches, even with autocorrelated errors
+_MOST_BREAKS = 8
+_RUNS, _RUN_LENGTH = 100, 100  # enough rows to show any fault that is large enough to matter
+
+
+class FitWithBreaks(NamedTuple):
+    """The residuals of a fit with breaks at some cuts."""
+
+    model: Regression  # of the rows that have these residuals
+    residuals: np.ndarray
+    breaks: list[int]
+
+    @property
+    def n_regimes(self) -> int:
+        return len(self.breaks) + 1
+
+
+def _greedy_fits(model: Regression, residuals: np.ndarray) -> Iterator[FitWithBreaks]:
+    """Fits with one break, then with further ones until two in a row explain little."""
+    candidates, span, breaks = inner_cuts(model), model.span, list[int]()
+    most = min(_MOST_BREAKS, max(model.sample.n_times // 4, 1), model.residual_df // (2 * model.k))
+    noise, idle = 1e-24 * (residuals @ residuals), 0
+    while len(candidates) and len(breaks) < most:
+        reductions, rss = (
+            rss_reductions(model, residuals[None], candidates, span)[0],
+            residuals @ residuals,
+        )
+        # Either end of a passing shift explains little without the other.
+        idle = idle + 1 if reductions.max() <= rss * -np.expm1(-_penalty(model) / model.n) else 0
+        if idle > 1:
+            return
+        cut = int(candidates[reductions.argmax()])
+        change = break_basis(model, np.array([cut]), span)[0]
+        residuals, span = residuals - change @ residuals @ change, np.c_[span, change.T]
+        breaks = [*breaks, cut]
+        yield FitWithBreaks(model, residuals * (residuals @ residuals > noise), breaks)
+
+
+def _penalty(model: Regression) -> float:
+    """Give the cautious BIC's penalty for one break: its coefficients, and its date twice."""
+    return (model.k + 2) * np.log(model.n)
+
+
+def _criterion(fit: FitWithBreaks) -> float:
+    """A criterion that allows for autocorrelation and a common shock, so that no break has to."""
+    model = fit.model
+    sums = time_sums(fit.residuals, model.sample.tie_edges)
+    between, n_within = sums @ sums, model.n - len(sums)
+    rho = max(float(ratio(sums[1:] @ sums[:-1], between)), 0)
+    within = max(fit.residuals @ fit.residuals - between, 0) / n_within if n_within else 0.0
+    variances = np.maximum([max(between * (1 - rho**2) / len(sums), within), within], 1e-300)
+    return float([len(sums), n_within] @ np.log(variances)) + len(fit.breaks) * _penalty(model)
+
+
+def _thinned(model: Regression) -> tuple[Regression, np.ndarray]:
+    """The model on evenly spread runs of a long series' rows, and those rows."""
+    sample, weights = model.sample, model.whitening.weights
+    if (
+        model.n <= 2 * _RUNS * _RUN_LENGTH
+        or sample.tie_edges is not None
+        or sample.groups is not None
+    ):
+        return model, np.arange(model.n)
+    starts = np.linspace(0, model.n - _RUN_LENGTH, _RUNS).astype(int)
+    rows = (starts[:, None] + np.arange(_RUN_LENGTH)).ravel()
+    part = replace(sample, used=sample.among_all_rows(rows))
+    try:
+        return Regression.of(
+            part, model.fixed, weights=None if weights is None else weights[rows]
+        ), rows
+    except ValueError:  # the runs miss the only rows where a regressor is not zero
+        return model, np.arange(model.n)
+
+
+def check_after_breaks(
+    model: Regression, residuals: np.ndarray, check: Callable[[FitWithBreaks], list[Finding]]
+) -> list[Finding]:
+    """What ``check`` finds in the residuals of a fit with as many breaks as the data call for.
+
+    It gets the cuts of the whole sample, though the residuals may be those of part of the rows.
+    """
+    part, rows = _thinned(model)
+    fits = _greedy_fits(part, residuals if part is model else part.residuals(residuals[rows]))
+
+    def checked(fit: FitWithBreaks) -> list[Finding]:
+        return check(fit._replace(breaks=rows[fit.breaks].tolist()))
+
+    first = next(fits, None)
+    if first is None or not (findings := checked(first)):
+        return []
+    best = min([first, *fits], key=_criterion)
+    return findings if best is first else checked(best)
+
+
+def hidden_break(model: Regression, residuals: np.ndarray, alpha: float) -> Finding | None:
+    """Find one break that stands out against the long-run variance of the residuals around it.
+
+    Without the break in the fit, it passes for autocorrelation. HAC then inflates the variance of a
+    fluctuation process by more than the break moves it. The finding's size is the lag-1
+    autocorrelation that is left around the break, or 0.1 if none is clear.
+    """
+    noise = without_best_break(model, residuals[None])[0]
+    tie_edges = model.sample.tie_edges
+    variance = error_scale(noise, model.span, Covariance("HAC"), tie_edges) ** 2
+    statistic = float(ratio(np.maximum(residuals @ residuals - noise @ noise, 0), variance))
+    if not _distributions.sup_f(model.k, 0.15, 0.85).sf(statistic) < alpha:
+        return None
+    rho = size_of(autocorrelation(noise, tie_edges, 2), 0.1)
+    return Finding(Violation.OMITTED_BREAK, "one lasting break explains much of the residuals", rho)

@@ -1,0 +1,188 @@
+"""Checks that the errors are independent: over time, within units, and among tied rows.
+
+Residuals are (n,) arrays in time order. Where rows share a time, autocorrelation is that of the
+times' sums. With those in ``variance.py``, these checks flag about 3% of clean samples.
+"""
+
+import numpy as np
+from scipy import special
+
+from skbreaks._diagnostics.findings import Finding, Remedy, Violation, size_of
+from skbreaks._linear.covariance import newey_west_weights
+from skbreaks._linear.stacks import ratio
+from skbreaks._linear.ties import time_sums
+from skbreaks._sample import Sample
+from skbreaks._sample.time_regressor import is_threshold
+from skbreaks._segment_models.fit import SegmentedFit
+from skbreaks._segment_models.least_squares_model import LeastSquaresFit
+
+_UPPER_2_PERCENT, _UPPER_HALF_PERCENT = 2.054, 2.576  # points of the normal distribution
+_LEAST_CORRELATION = 0.1  # which raises the variance of a long mean by 22%
+LEAST_INFLATION = 1.25  # of a variance, below which a significance level barely moves
+_LEAST_CAPTURED = 0.8  # the share of a long-run variance that HAC's lags must capture
+_NEAR_RANDOM_WALK = 0.9  # a sum of AR coefficients, at which a shock's half-life is 7 rows
+
+
+def _autocorrelated(rho: float, subject: str = "the residuals") -> Finding:
+    evidence = f"{subject} are autocorrelated ({rho:.2f} at lag 1)"
+    return Finding(Violation.AUTOCORRELATION, evidence, rho)
+
+
+def autocorrelation(
+    residuals: np.ndarray, tie_edges: np.ndarray | None, n_regimes: int = 1, n_terms: int = 0
+) -> Finding | None:
+    """Find a positive lag-1 autocorrelation, which is the kind that can fake a break.
+
+    ``n_terms`` further coefficients, such as a season's, were fitted to the times.
+    """
+    sums = time_sums(residuals, tie_edges)
+    rho = float(ratio(sums[1:] @ sums[:-1], sums @ sums))
+    unbiased = rho + n_regimes / len(sums)  # each fitted level takes about 1 / n from it
+    is_significant = unbiased > _UPPER_2_PERCENT / np.sqrt(max(len(sums) - n_terms, 1))
+    return _autocorrelated(rho) if is_significant and rho > _LEAST_CORRELATION else None
+
+
+def autocorrelation_of_either_sign(
+    residuals: np.ndarray, tie_edges: np.ndarray | None
+) -> Finding | None:
+    """Find any lag-1 autocorrelation at the 1% level, for a note where no other check ran."""
+    if tie_edges is not None:
+        residuals = np.add.reduceat(residuals, np.r_[0, tie_edges])
+    rho = float(ratio(residuals[1:] @ residuals[:-1], residuals @ residuals))
+    least = max(_LEAST_CORRELATION, _UPPER_HALF_PERCENT / np.sqrt(len(residuals)))
+    return _autocorrelated(rho) if abs(rho) > least else None
+
+
+def autocorrelation_in_groups(residuals: np.ndarray, groups: np.ndarray) -> Finding | None:
+    """Find a positive lag-1 autocorrelation within groups whose levels were fitted."""
+    order = np.argsort(groups, kind="stable")
+    values, codes = residuals[order], groups[order]
+    pairs = np.flatnonzero(codes[1:] == codes[:-1])
+    if not len(pairs):
+        return None
+    now, before = values[pairs + 1], values[pairs]
+    # Among m independent residuals that sum to zero, any two have the correlation -1 / (m - 1).
+    squares = (now**2 + before**2) / 2
+    excess = now * before + squares / (np.bincount(codes)[codes[pairs]] - 1)
+    rho = float(ratio(excess.sum(), squares.sum()))
+    least = max(_LEAST_CORRELATION, _UPPER_HALF_PERCENT / np.sqrt(len(pairs)))
+    return _autocorrelated(rho, "each label's residuals") if rho > least else None
+
+
+def common_shock(
+    residuals: np.ndarray, tie_edges: np.ndarray | None, n_regimes: int = 1, n_effects: int = 0
+) -> Finding | None:
+    """Find a shock that the rows of a time share, by a one-way analysis of variance.
+
+    ``n_effects`` further coefficients, such as each unit's, were fitted within the times.
+    """
+    if tie_edges is None:
+        return None
+    between = np.square(time_sums(residuals, tie_edges)).sum()
+    df_between = len(tie_edges) + 1 - n_regimes
+    df_within = len(residuals) - len(tie_edges) - 1 - n_effects
+    if min(df_between, df_within) < 1 or not between:
+        return None
+    total = residuals @ residuals
+    f = ratio(between / df_between, max(total - between, 0) / df_within)
+    inflation = float(between / df_between / (total / (df_between + df_within)))
+    alpha = 0.01 if df_between > 5 else 0.04  # a few times can give only weak evidence
+    if not (inflation > LEAST_INFLATION and special.fdtrc(df_between, df_within, f) < alpha):
+        return None
+    detail = f" (their sums have {inflation:.1f} times the variance of independent rows')"
+    evidence = "rows that share a time share a common shock"
+    return Finding(Violation.COMMON_SHOCK, evidence, inflation, detail=detail)
+
+
+def _n_terms(sample: Sample) -> tuple[int, int]:
+    """Count the sample's seasonal coefficients, and those of its effects."""
+    seasonal = sum(term.n_columns for term in sample.terms if term.cycle is not None)
+    absorbed = 0 if sample.groups is None else int(sample.groups.max())
+    return seasonal, sample.common.shape[1] - seasonal + absorbed
+
+
+def autocorrelation_given_terms(
+    residuals: np.ndarray, sample: Sample, n_regimes: int = 1
+) -> Finding | None:
+    """Find autocorrelation beside the sample's seasons and effects; in a panel, also by unit."""
+    seasonal, effects = _n_terms(sample)
+    if sample.tie_edges is None:
+        return autocorrelation(residuals, None, n_regimes, seasonal + effects)
+    finding = autocorrelation(residuals, sample.tie_edges, n_regimes, seasonal)
+    if finding is None and sample.groups is not None:
+        return autocorrelation_in_groups(residuals, sample.groups)
+    return finding
+
+
+def common_shock_given_terms(
+    residuals: np.ndarray, sample: Sample, n_regimes: int = 1
+) -> Finding | None:
+    """Find a common shock beside the sample's effects."""
+    return common_shock(residuals, sample.tie_edges, n_regimes, _n_terms(sample)[1])
+
+
+def autocorrelation_beyond_hac(
+    residuals: np.ndarray, sample: Sample, n_regimes: int, lags: int | None
+) -> Finding | None:
+    """Find more autocorrelation than so many Newey-West lags capture, were it an AR(1)."""
+    if lags is None or not autocorrelation_given_terms(residuals, sample, n_regimes):
+        return None
+    if (finding := autocorrelation(residuals, sample.tie_edges, n_regimes)) is None:
+        return None
+    rho, weights = finding.size, newey_west_weights(lags, sample.n)
+    captured = (2 * weights @ rho ** np.arange(len(weights)) - 1) * (1 - rho) / (1 + rho)
+    return finding.with_detail(f" beyond hac_lags={lags}") if captured < _LEAST_CAPTURED else None
+
+
+def long_run_factor(residuals: np.ndarray, tie_edges: np.ndarray | None, n_regimes: int) -> float:
+    """Estimate by what factor clear dependence raises the variance of a long mean."""
+    rho = min(size_of(autocorrelation(residuals, tie_edges, n_regimes), 0.0), 0.99)
+    return (1 + rho) / (1 - rho) * size_of(common_shock(residuals, tie_edges, n_regimes), 1.0)
+
+
+def fit_autocorrelation(fit: SegmentedFit) -> Finding | None:
+    """Find autocorrelation in a segmented fit. Rows ordered by a threshold variable have none."""
+    if is_threshold(fit.sample):
+        return None
+    return autocorrelation(fit.innovations, fit.sample.tie_edges, len(fit.breaks) + 1)
+
+
+def breaks_from_dependence(fit: SegmentedFit) -> Finding | None:
+    """Find that fewer breaks win once their evidence is discounted for the errors' dependence."""
+    model, chosen = fit.model, fit.result.chosen
+    if not chosen or is_threshold(fit.sample):
+        return None
+    correlated = fit_autocorrelation(fit)
+    shock = common_shock(fit.innovations, fit.sample.tie_edges, chosen + 1)
+    if (cause := correlated or shock) is None:
+        return None
+    counts = [count for count in fit.result.counts if count <= chosen]
+    deviances = model.deviances(fit.result.costs(counts))
+    of_means = fit.deviances_of_means(counts)
+    # Under an AR(1), these factors undo the inflation of a long mean and of a long mean square.
+    rho = size_of(correlated, 0.0)
+    left = of_means * (1 - rho) / (1 + rho) + (deviances - of_means) * (1 - rho**2) / (1 + rho**2)
+    # The fitted breaks hide some of the dependence, which the cautious penalty makes up for.
+    discounted = int(np.argmin(left / size_of(shock, 1.0) + model.penalties("cbic", counts)))
+    if discounted >= np.argmin(deviances + model.penalties("bic", counts)):
+        return None
+    return cause.with_detail(f", and the evidence then supports only {counts[discounted]}")
+
+
+def wandering_level(fit: SegmentedFit) -> Finding | None:
+    """Find AR errors that alone let the level drift about as far as a break would."""
+    total = sum(fit.model.whitening.ar)
+    if total < _NEAR_RANDOM_WALK:
+        return None
+    evidence = f"the errors are nearly a random walk (AR sum {total:.2f})"
+    return Finding(Violation.UNIT_ROOT, evidence, total)
+
+
+def steps_of_a_random_walk(fit: LeastSquaresFit) -> Finding | None:
+    """Find breaks that raise the RSS of a wandering level, and so only fit its large steps."""
+    if not (fit.breaks and wandering_level(fit) and fit.rss(len(fit.breaks)) > fit.rss(0)):
+        return None
+    advice = "To date changes in its drift or volatility, fit the differences of y."
+    evidence = "they are single large steps of a wandering level"
+    detail = ", which does not stay where they put it"
+    return Finding(Violation.UNIT_ROOT, evidence, remedy=Remedy(advice=advice), detail=detail)

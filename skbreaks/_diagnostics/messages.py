@@ -1,0 +1,82 @@
+"""From findings to words: the warning, the caption of a plot, and the note of a summary."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from skbreaks._diagnostics.findings import Finding, Remedy
+from skbreaks._support.warn import AssumptionWarning, warn
+
+
+class Consequence(NamedTuple):
+    """What findings mean for a result, as templates for a message and for a caption.
+
+    Both may hold ``{evidence}``, the findings' clauses; ``{Evidence}``, the same with a capital;
+    and ``{violations}``, their names. The remedies follow the message.
+    """
+
+    message: str
+    caption: str = ""
+
+
+NOTE = Consequence("{Evidence}.")
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """Findings with their consequence, and a remedy for those that bring none of their own."""
+
+    consequence: Consequence
+    findings: Sequence[Finding]
+    remedy: Remedy | None = None
+    # Where the estimator at fault is another's parameter, the name of that parameter.
+    passed_as: str | None = None
+
+    @property
+    def message(self) -> str:
+        """The text of a warning or a note: the consequence, the evidence and the remedies."""
+        clauses = [finding.evidence + finding.detail for finding in self.findings]
+        remedies = [finding.remedy for finding in self.findings] + [self.remedy]
+        advice = (_in_words(remedy, self.passed_as) for remedy in remedies if remedy is not None)
+        sentences = self._filled(self.consequence.message, clauses), *dict.fromkeys(advice)
+        return " ".join(filter(None, sentences))
+
+    @property
+    def caption(self) -> str:
+        """A line for a plot."""
+        clauses = [finding.evidence for finding in self.findings]
+        return self._filled(self.consequence.caption, clauses)
+
+    def _filled(self, template: str, clauses: list[str]) -> str:
+        evidence = ", and ".join(clauses)
+        names = " and ".join(finding.violation.value for finding in self.findings)
+        capitalised = evidence[:1].upper() + evidence[1:]
+        return template.format(evidence=evidence, Evidence=capitalised, violations=names)
+
+
+def _in_words(remedy: Remedy, passed_as: str | None) -> str:
+    call = ", ".join(f"{name}={_typed(value)}" for name, value in remedy.options.items())
+    if remedy.estimator is not None:
+        call = f"{remedy.estimator}({call})"
+        if passed_as is not None:
+            call = f"{passed_as}={call}"
+    if not call:
+        return remedy.advice
+    return f"{remedy.verb} {call}{remedy.remark}. {remedy.advice}".rstrip()
+
+
+def _typed(value: Any) -> str:
+    return f'"{value}"' if isinstance(value, str) else repr(value)
+
+
+def warn_of(*diagnoses: Diagnosis, category: type[Warning] = AssumptionWarning) -> None:
+    """Give one warning with all the diagnoses, if there are any."""
+    if diagnoses:
+        warn(" ".join(diagnosis.message for diagnosis in diagnoses), category)
+
+
+def note(
+    finding: Finding | None, consequence: Consequence = NOTE, remedy: Remedy | None = None
+) -> list[str]:
+    """Give a summary's note of a check's result, or none if it found nothing."""
+    return [] if finding is None else [Diagnosis(consequence, [finding], remedy).message]

@@ -1,0 +1,160 @@
+"""Checks that the errors have the variance that the model gives them, and no gross outliers.
+
+Residuals are (n,) arrays in time order. Significance is judged from the ranks of their sizes, which
+heavy tails cannot mislead.
+"""
+
+import numpy as np
+from scipy import special
+
+from skbreaks._diagnostics.dependence import LEAST_INFLATION
+from skbreaks._diagnostics.findings import Finding, Remedy, Violation, size_of
+from skbreaks._linear.least_squares import least_squares
+from skbreaks._linear.stacks import ratio
+from skbreaks._models.families.base import Family
+from skbreaks._models.families.robust import MAD_OF_NORMAL
+from skbreaks._models.regression import Regression
+from skbreaks._segment_models.glm_model import GlmFit
+
+_ALPHA = 0.005  # of the test against the regressors
+_LARGEST_BY_CHANCE = 13.0  # the largest squared z-score over the middle 80%, at about 1%
+_MOST_ROWS = 20_000  # that are ranked, which is enough to show what is large enough to matter
+# The thresholds for dating were set by the simulations in ``benchmarks/likelihoods.py``.
+_LARGE_VARIANCE_RATIO = 5.0
+_LEAST_DISPERSION = 1.4
+_GROSS = 8.0  # robust standard deviations
+_SHARE_TO_FAKE, _SHARE_TO_HIDE = 0.2, 0.5  # of the RSS, which outliers need to do that to a break
+
+
+def centred_ranks(values: np.ndarray) -> np.ndarray:
+    """Rank the values about their middle, with ties averaged."""
+    _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(counts) - (counts + len(values)) / 2)[codes]
+
+
+def _size_ranks(residuals: np.ndarray) -> np.ndarray:
+    """Standardised ranks of the residuals' sizes, which heavy tails cannot mislead."""
+    sizes = np.abs(residuals)
+    ranks = centred_ranks(np.round(ratio(sizes, sizes.max()), 10))
+    return ratio(ranks, ranks.std())
+
+
+def heteroskedasticity(residuals: np.ndarray, columns: np.ndarray) -> Finding | None:
+    """Find a variance that depends on the regressors, enough to inflate that of a coefficient.
+
+    ``columns`` is an orthonormal (n, k) basis of the regressors whose coefficients are examined.
+    """
+    scores = columns * residuals[:, None]
+    inflation = float(ratio(np.linalg.eigvalsh(scores.T @ scores)[-1], np.mean(residuals**2)))
+    if inflation <= LEAST_INFLATION:
+        return None
+    step = max(1, len(residuals) // _MOST_ROWS)
+    ranks, z = _size_ranks(residuals[::step]), columns[::step]
+    fit = least_squares(np.c_[np.ones(len(z)), z, np.abs(z)], ranks)
+    df = len(fit.kept) - 1
+    if not (df and special.chdtrc(df, ranks @ ranks - fit.rss) < _ALPHA):
+        return None
+    detail = f" (a coefficient has {inflation:.1f} times the variance that a constant one implies)"
+    evidence = "the residuals are heteroskedastic"
+    return Finding(Violation.HETEROSKEDASTICITY, evidence, inflation, detail=detail)
+
+
+def changing_variance(residuals: np.ndarray, tie_edges: np.ndarray | None) -> Finding | None:
+    """Find a variance that at least doubles or halves at some date, by a CUSUM of the ranks."""
+    n = len(residuals)
+    cuts = np.arange(1, n) if tie_edges is None else tie_edges
+    cuts = cuts[(cuts >= n / 10) & (cuts <= n - n / 10)]
+    if not len(cuts):
+        return None
+    statistics = np.cumsum(_size_ranks(residuals))[cuts - 1] ** 2 / (cuts * (1 - cuts / n))
+    cut = cuts[statistics.argmax()]
+    low, high = sorted(np.mean(side**2) for side in (residuals[:cut], residuals[cut:]))
+    if not (statistics.max() > _LARGEST_BY_CHANCE and high > 2 * low):
+        return None
+    factor = float(ratio(high, low))
+    evidence = (
+        f"the residuals are heteroskedastic over time (the variance changes {factor:.1f}-fold)"
+    )
+    return Finding(Violation.CHANGING_VARIANCE, evidence, factor)
+
+
+def large_change_of_variance(residuals: np.ndarray, tie_edges: np.ndarray | None) -> Finding | None:
+    """Find a change of variance so large that the noisy rows draw least-squares breaks."""
+    n = len(residuals)
+    running = np.cumsum(np.square(residuals))
+    cuts = np.arange(2, 19) * (n - 2) // 20 + 1  # a first look at a few dates spares the ranking
+    sides = running[cuts - 1] / cuts, (running[-1] - running[cuts - 1]) / (n - cuts)
+    if not (np.maximum(*sides) > _LARGE_VARIANCE_RATIO / 2 * np.minimum(*sides)).any():
+        return None
+    factor = size_of(changing_variance(residuals, tie_edges), 1.0)
+    if not _LARGE_VARIANCE_RATIO < factor < 1e20:  # beyond which one side is fitted exactly
+        return None
+    evidence = f"the errors' variance changes {factor:.0f}-fold"
+    detail = ", and least squares takes it to be constant"
+    return Finding(Violation.CHANGING_VARIANCE, evidence, factor, detail=detail)
+
+
+def gross_outliers(residuals: np.ndarray, has_breaks: bool) -> Finding | None:
+    """Find a few rows that hold enough of the RSS to fake a break, or else to hide one."""
+    squares = np.square(residuals)
+    some = squares[:: max(1, len(squares) // _MOST_ROWS)]
+    typical = np.partition(some, len(some) // 2)[len(some) // 2] / MAD_OF_NORMAL**2
+    if not squares.max() > _GROSS**2 * typical:
+        return None
+    gross = squares[squares > _GROSS**2 * typical]
+    share = gross.sum() / squares.sum()
+    least = _SHARE_TO_FAKE if has_breaks else _SHARE_TO_HIDE
+    if share < least or not typical > 1e-12 * squares.mean():  # most rows may be fitted exactly
+        return None
+    evidence = f"{len(gross)} gross outlier(s) hold {share:.0%} of the squared residuals"
+    return Finding(Violation.OUTLIERS, evidence, share)
+
+
+def heavy_tails(residuals: np.ndarray) -> Finding | None:
+    """Find an excess kurtosis above 3, and above a hundredth of the rows."""
+    n = len(residuals)
+    kurtosis = n * np.sum(np.square(np.square(residuals) / (residuals @ residuals))) - 3
+    if not kurtosis > max(3, n / 100):
+        return None
+    evidence = f"the residuals have outliers (an excess kurtosis of {kurtosis:.0f})"
+    return Finding(Violation.OUTLIERS, evidence, kurtosis)
+
+
+def overdispersed_regimes(fit: GlmFit) -> Finding | None:
+    """Find overdispersion around searched breaks, by a z test of the squared Pearson residuals."""
+    model, family = fit.model, fit.model.family
+    if not (fit.breaks and family.can_be_overdispersed(model.loss.multipliers)):
+        return None
+    # Weights that multiply the likelihood are no evidence about one row's variance.
+    squares = np.square(fit.innovations) / model.loss.weights
+    df = max(model.n - model.n_coefficients(len(fit.breaks)), 1)
+    dispersion = squares.sum() / df
+    if dispersion < _LEAST_DISPERSION:
+        return None
+    if dispersion < 1 + 2.33 * squares.std() / dispersion / np.sqrt(df):  # at the 1% level
+        return None
+    options = {"model": family.overdispersed_model} if family.overdispersed_model else {}
+    remedy = Remedy(options, advice=family.overdispersion_advice)
+    evidence = f"the counts are overdispersed, {dispersion:.1f} times"
+    detail = f" the variance of a {model.likelihood.name} model"
+    return Finding(Violation.OVERDISPERSION, evidence, dispersion, remedy, detail)
+
+
+def overdispersion(
+    family: Family, model: Regression, multipliers: np.ndarray, breaks: list[int]
+) -> Finding | None:
+    """Find overdispersion by Pearson's chi-squared test, in the model refitted with the breaks."""
+    after = [model.changing * (np.arange(model.n) >= cut)[:, None] for cut in breaks]
+    try:
+        broken = Regression.of(model.sample, extra=np.hstack(after))
+        residuals, variances, _ = family.fit(broken, multipliers)
+    except ValueError:  # a regime may have no finite estimate
+        return None
+    assert variances is not None
+    pearson, df = float(ratio(residuals**2, variances).sum()), broken.residual_df
+    # Small means give the statistic a heavier tail than the chi-squared distribution's.
+    scale = 1 + np.mean(ratio(variances > 0, variances)) / 2
+    if not (pearson > LEAST_INFLATION * df and special.chdtrc(df / scale, pearson / scale) < 0.01):
+        return None
+    evidence = f"the counts are overdispersed ({pearson / df:.1f} times the model's variance)"
+    return Finding(Violation.OVERDISPERSION, evidence, pearson / df)

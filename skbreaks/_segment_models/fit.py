@@ -1,0 +1,231 @@
+"""What every segmented fit must define, and what follows from that for all of them.
+
+The breaks are taken as known. Everything is computed when it is first asked for. ``dating/`` turns
+the results into tables, summaries and plots, and estimates nothing itself.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from skbreaks._linear.covariance import Covariance
+from skbreaks._linear.whitening import Whitening
+from skbreaks._models.changes import change_table
+from skbreaks._models.inference import Inference
+from skbreaks._models.segmented import spans
+from skbreaks._sample import Rows, Sample
+from skbreaks._search.segments.problem import Breaks
+from skbreaks._segment_models.base import SegmentModel
+from skbreaks._segment_models.date_intervals import DateIntervals, spanning
+from skbreaks._segment_models.search_result import SearchResult
+from skbreaks._support.storage import record
+
+
+@record("common terms")
+@dataclass(frozen=True)
+class CommonTerms:
+    """The coefficients of the sample's common columns, its groups' effects, and the AR terms."""
+
+    coef: np.ndarray = field(default_factory=lambda: np.empty(0))
+    group_effects: np.ndarray | None = None
+    ar: tuple[float, ...] = ()
+
+    def at(self, rows: Rows | Sample) -> np.ndarray:
+        """What the seasons and effects add to each row's linear predictor."""
+        total = rows.common @ self.coef
+        return total if self.group_effects is None else total + self.group_effects[rows.groups]
+
+
+class DesignFit(NamedTuple):
+    """A fit in terms of the sample's own design."""
+
+    coef: np.ndarray  # (regimes, columns of the design); 0 for a redundant column
+    common: CommonTerms
+    residuals: np.ndarray  # (n,) y less its fitted mean
+
+
+@dataclass(frozen=True)
+class SegmentedFit(ABC):
+    """A model of a sample, with the breaks that a search has chosen."""
+
+    model: SegmentModel
+    sample: Sample
+    result: SearchResult
+    covariance: Covariance
+
+    @property
+    @abstractmethod
+    def estimates(self) -> DesignFit:
+        """The coefficients and the residuals."""
+
+    @property
+    @abstractmethod
+    def innovations(self) -> np.ndarray:
+        """The (n,) residuals that should be independent and alike, which the checks examine."""
+
+    @property
+    @abstractmethod
+    def inference(self) -> Inference:
+        """The uncertainty of the coefficients."""
+
+    @property
+    @abstractmethod
+    def statistics(self) -> dict[str, Any]:
+        """The model's own results, such as ``rss``, which become the estimator's attributes."""
+
+    @abstractmethod
+    def criteria(self, counts: np.ndarray) -> dict[str, Any]:
+        """Give the log-likelihood and every criterion, for each of these numbers of breaks."""
+
+    @abstractmethod
+    def interval_method(self, method: str) -> str:
+        """Resolve ``confint``'s method to "bai" or "likelihood", or refuse it."""
+
+    @abstractmethod
+    def _date_intervals(self, level: float, method: str, **variances: bool) -> DateIntervals:
+        """Give the intervals of breaks that were estimated, by a resolved method."""
+
+    @abstractmethod
+    def prediction_bounds(
+        self, rows: Rows, predictor: np.ndarray, weights: np.ndarray, level: float, multipliers: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Bound new observations, given their predictor and their weights on the sample's scale."""
+
+    @property
+    def breaks(self) -> Breaks:
+        return self.result.breaks_by_count[self.result.chosen]
+
+    @property
+    def variances(self) -> np.ndarray | None:
+        """Each regime's error variance at weight 1, if those are parameters of the model."""
+        return None
+
+    def mean(self, predictor: np.ndarray) -> np.ndarray:
+        """Give y's mean for one trial or one unit of exposure, from the linear predictor."""
+        return predictor
+
+    def observed_and_fitted(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give y and its fit, on the scale of ``mean``."""
+        return self.sample.y, self.sample.y - self.estimates.residuals
+
+    def deviances_of_means(self, counts: list[int]) -> np.ndarray:
+        """Give the deviance with each number of breaks, were only the mean to change."""
+        return self.model.deviances(self.result.costs(counts))
+
+    def date_intervals(self, level: float, method: str, **variances: bool) -> DateIntervals:
+        """Give the breaks' intervals; ``variances`` are Bai's ``het_reg`` and ``het_err``."""
+        if self.result.known is None:
+            return self._date_intervals(level, self.interval_method(method), **variances)
+        none = np.empty(0, dtype=int)
+        return spanning(none, self.breaks, [none] * len(self.breaks))
+
+    def interval_dates(self, intervals: DateIntervals) -> list[pd.Index]:
+        """Give the lower ends, the breaks and the upper ends as values of the time axis."""
+        columns = intervals.lower, np.array(self.breaks), intervals.upper
+        return [self.sample.dates_before(cuts).to_flat_index() for cuts in columns]
+
+    def _charged(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Count the parameters, and the break dates among them. A known date is no parameter."""
+        dates = counts if self.result.known is None else 0 * counts
+        return self.model.n_parameters(counts) - counts + dates, dates
+
+    def _by_design_column(self, values: np.ndarray, fill: float) -> np.ndarray:
+        """Put values of the model's columns in the design's order, and fill the redundant ones."""
+        columns = self.result.spec.changing + self.result.spec.fixed
+        ordered = np.full((len(values), len(self.sample.names)), fill)
+        ordered[:, columns] = values[:, : len(columns)]
+        return ordered
+
+    def _design_fit(self, coef: np.ndarray, group_effects: Any, residuals: np.ndarray) -> DesignFit:
+        """Assemble the estimates, from the coefficients of the model's columns."""
+        kept = self.result.spec.common
+        common = np.zeros(self.sample.common.shape[1])
+        common[kept] = coef[0, coef.shape[1] - len(kept) :]
+        terms = CommonTerms(common, group_effects, self.model.whitening.ar)
+        return DesignFit(self._by_design_column(coef, 0.0), terms, residuals)
+
+    def standard_errors(self) -> np.ndarray:
+        """Give those of ``estimates.coef``; NaN where the data cannot tell one."""
+        regimes = self.inference.regimes
+        # A left-out column has no error. With effects, neither have those that stand in for it.
+        known = [
+            regime.inverse.any(axis=1) & (regime.is_identified | (self.sample.groups is None))
+            for regime in regimes
+        ]
+        errors = np.where(known, [regime.std_error for regime in regimes], np.nan)
+        return self._by_design_column(errors, np.nan)
+
+    def coef_covariances(self) -> Iterator[np.ndarray]:
+        """Yield each regime's covariance matrix, with NaN where a standard error is NaN."""
+        for regime, unknown in zip(self.inference.regimes, 0 * self.standard_errors(), strict=True):
+            factor = self._by_design_column((regime.inverse @ regime.root).T, 0.0)
+            yield factor.T @ factor + np.add.outer(unknown, unknown)
+
+    def segment_rss(self) -> np.ndarray:
+        squares = np.square(self.model.whitening.scale(self.estimates.residuals))
+        return np.add.reduceat(squares, [0, *self.breaks]) * self.sample.weight_scale
+
+    def changes(self, level: float) -> pd.DataFrame:
+        """Estimate the jump at each break and the change in each slope, with their intervals."""
+        changing = self.result.spec.changing
+        return change_table(
+            self.inference,
+            self.model.changing,
+            [self.sample.names[j] for j in changing],
+            self.breaks,
+            level,
+            intercept=self.sample.layout.intercept and changing[:1] == [0],
+            along_time=[changing.index(j) for j in self.sample.along_time if j in changing],
+        )
+
+    def _predictor_variances(
+        self, rows: Rows, whitening: Whitening, variance: float | None
+    ) -> np.ndarray:
+        """Give the variance of each new row's linear predictor; NaN where the fit cannot tell it.
+
+        ``whitening`` is that of the regression behind ``inference``, and ``variance`` that of its
+        errors, unless each regime has an estimate.
+        """
+        spec, regimes = self.result.spec, self.inference.regimes
+        columns = np.hstack(
+            [rows.design[:, spec.changing + spec.fixed], rows.common[:, spec.common]]
+        )
+        if whitening.groups is not None:
+            # A label's effect is its mean error, which moves with the coefficients.
+            both = np.hstack([self.model.changing, self.model.fixed])
+            parts = zip(spans(self.breaks, self.sample.n), regimes, strict=True)
+            fitted = np.vstack([both[span] @ regime.inverse for span, regime in parts])
+            drift = whitening.group_effects(fitted.T).T
+            totals = whitening.group_weights
+        variances = np.full(len(columns), np.nan)
+        for j in np.unique(rows.regime[rows.regime >= 0]):
+            some = np.flatnonzero(rows.regime == j)
+            estimates = regimes[j].combined(columns[some])
+            if whitening.groups is None or rows.groups is None:
+                variances[some] = np.where(estimates.is_identified, estimates.std_error**2, np.nan)
+            else:
+                root = (estimates.inverse - drift[rows.groups[some]]) @ estimates.root
+                noise = estimates.variance if variance is None else variance
+                share = 1 / totals[rows.groups[some]] - whitening.keeps_mean / totals.sum()
+                variances[some] = np.square(root).sum(axis=1) + share * noise
+        return variances
+
+    def _t_bounds(
+        self,
+        rows: Rows,
+        predictor: np.ndarray,
+        variances: np.ndarray,
+        weights: np.ndarray,
+        level: float,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give prediction bounds under normal errors, for a predictor with these variances."""
+        noise, df = np.array([(r.variance, r.df) for r in self.inference.regimes])[rows.regime].T
+        with np.errstate(divide="ignore", invalid="ignore"):  # weight 0 is an infinite variance
+            std = np.sqrt(noise / weights + variances)
+        margin = special.stdtrit(np.clip(df, 1, 1e12), (1 + level) / 2) * std
+        return predictor - margin, predictor + margin

@@ -1,0 +1,130 @@
+"""Breaks in a generalised linear model: any ``ExponentialFamily``.
+
+An estimated dispersion is Pearson's. It comes from the fit with the most breaks, so that no break
+that was left out inflates it.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self, cast
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from skbreaks._linear.covariance import Covariance
+from skbreaks._models.families.exponential import ExponentialFamily
+from skbreaks._models.inference import Inference
+from skbreaks._models.segmented_likelihood import SegmentedLikelihood
+from skbreaks._sample import Rows, Sample
+from skbreaks._search.segments.deviances import MeanDeviances, SegmentDeviances
+from skbreaks._search.segments.problem import Breaks
+from skbreaks._segment_models.fit import SegmentedFit
+from skbreaks._segment_models.likelihood_model import LikelihoodFit, LikelihoodModel
+from skbreaks._segment_models.search_result import SearchResult
+from skbreaks._segment_models.selection import chosen_by
+
+_MOST_BLOCKS = 20  # of equal length, whose fit gives a first dispersion before any break is known
+
+
+class GlmModel(LikelihoodModel):
+    """The weights multiply the log-likelihood as they were given."""
+
+    @property
+    def family(self) -> ExponentialFamily:
+        return cast(ExponentialFamily, super().family)
+
+    @property
+    def dispersion(self) -> float:
+        return self.likelihood.scale
+
+    @cached_property
+    def loss(self) -> SegmentedLikelihood:
+        given = self.likelihood.multipliers
+        multipliers = np.ones(self.n) if given is None else given
+        weights = self.root_weights**2 * self.weight_scale / self.dispersion
+        return SegmentedLikelihood(self, self.family, multipliers, weights)
+
+    def segment_deviances(self, min_size: int) -> SegmentDeviances:
+        if self.changing.shape[1] == 1 and self.intercept == 0:
+            return MeanDeviances(self.loss, min_size, self.family)
+        return super().segment_deviances(min_size)
+
+    def pearson_dispersion(self, breaks: Breaks) -> float:
+        """Give the mean square of the Pearson residuals of the fit with these breaks."""
+        residuals = self.loss.pearson_residuals(self.objective.fit(breaks), breaks)
+        df = max(self.n - self.n_coefficients(len(breaks)), 1)
+        return self.dispersion * float(residuals @ residuals) / df
+
+    def _with_dispersion_of(self, breaks: Breaks) -> Self:
+        floor = 1e-8 * self.partition(()).cost / self.n + 1e-12 * self.weight_scale
+        return self._with_scale(max(self.pearson_dispersion(breaks), floor))
+
+    def with_initial_scale(self) -> Self:
+        if self.family.has_fixed_dispersion:
+            return self
+        edges = np.linspace(0, self.n, min(self.most_breaks, _MOST_BLOCKS) + 2, dtype=int)
+        return self._with_dispersion_of(tuple(edges[1:-1].tolist()))
+
+    def with_final_scale(self, result: SearchResult) -> SearchResult:
+        if self.family.has_fixed_dispersion:
+            return result
+        model = self._with_dispersion_of(result.breaks_by_count[result.counts[-1]])
+        if result.criterion is not None:
+            result = chosen_by(result.criterion, model, result)
+        assert result.likelihood is not None
+        return replace(result, likelihood=replace(result.likelihood, scale=model.dispersion))
+
+    def fit(self, sample: Sample, result: SearchResult, covariance: Covariance) -> SegmentedFit:
+        return GlmFit(self, sample, result, covariance)
+
+
+class GlmFit(LikelihoodFit):
+    """Standard errors come from the information, times any dispersion."""
+
+    has_link = True
+
+    model: GlmModel
+
+    @property
+    def estimated_dispersion(self) -> float | None:
+        return None if self.model.family.has_fixed_dispersion else self.model.dispersion
+
+    @property
+    def is_at_limit(self) -> bool:
+        information = self.model.loss.terms(self._regimes.predictor).information
+        return bool((information < 1e-8 * self._multipliers).any())
+
+    @cached_property
+    def inference(self) -> Inference:
+        if self.estimated_dispersion is None:
+            return self._inference_given(1.0, np.inf)
+        variance = self.model.pearson_dispersion(self.breaks) / self.model.dispersion
+        return self._inference_given(variance, self._residual_df)
+
+    def _saturated_deviance(self) -> float:
+        if self.estimated_dispersion is not None:
+            return 0.0  # a quasi-likelihood has no constant
+        loss = self.model.loss
+        constants = self.model.family.loglik_constant(loss.y, loss.multipliers)
+        return 2 * loss.weights @ (loss.saturated - constants)
+
+    def prediction_bounds(
+        self, rows: Rows, predictor: np.ndarray, weights: np.ndarray, level: float, multipliers: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        family = self.model.family
+        variances = self._working_variances(rows)
+        multipliers = multipliers * np.ones(len(predictor))
+        dispersion = np.ones(len(predictor))
+        mean = self.mean(predictor)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            if self.estimated_dispersion is not None:
+                pearson = self.model.pearson_dispersion(self.breaks)
+                dispersion = pearson / (weights * self.model.weight_scale)
+            information = family.terms(predictor, multipliers * mean, multipliers).information
+            # The fit's own variance widens the tails as it would those of a normal distribution.
+            z = ndtri((1 + level) / 2) * np.sqrt(1 + variances * information / dispersion)
+            tail = ndtr(-z).clip(1e-12)
+            lower, upper = (
+                family.quantile(p, mean, multipliers, dispersion) for p in (tail, 1 - tail)
+            )
+        return lower, upper

@@ -1,0 +1,83 @@
+"""The rival explanations of a series that the automatic choice weighs, as a table and in words."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skbreaks._sample import Sample
+from skbreaks._segment_models.criteria import gaussian_criteria
+from skbreaks._segment_models.least_squares_model import LeastSquaresModel
+from skbreaks._segment_models.search_result import SearchResult
+from skbreaks._support.storage import record
+
+# Kass and Raftery's (1995) words for a lead in BIC, each from its least value.
+_STRENGTHS = ((10, "very strong"), (6, "strong"), (2, "moderate"), (-np.inf, "weak"))
+
+
+@record("candidate")
+@dataclass(frozen=True, order=True)
+class Candidate:
+    """A model with its breaks. Of two exact fits, the one with fewer parameters is the better."""
+
+    cbic: float
+    n_parameters: int
+    trend: bool = field(compare=False)
+    seasonal: Any = field(compare=False)
+    ar_order: int = field(compare=False)
+    breakpoints: tuple[int, ...] = field(compare=False)
+
+    def __str__(self) -> str:
+        count = len(self.breakpoints)
+        breaks = {0: "no break", 1: "1 break"}.get(count, f"{count} breaks")
+        has = {"a trend": self.trend, "a season": self.seasonal is not None}
+        terms = ", ".join(term for term, is_present in has.items() if is_present)
+        errors = f"AR({self.ar_order}) errors" if self.ar_order else "independent errors"
+        return f"{breaks}, with {terms} and {errors}" if terms else f"{breaks}, with {errors}"
+
+
+def candidates_of(sample: Sample, result: SearchResult, seasonal: Any) -> list[Candidate]:
+    """One for each number of breaks that the search has."""
+    counts, trend = np.array(result.counts), sample.layout.trend
+    parameters = LeastSquaresModel.of(sample, result.spec).n_parameters(counts)
+    rss = result.costs(counts)
+    values = gaussian_criteria(sample.n, rss, parameters, counts)["cbic"] + trend * np.log(sample.n)
+    return [
+        Candidate(
+            float(value),
+            int(size),
+            trend,
+            seasonal,
+            result.spec.ar_order,
+            tuple(sample.breakpoints(result.breaks_by_count[m]).tolist()),
+        )
+        for m, value, size in zip(counts, values, parameters, strict=True)
+    ]
+
+
+def as_table(ranked: list[Candidate]) -> pd.DataFrame:
+    """A row for each explanation."""
+    return pd.DataFrame(
+        {
+            "trend": [item.trend for item in ranked],
+            "seasonal": pd.Series([item.seasonal for item in ranked], dtype=object),
+            "ar_order": [item.ar_order for item in ranked],
+            "n_breaks": [len(item.breakpoints) for item in ranked],
+            "breakpoints": [item.breakpoints for item in ranked],
+            "cbic": [item.cbic for item in ranked],
+        }
+    )
+
+
+def in_words(ranked: list[Candidate]) -> dict[str, str]:
+    """What won, and how far behind the best one with fewer breaks is, or else with any."""
+    best, count = ranked[0], len(ranked[0].breakpoints)
+    words = {"Best explanation": str(best)}
+    others = [r for r in ranked if (len(r.breakpoints) < count if count else r.breakpoints)]
+    if others:
+        lead = others[0].cbic - best.cbic if others[0].cbic > best.cbic else 0.0
+        strength = next(word for least, word in _STRENGTHS if lead >= least)
+        words["With fewer breaks" if count else "With a break"] = str(others[0])
+        words["Evidence"] = f"{strength}: that is {lead:.1f} behind in the cautious BIC"
+    return words

@@ -1,0 +1,51 @@
+"""From a segmented fit to the plain data that ``SegmentsDisplay`` draws."""
+
+import numpy as np
+import pandas as pd
+
+from skbreaks._models.segmented import by_row, spans
+from skbreaks._sample.time_regressor import is_threshold
+from skbreaks._segment_models.date_intervals import DateIntervals
+from skbreaks._segment_models.fit import SegmentedFit
+from skbreaks.dating._assumptions import caption_of
+from skbreaks.plotting import SegmentsDisplay
+
+
+def segments_display(
+    fit: SegmentedFit,
+    intervals: DateIntervals | None,
+    *,
+    at_means: bool = False,
+    by_regime: bool = True,
+) -> SegmentsDisplay:
+    """Show y and its fit along the time axis.
+
+    With ``at_means``, both are adjusted to the means of the other regressors. Along a threshold
+    variable all other terms always are, since they would make the fit a zigzag. They often follow
+    that variable, so there each regime has its own means, unless ``by_regime`` is False.
+    """
+    sample = fit.sample
+    observed, fitted = fit.observed_and_fitted()
+    name, underlying = sample.target_name, None
+    has_others = len(sample.names) > sample.layout.intercept + len(sample.along_time)
+    coef = by_row(fit.estimates.coef, fit.breaks, sample.n)
+    if (has_others or sample.terms) and (is_threshold(sample) or (at_means and has_others)):
+        breaks = fit.breaks if by_regime and is_threshold(sample) else ()
+        held = np.column_stack([sample.design, fit.estimates.common.at(sample)])
+        for rows in spans(breaks, sample.n):
+            held[rows] = held[rows].mean(axis=0)
+        held[:, sample.along_time] = sample.design[:, sample.along_time]
+        adjusted = fit.mean(np.einsum("nk,nk->n", held[:, :-1], coef) + held[:, -1])
+        observed, fitted = observed - fitted + adjusted, adjusted
+        name += ", other terms at each regime's means" if breaks else ", other terms at their means"
+    elif sample.terms:
+        underlying = fit.mean(np.einsum("nk,nk->n", sample.design, coef))
+    return SegmentsDisplay(
+        pd.Series(observed, index=sample.dates.take(sample.used_rows), name=name),
+        fitted,
+        np.array(fit.breaks, dtype=int),
+        intervals=None if intervals is None else np.column_stack(intervals[:2]),
+        underlying=underlying,
+        means_only=sample.groups is not None and sample.tie_edges is not None,
+        note=caption_of(fit),
+    )

@@ -1,1 +1,0 @@
-"""The model whose breaks are sought, the search for each count, and the choice among them."""

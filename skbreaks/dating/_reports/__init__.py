@@ -1,1 +1,0 @@
-"""What follows from the chosen breaks: tables, intervals, doubts, summaries and pictures."""

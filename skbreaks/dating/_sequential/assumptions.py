@@ -1,0 +1,130 @@
+"""The assumptions behind Bai and Perron's tests, and the options that are robust to each.
+
+``benchmarks/several_breaks.py`` measures the checks, and every remedy that is named here.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from skbreaks._diagnostics import dependence, regressors, variance
+from skbreaks._diagnostics.findings import Remedy, Violation, found, violations
+from skbreaks._diagnostics.messages import Consequence, Diagnosis, note
+from skbreaks._diagnostics.omitted_terms import fits_a_random_walk, trend_in_place_of_breaks
+from skbreaks._diagnostics.sample_size import beyond_bai_perron_limit, too_few_times_for_dependence
+from skbreaks._linear.covariance import Covariance
+from skbreaks._linear.generalised_least_squares import whitened_basis
+from skbreaks._linear.stacks import ratio
+from skbreaks._linear.whitening import Whitening
+from skbreaks._models.error_model import FEWEST_SHARED_TIMES
+from skbreaks._sample import Sample
+from skbreaks._segment_models.base import SegmentModel
+from skbreaks._segment_models.regime_coefficients import fit_segments
+from skbreaks.dating._sequential.procedure import Procedure, TestResult
+
+_SPURIOUS = Consequence(
+    "The breaks may be spurious: {evidence}.", "Breaks may be spurious: see summary()"
+)
+# What a trend may lose to the breaks, in error variances, and still be worth a note. Small real
+# shifts often win by less, so it is no ground for a warning.
+_NEAR_MISS = 6.0
+# Persistent lags of y seldom raise a statistic to this multiple of its critical value.
+_BEYOND_LAGS = 2.5
+_FOR_FEW_TIMES = (
+    f"The tests hold only if the rows are independent. With under {FEWEST_SHARED_TIMES} times, no "
+    "call can tell a break from a shock that the rows of one time share."
+)
+_FOR_A_WALK = (
+    "A random walk fits the data as well as the breaks do, and no cov_type is robust to that. If y "
+    "may be one, test the differences over time of y and its regressors."
+)
+
+
+def diagnose_tests(
+    tests: Procedure, breaks: Sequence[int], rejections: Sequence[TestResult]
+) -> Diagnosis | None:
+    """Check the breaks that those rejections found."""
+    sample, model, covariance = tests.sample, tests.model, tests.covariance
+    residuals = fit_segments(model, breaks).residuals
+    trend, residuals = trend_in_place_of_breaks(sample, model, residuals, len(breaks))
+    n_regimes = 2 if trend else len(breaks) + 1  # a trend's level and slope count as two
+    correlated = dependence.autocorrelation_given_terms(residuals, sample, n_regimes)
+    shock = dependence.common_shock_given_terms(residuals, sample, n_regimes)
+    if few_times := too_few_times_for_dependence(sample):
+        return Diagnosis(
+            _SPURIOUS, found(correlated, shock, few_times), Remedy(advice=_FOR_FEW_TIMES)
+        )
+    walks = bool(correlated and not trend and fits_a_random_walk(model, residuals))
+    if walks and covariance.kind == "HAC":
+        return Diagnosis(_SPURIOUS, found(correlated), Remedy(advice=_FOR_A_WALK))
+
+    # By what factor the weakest of the tests rejects.
+    margin = min(ratio(np.array(test.statistic), test.critical_value) for test in rejections)
+    shares_signs = tests.bootstrap is not None and sample.tie_edges is not None
+    of_dependence = found(correlated, None if shares_signs else shock)
+    findings = found(trend)
+    if of_dependence and covariance.kind != "HAC":
+        findings += of_dependence
+        covariance = Covariance("HAC")
+    elif not covariance.robust and not shares_signs:
+        columns = whitened_basis(model.changing, Whitening(sample.weights)).columns
+        by_regressors = variance.heteroskedasticity(residuals, columns)
+        unequal = found(by_regressors, variance.changing_variance(residuals, model.tie_edges))
+        # Unequal variances raise a statistic by their factors at most.
+        if unequal and margin < np.prod([finding.size for finding in unequal]):
+            findings += unequal
+            covariance = Covariance("HC3")
+    if tests.bootstrap is None:
+        findings += found(
+            beyond_bai_perron_limit(sample, tests.spec, tests.covariance, clearly=True)
+        )
+        if margin < _BEYOND_LAGS:
+            findings += found(regressors.persistent_lags(sample, tests.spec, model))
+    if not findings:
+        return None
+    remedy = _remedy(tests, covariance, violations(findings))
+    if walks:
+        remedy = replace(remedy, advice=f"{remedy.advice} {_FOR_A_WALK}".lstrip())
+    return Diagnosis(_SPURIOUS, findings, remedy)
+
+
+def _remedy(tests: Procedure, covariance: Covariance, violated: set[Violation]) -> Remedy:
+    """Name the options to change, for tests that are to have this covariance."""
+    sample, model, method = tests.sample, tests.model, tests.pvalue_options.method
+    options: dict[str, Any] = {}
+    if gains_trend := Violation.OMITTED_TREND in violated:
+        options["trend"] = True
+        if model.min_size == model.changing.shape[1] + 1:
+            options["min_size"] = model.min_size + 1
+        model = replace(model, changing=np.c_[model.changing, model.y])  # only its width matters
+    if covariance != tests.covariance:
+        options["cov_type"] = covariance.kind
+    needs_bootstrap = gains_trend or Violation.UNIT_ROOT in violated or method == "bootstrap"
+    if not (
+        needs_bootstrap or beyond_bai_perron_limit(sample, tests.spec, covariance, clearly=True)
+    ):
+        return Remedy(options)
+    auto_resamples = gains_trend or beyond_bai_perron_limit(sample, tests.spec, covariance)
+    if method == "asymptotic" or (method == "auto" and not auto_resamples):
+        options["pvalue_method"] = "bootstrap"
+    if not (affordable := tests.affordable_resamples(model)):
+        advice = "No option helps: the sample is too large for the bootstrap. Aggregate the rows."
+        return Remedy(advice=advice)
+    if affordable >= tests.pvalue_options.n_resamples:
+        return Remedy(options)
+    remark = " (more are too costly for the bootstrap)"
+    return Remedy(options | {"n_resamples": affordable}, remark=remark)
+
+
+def near_trend_note(sample: Sample, model: SegmentModel, breaks: Sequence[int]) -> list[str]:
+    """Note breaks that the data cannot tell from a trend."""
+    if not breaks:
+        return []
+    residuals = fit_segments(model, breaks).residuals
+    trend = trend_in_place_of_breaks(sample, model, residuals, len(breaks), _NEAR_MISS)[0]
+    gradual = Consequence(
+        "A linear trend fits almost as well as the breaks, so the change may be gradual."
+    )
+    return note(trend, gradual, Remedy(advice="trend=True tests for breaks beyond a trend."))

@@ -1,0 +1,222 @@
+"""The assumptions behind ``StructuralChangeTest``, and the options that are robust to each.
+
+``benchmarks/false_alarms.py`` measures the checks, and every remedy that is named here.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from skbreaks._diagnostics import dependence, regressors, variance
+from skbreaks._diagnostics.after_breaks import (
+    OVERWHELMING,
+    FitWithBreaks,
+    check_after_breaks,
+    hidden_break,
+)
+from skbreaks._diagnostics.findings import DEPENDENCE, Finding, Remedy, Violation, found, violations
+from skbreaks._diagnostics.messages import Diagnosis
+from skbreaks._diagnostics.sample_size import (
+    FEWEST_HAC_TIMES,
+    too_autocorrelated_for_hac_f,
+    too_short_for_chi_squared,
+    too_short_for_hac,
+    too_short_for_robust_f,
+)
+from skbreaks._linear.covariance import Covariance
+from skbreaks._models.error_model import FEWEST_SHARED_TIMES
+from skbreaks._search.single_break import inner_cuts
+from skbreaks.stability._configured_test import ConfiguredTest
+from skbreaks.stability._consequences import (
+    FALSE_ALARM,
+    MISSED_BREAK,
+    NO_INTERCEPT,
+    TREND,
+    no_remedy_for_dependence,
+)
+from skbreaks.stability._methods import METHODS
+from skbreaks.stability._outcome import Outcome
+from skbreaks.stability._processes.f_statistics import unidentified
+from skbreaks.stability._processes.functionals import FUNCTIONALS
+
+# The most work, in ``ConfiguredTest.work``, that is worth advising for one resample or one fit.
+_QUICK_RESAMPLE, _QUICK_FIT = 2e6, 1e9
+_FOR_ANY_WEIGHTS = ("OLS-CUSUM", "Rec-CUSUM", "Rec-MOSUM")  # like the F statistics
+_OF_VARIANCE = {Violation.HETEROSKEDASTICITY, Violation.CHANGING_VARIANCE}
+
+
+def _autocorrelation(test: ConfiguredTest, fit: FitWithBreaks) -> Finding | None:
+    around_breaks = fit.residuals, fit.model.sample, fit.n_regimes
+    if test.kind != "HAC":
+        return dependence.autocorrelation_given_terms(*around_breaks)
+    if test.resamples:
+        return None
+    finding = None
+    if test.is_f:
+        candidates = test.settings.candidates
+        finding = too_autocorrelated_for_hac_f(test.model, candidates, fit.residuals, fit.n_regimes)
+    return finding or dependence.autocorrelation_beyond_hac(
+        *around_breaks, test.settings.covariance.lags
+    )
+
+
+def _common_shock(test: ConfiguredTest, fit: FitWithBreaks) -> Finding | None:
+    if test.shares_signs or (test.kind == "HAC" and not test.resamples):
+        return None
+    return dependence.common_shock_given_terms(fit.residuals, fit.model.sample, fit.n_regimes)
+
+
+def _near_unit_root(test: ConfiguredTest, fit: FitWithBreaks) -> Finding | None:
+    return regressors.near_unit_root(test.model, fit.breaks) if test.is_asymptotic else None
+
+
+def _heteroskedasticity(test: ConfiguredTest, fit: FitWithBreaks) -> Finding | None:
+    if test.is_robust or METHODS[test.method].examines != "coefficients":
+        return None
+    return variance.heteroskedasticity(fit.residuals, fit.model.basis.columns)
+
+
+def _changing_variance(test: ConfiguredTest, fit: FitWithBreaks) -> Finding | None:
+    is_allowed_for = test.is_robust and (test.resamples or test.is_f)
+    if is_allowed_for or METHODS[test.method].examines == "variance":
+        return None
+    return variance.changing_variance(fit.residuals, test.model.sample.tie_edges)
+
+
+# The checks of the errors, which run when the test rejects. Each skips a test that is robust to it.
+ERROR_CHECKS: list[Callable[[ConfiguredTest, FitWithBreaks], Finding | None]] = [
+    _autocorrelation,
+    _common_shock,
+    _near_unit_root,
+    _heteroskedasticity,
+    _changing_variance,
+]
+
+
+def _too_short(test: ConfiguredTest, cov_type: str) -> Finding | None:
+    """Check that the limiting distribution has rows enough under a robust covariance."""
+    if test.is_f:
+        return too_short_for_robust_f(test.model, test.settings.candidates, cov_type)
+    return too_short_for_hac(test.model.sample, test.model.k) if cov_type == "HAC" else None
+
+
+def _far_from_limit(test: ConfiguredTest, outcome: Outcome) -> list[Finding]:
+    """Check what keeps the sample from the limiting distribution, whatever the errors are."""
+    grid, functional = outcome.grid, FUNCTIONALS[outcome.grid.limit, outcome.functional]
+
+    def rejects_at(factor: float) -> bool:
+        assert functional.distribution is not None
+        statistic = float(functional.statistic(factor * outcome.process, grid))
+        return functional.distribution(grid).sf(statistic) < outcome.alpha
+
+    findings = []
+    if test.kind != "const":
+        findings.append(_too_short(test, test.kind))
+    elif test.is_f and test.is_asymptotic:
+        sizes = test.model.n, grid.dimension, grid.residual_df
+        findings.append(too_short_for_chi_squared(*sizes, outcome.process.max(), rejects_at))
+    if not test.is_f and test.method not in _FOR_ANY_WEIGHTS:
+        findings.append(regressors.uneven_weights(test.model.whitening.weights))
+    return found(*findings)
+
+
+def _switch_to(
+    test: ConfiguredTest, cov_type: str, *, resamples: bool = True, **options: Any
+) -> Remedy:
+    """Name the options to set, less those that the test has already."""
+    if cov_type != test.kind:
+        options["cov_type"] = cov_type
+    if resamples and not test.resamples:
+        options["pvalue_method"] = "bootstrap"
+    return Remedy(options) if options else Remedy(advice="No option is robust to that.")
+
+
+def _at_one_date(cov_type: str) -> Remedy:
+    """Name the test that takes a robust covariance at the best date alone, and so is quick."""
+    return Remedy({"max_breaks": 1, "cov_type": cov_type}, "BaiPerronTest")
+
+
+def _remedy(test: ConfiguredTest, violated: set[Violation]) -> Remedy:
+    """Choose options that are robust to all the violations, and affordable."""
+    model, cov_type = test.model, test.kind
+    if violated & {*DEPENDENCE, Violation.FEW_TIMES} and test.n_times < FEWEST_SHARED_TIMES:
+        return no_remedy_for_dependence(test.n_times, FEWEST_SHARED_TIMES)
+    if Violation.AUTOCORRELATION in violated:
+        cov_type = "HAC"
+    elif cov_type == "const" and violated & _OF_VARIANCE:
+        cov_type = "HC3"
+    fixing: dict[str, Any] = {}
+    if (
+        test.is_f
+        and cov_type != "const"
+        and (lacking := unidentified(model, test.settings.candidates))
+    ):
+        if len(lacking) == model.k:
+            return _switch_to(test, cov_type, method="OLS-CUSUM")
+        fixing["fixed"] = model.also_fixed(lacking)
+    if test.work(Covariance(cov_type)) <= _QUICK_RESAMPLE:
+        return _switch_to(test, cov_type, **fixing)
+
+    # The sample is too large to resample in a minute or two.
+    if cov_type != "HAC" and test.n_times < model.n:  # tied rows' shared signs suit any variance
+        return _switch_to(test, "const")
+    if cov_type not in ("const", "HAC"):
+        cov_type = "HC1"  # which takes linear time
+    if (
+        cov_type != test.kind
+        and violated <= DEPENDENCE | _OF_VARIANCE
+        and not (_too_short(test, cov_type) or model.sample.regresses_on_time or test.resamples)
+        and test.work(Covariance(cov_type)) <= _QUICK_FIT
+    ):
+        return _switch_to(test, cov_type, resamples=False, **fixing)
+    return _at_one_date(cov_type) if test.is_f else _switch_to(test, cov_type)
+
+
+def _false_alarm(test: ConfiguredTest, outcome: Outcome) -> Iterator[Diagnosis]:
+    def check_errors(fit: FitWithBreaks) -> list[Finding]:
+        return found(*(check(test, fit) for check in ERROR_CHECKS))
+
+    findings = check_after_breaks(test.model, test.fit.residuals, check_errors)
+    if not test.resamples:
+        findings += _far_from_limit(test, outcome)
+    if findings:
+        unresolved = violations(finding for finding in findings if finding.remedy is None)
+        yield Diagnosis(FALSE_ALARM, findings, _remedy(test, unresolved) if unresolved else None)
+
+
+def _missed_break(test: ConfiguredTest, outcome: Outcome) -> Iterator[Diagnosis]:
+    if test.kind != "HAC" or test.is_f or test.n_times < FEWEST_HAC_TIMES:
+        return
+    # Moving windows miss a break far more readily than cumulative sums do.
+    alpha = 0.005 if outcome.grid.bandwidth is not None else OVERWHELMING
+    if finding := hidden_break(test.model, test.fit.residuals, alpha):
+        candidates = inner_cuts(test.model, 0.15)
+        sup_f = test._replace(method="supF", settings=test.settings._replace(candidates=candidates))
+        remedy = _switch_to(test, "HAC", method="supF")
+        if (
+            unidentified(test.model, candidates)
+            or sup_f.work(test.settings.covariance) > _QUICK_RESAMPLE
+        ):
+            remedy = _at_one_date("HAC")
+        yield Diagnosis(MISSED_BREAK, [finding], remedy)
+
+
+def of_verdict(test: ConfiguredTest, outcome: Outcome, reject: bool) -> list[Diagnosis]:
+    """Check whether a rejection may be a false alarm, or an acceptance a missed break."""
+    if test.method == "End-of-sample":  # its windows allow for any stationary errors
+        return []
+    return list(_false_alarm(test, outcome) if reject else _missed_break(test, outcome))
+
+
+def of_design(test: ConfiguredTest) -> Iterator[Diagnosis]:
+    """Check what the limiting distribution assumes of the model, whatever the verdict is."""
+    if not test.is_asymptotic:
+        return
+    if trend := regressors.regression_on_time(test.model.sample):
+        yield Diagnosis(TREND, [trend], _remedy(test, {trend.violation}))
+    if test.method in ("OLS-CUSUM", "OLS-MOSUM"):
+        subject = f"the limiting distribution of method={test.method!r} assumes"
+        if finding := regressors.missing_intercept(test.model.terms, test.model.sample, subject):
+            remedy = Remedy(
+                {"fit_intercept": True}, remark=', or pvalue_method="bootstrap"', verb="Set"
+            )
+            yield Diagnosis(NO_INTERCEPT, [finding], remedy)

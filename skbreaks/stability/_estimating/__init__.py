@@ -1,1 +1,0 @@
-"""Estimating functions for MFluctuationTest: the built-in families', and the user's."""

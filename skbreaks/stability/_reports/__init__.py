@@ -1,1 +1,0 @@
-"""What a test tells beside its verdict: doubts, notes and the plot."""
