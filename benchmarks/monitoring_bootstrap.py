@@ -1,4 +1,5 @@
-"""False alarms and power where the limit laws fail; dating a change; the cost of an update.
+"""False alarms and power where the limiting distributions fail; dating a change;
+the cost of an update.
 
 Run it as ``python benchmarks/monitoring_bootstrap.py [SAMPLES]``. Power takes a quarter as many.
 """

@@ -172,7 +172,9 @@ def warned(samples):
 
 
 def limit(samples):
-    """False alarms of the limit law, by the shortest regime's rows for each coefficient."""
+    """False alarms of the limiting distribution, by the shortest regime's rows for
+    each coefficient.
+    """
     sizes = 40, 100, 250
     header("Errors and cov_type", *(f"{size} rows" for size in sizes))
     for case in LIMIT:
@@ -197,7 +199,7 @@ def walks(samples):
 
 
 def cost(samples):
-    """The default bootstrap's processor time, in fits under the limit laws."""
+    """The default bootstrap's processor time, in fits under the limiting distributions."""
     header("Call", "Limit laws (ms)", "Bootstrap (ms)", "Ratio")
     for case in COSTS:
         data, seconds = case.draw(0, True), []

@@ -37,6 +37,7 @@ def test_docstring(name):
     if thing is not skbreaks.AssumptionWarning:
         assert "Parameters\n" in thing.__doc__
         assert all(parameter in thing.__doc__ for parameter in inspect.signature(thing).parameters)
+    assert "References\n" in thing.__doc__ or not hasattr(thing, "fit")
     assert name in (ROOT / "docs/api.md").read_text()
     run_examples(thing.__doc__, name, {})
     for member_name, member in inspect.getmembers(thing, inspect.isfunction):

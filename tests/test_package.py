@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import skbreaks
@@ -12,7 +13,9 @@ LAYERS = [
     ["dating", "stability", "monitoring"],
     ["plotting", "datasets"],
     ["_estimator"],
-    ["_search", "_laws"],
+    ["_diagnostics"],
+    ["_segment_models"],
+    ["_search", "_distributions"],
     ["_models"],
     ["_linear"],
     ["_sample"],
@@ -40,6 +43,14 @@ def test_imports_point_downwards_and_use_no_private_part_of_scikit_learn():
                 assert inner[0] == part or DEPTH[inner[0]] > DEPTH[part], (path, module)
             elif package == "sklearn":
                 assert not any(name.startswith("_") for name in inner), (path, module)
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_bytes()) for path in Path(skbreaks.__file__).parent.rglob("*.py"))
+    names = Counter(
+        node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_import_leaves_matplotlib_alone():

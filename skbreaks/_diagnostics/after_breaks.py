@@ -19,15 +19,10 @@ from skbreaks._linear.covariance import Covariance, error_scale
 from skbreaks._linear.stacks import ratio
 from skbreaks._linear.ties import time_sums
 from skbreaks._models.regression import Regression
-from skbreaks._search.single_break import (
-    break_basis,
-    inner_cuts,
-    rss_reductions,
-    without_best_break,
-)
+from skbreaks._search import single_break
 
 OVERWHELMING = 1e-6  # a p-value that chance seldom reaches, even with autocorrelated errors
-_MOST_BREAKS = 8
+_MOST_BREAKS = 8  # each costs a scan, and more than so many are rarely real
 _RUNS, _RUN_LENGTH = 100, 100  # enough rows to show any fault that is large enough to matter
 
 
@@ -44,22 +39,24 @@ class FitWithBreaks(NamedTuple):
 
 
 def _greedy_fits(model: Regression, residuals: np.ndarray) -> Iterator[FitWithBreaks]:
-    """Fits with one break, then with further ones until two in a row explain little."""
-    candidates, span, breaks = inner_cuts(model), model.span, list[int]()
+    """Yield fits with one break, then with further ones until two in a row explain little."""
+    candidates = single_break.inner_cuts(model)
+    span = model.span
+    breaks = list[int]()
     most = min(_MOST_BREAKS, max(model.sample.n_times // 4, 1), model.residual_df // (2 * model.k))
-    noise, idle = 1e-24 * (residuals @ residuals), 0
+    noise = 1e-24 * (residuals @ residuals)
+    idle = 0
     while len(candidates) and len(breaks) < most:
-        reductions, rss = (
-            rss_reductions(model, residuals[None], candidates, span)[0],
-            residuals @ residuals,
-        )
+        reductions = single_break.rss_reductions(model, residuals[None], candidates, span)[0]
+        rss = residuals @ residuals
         # Either end of a passing shift explains little without the other.
         idle = idle + 1 if reductions.max() <= rss * -np.expm1(-_penalty(model) / model.n) else 0
         if idle > 1:
             return
         cut = int(candidates[reductions.argmax()])
-        change = break_basis(model, np.array([cut]), span)[0]
-        residuals, span = residuals - change @ residuals @ change, np.c_[span, change.T]
+        change = single_break.break_basis(model, np.array([cut]), span)[0]
+        residuals = residuals - change @ residuals @ change
+        span = np.c_[span, change.T]
         breaks = [*breaks, cut]
         yield FitWithBreaks(model, residuals * (residuals @ residuals > noise), breaks)
 
@@ -70,10 +67,13 @@ def _penalty(model: Regression) -> float:
 
 
 def _criterion(fit: FitWithBreaks) -> float:
-    """A criterion that allows for autocorrelation and a common shock, so that no break has to."""
+    """Give a criterion that allows for autocorrelation and a common shock,
+    so that no break has to.
+    """
     model = fit.model
     sums = time_sums(fit.residuals, model.sample.tie_edges)
-    between, n_within = sums @ sums, model.n - len(sums)
+    between = sums @ sums
+    n_within = model.n - len(sums)
     rho = max(float(ratio(sums[1:] @ sums[:-1], between)), 0)
     within = max(fit.residuals @ fit.residuals - between, 0) / n_within if n_within else 0.0
     variances = np.maximum([max(between * (1 - rho**2) / len(sums), within), within], 1e-300)
@@ -81,8 +81,9 @@ def _criterion(fit: FitWithBreaks) -> float:
 
 
 def _thinned(model: Regression) -> tuple[Regression, np.ndarray]:
-    """The model on evenly spread runs of a long series' rows, and those rows."""
-    sample, weights = model.sample, model.whitening.weights
+    """Give the model on evenly spread runs of a long series' rows, and those rows."""
+    sample = model.sample
+    weights = model.whitening.weights
     if (
         model.n <= 2 * _RUNS * _RUN_LENGTH
         or sample.tie_edges is not None
@@ -93,9 +94,8 @@ def _thinned(model: Regression) -> tuple[Regression, np.ndarray]:
     rows = (starts[:, None] + np.arange(_RUN_LENGTH)).ravel()
     part = replace(sample, used=sample.among_all_rows(rows))
     try:
-        return Regression.of(
-            part, model.fixed, weights=None if weights is None else weights[rows]
-        ), rows
+        own_weights = None if weights is None else weights[rows]
+        return Regression.of(part, model.fixed, weights=own_weights), rows
     except ValueError:  # the runs miss the only rows where a regressor is not zero
         return model, np.arange(model.n)
 
@@ -103,7 +103,7 @@ def _thinned(model: Regression) -> tuple[Regression, np.ndarray]:
 def check_after_breaks(
     model: Regression, residuals: np.ndarray, check: Callable[[FitWithBreaks], list[Finding]]
 ) -> list[Finding]:
-    """What ``check`` finds in the residuals of a fit with as many breaks as the data call for.
+    """Give what ``check`` finds in the residuals of a fit with as many breaks as the data call for.
 
     It gets the cuts of the whole sample, though the residuals may be those of part of the rows.
     """
@@ -127,7 +127,7 @@ def hidden_break(model: Regression, residuals: np.ndarray, alpha: float) -> Find
     fluctuation process by more than the break moves it. The finding's size is the lag-1
     autocorrelation that is left around the break, or 0.1 if none is clear.
     """
-    noise = without_best_break(model, residuals[None])[0]
+    noise = single_break.without_best_break(model, residuals[None])[0]
     tie_edges = model.sample.tie_edges
     variance = error_scale(noise, model.span, Covariance("HAC"), tie_edges) ** 2
     statistic = float(ratio(np.maximum(residuals @ residuals - noise @ noise, 0), variance))

@@ -2,7 +2,7 @@
 
 This is a quick version of the automatic choice. Candidate models are compared by the cautious BIC,
 from least-squares residuals, and mostly at breaks that the search has found already. The thresholds
-were set by the simulations in ``benchmarks/real_series.py``.
+are judgements, and ``benchmarks/real_series.py`` measures the warnings that they give and miss.
 """
 
 import math
@@ -17,7 +17,7 @@ from skbreaks._diagnostics.dependence import LEAST_INFLATION
 from skbreaks._diagnostics.findings import Finding, Remedy, Violation
 from skbreaks._diagnostics.sample_size import is_short_for_bic
 from skbreaks._linear.ties import time_sums
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 from skbreaks._sample.time_regressor import can_trend, is_threshold, trend_of
 from skbreaks._search.budget import TooLargeError
 from skbreaks._search.segments.problem import Breaks
@@ -89,7 +89,9 @@ def _remedy(best: CandidateModel, sample: Sample, is_automatic: bool) -> Remedy:
 def _best_candidate(fit: SegmentedFit, trend: bool, dependence: bool) -> CandidateModel | None:
     """Give the best model, if it has fewer breaks for a reason that the search left out."""
     sample, result, breaks = fit.sample, fit.result, fit.breaks
-    m, costs, own_order = result.chosen, result.cost_by_count, fit.model.ar_order
+    m = result.chosen
+    costs = result.cost_by_count
+    own_order = fit.model.ar_order
     if not (m and costs[m] and fit.innovations.any()):
         return None
     model = replace(fit.model.unfiltered(), ar_order=0) if own_order else fit.model
@@ -151,7 +153,8 @@ def _error_models(
     dependence: bool,
 ) -> Iterator[CandidateModel]:
     """Yield the residuals as independent, and as ever longer autoregressions of each time's sum."""
-    n, total = len(residuals), float(residuals @ residuals)
+    n = len(residuals)
+    total = float(residuals @ residuals)
     handicap = np.log(n) + TREND_HANDICAP if trend else 0.0
 
     def cbic(deviance: float, n_added: int) -> float:
@@ -161,7 +164,8 @@ def _error_models(
     deviance = n * np.log(max(total / n, np.finfo(float).tiny))
     yield CandidateModel(cbic(deviance, 0), n_breaks, trend)
     sums = time_sums(residuals, model.tie_edges)
-    between, count = float(sums @ sums), len(sums)
+    between = float(sums @ sums)
+    count = len(sums)
     tied = model.tie_edges is not None
     if not between or (tied and not dependence):
         return
@@ -174,7 +178,8 @@ def _error_models(
     inflation = 1.0  # of a long mean's variance; only errors that raise it can fake a break
     largest = (-1.0, 0)
     for order in range(1, min(most_order, count // 5) + 1):  # Burg's recursion
-        forward, backward = forward[1:], backward[:-1]
+        forward = forward[1:]
+        backward = backward[:-1]
         reflection = -2 * (forward @ backward) / (forward @ forward + backward @ backward or 1.0)
         forward, backward = forward + reflection * backward, backward + reflection * forward
         deviance += (count - order) * np.log(max(1 - reflection**2, 1e-12))
@@ -205,7 +210,7 @@ def _sought(model: SegmentModel, counts: list[int], otherwise: list[Breaks]) -> 
 
 
 def _sought_anew(model: SegmentModel, partitions: list[Breaks]) -> list[Breaks]:
-    """The best partitions with as many breaks, where that is as cheap as the search was."""
+    """Give the best partitions with as many breaks, where that is as cheap as the search was."""
     counts = [len(breaks) for breaks in partitions]
     is_cheap = model.regimes_are_separate and counts[-1] < _MOST_COUNTS
     if not is_cheap or model.min_size <= model.changing.shape[1] or counts[-1] > model.most_breaks:
@@ -216,8 +221,10 @@ def _sought_anew(model: SegmentModel, partitions: list[Breaks]) -> list[Breaks]:
 def _may_lose(fit: SegmentedFit, fewer: list[int], time: np.ndarray | None) -> bool:
     """Take a first look, which refits nothing, at whether some candidate comes near the fit."""
     result, residuals = fit.result, fit.innovations
-    n, m = len(residuals), result.chosen
-    counts, log_n = [*fewer, m], math.log(n)
+    n = len(residuals)
+    m = result.chosen
+    counts = [*fewer, m]
+    log_n = math.log(n)
     rss = [result.cost_by_count[k] for k in counts]
     penalties = fit.model.penalties("cbic", counts).tolist()
     criteria = [
@@ -265,7 +272,7 @@ def _rss_with_trend(model: SegmentModel, time: np.ndarray, partitions: list[Brea
 
 
 def _drift(residuals: np.ndarray, time: np.ndarray, breaks: Sequence[int]) -> float:
-    """The chi-squared statistic of the residuals' trends within the regimes."""
+    """Give the chi-squared statistic of the residuals' trends within the regimes."""
     starts = np.array([0, *breaks])
     lengths = np.diff(starts, append=len(time))
     time = time - np.repeat(np.add.reduceat(time, starts) / lengths, lengths)

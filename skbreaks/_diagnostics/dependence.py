@@ -11,7 +11,7 @@ from skbreaks._diagnostics.findings import Finding, Remedy, Violation, size_of
 from skbreaks._linear.covariance import newey_west_weights
 from skbreaks._linear.stacks import ratio
 from skbreaks._linear.ties import time_sums
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 from skbreaks._sample.time_regressor import is_threshold
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.least_squares_model import LeastSquaresFit
@@ -60,7 +60,8 @@ def autocorrelation_in_groups(residuals: np.ndarray, groups: np.ndarray) -> Find
     pairs = np.flatnonzero(codes[1:] == codes[:-1])
     if not len(pairs):
         return None
-    now, before = values[pairs + 1], values[pairs]
+    now = values[pairs + 1]
+    before = values[pairs]
     # Among m independent residuals that sum to zero, any two have the correlation -1 / (m - 1).
     squares = (now**2 + before**2) / 2
     excess = now * before + squares / (np.bincount(codes)[codes[pairs]] - 1)
@@ -129,7 +130,8 @@ def autocorrelation_beyond_hac(
         return None
     if (finding := autocorrelation(residuals, sample.tie_edges, n_regimes)) is None:
         return None
-    rho, weights = finding.size, newey_west_weights(lags, sample.n)
+    rho = finding.size
+    weights = newey_west_weights(lags, sample.n)
     captured = (2 * weights @ rho ** np.arange(len(weights)) - 1) * (1 - rho) / (1 + rho)
     return finding.with_detail(f" beyond hac_lags={lags}") if captured < _LEAST_CAPTURED else None
 
@@ -149,7 +151,8 @@ def fit_autocorrelation(fit: SegmentedFit) -> Finding | None:
 
 def breaks_from_dependence(fit: SegmentedFit) -> Finding | None:
     """Find that fewer breaks win once their evidence is discounted for the errors' dependence."""
-    model, chosen = fit.model, fit.result.chosen
+    model = fit.model
+    chosen = fit.result.chosen
     if not chosen or is_threshold(fit.sample):
         return None
     correlated = fit_autocorrelation(fit)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -44,6 +44,17 @@ class Remedy:
     verb: str = "Use"
 
 
+class Consequence(NamedTuple):
+    """What findings mean for a result, as templates for a message and for a caption.
+
+    Both may hold ``{evidence}``, the findings' clauses; ``{Evidence}``, the same with a capital;
+    and ``{violations}``, their names. The remedies follow the message.
+    """
+
+    message: str
+    caption: str = ""
+
+
 @dataclass(frozen=True)
 class Finding:
     """A clear violation of an assumption."""
@@ -53,9 +64,7 @@ class Finding:
     size: float = np.nan  # the correlation or the factor that the evidence quotes, if any
     remedy: Remedy | None = None  # None leaves it to the estimator
     detail: str = ""  # which continues the evidence, except in a caption
-
-    def with_remedy(self, remedy: Remedy) -> Self:
-        return replace(self, remedy=remedy)
+    consequence: Consequence | None = None  # in dating, if it is not just spurious breaks
 
     def with_detail(self, detail: str) -> Self:
         return replace(self, detail=detail)
@@ -72,4 +81,5 @@ def size_of(result: Finding | None, otherwise: float) -> float:
 
 
 def violations(findings: Iterable[Finding]) -> set[Violation]:
-    return {finding.violation for finding in findings}
+    """Give the violations that are left for the estimator to remedy."""
+    return {finding.violation for finding in findings if finding.remedy is None}

@@ -2,22 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
-from skbreaks._diagnostics.findings import Finding, Remedy
+from skbreaks._diagnostics.findings import Consequence, Finding, Remedy
 from skbreaks._support.warn import AssumptionWarning, warn
-
-
-class Consequence(NamedTuple):
-    """What findings mean for a result, as templates for a message and for a caption.
-
-    Both may hold ``{evidence}``, the findings' clauses; ``{Evidence}``, the same with a capital;
-    and ``{violations}``, their names. The remedies follow the message.
-    """
-
-    message: str
-    caption: str = ""
-
 
 NOTE = Consequence("{Evidence}.")
 

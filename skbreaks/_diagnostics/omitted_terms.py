@@ -16,8 +16,8 @@ from skbreaks._diagnostics.findings import Finding, Remedy, Violation
 from skbreaks._linear.least_squares import least_squares
 from skbreaks._linear.ties import time_of_rows, time_sums
 from skbreaks._models.common_terms import RegressionRows
-from skbreaks._sample import Sample, calendar_cycles
-from skbreaks._sample.term_coordinates import read_terms
+from skbreaks._sample.sample import Sample
+from skbreaks._sample.term_coordinates import calendar_cycles, read_terms
 from skbreaks._sample.terms import common_columns, fitted_terms
 from skbreaks._sample.time_regressor import can_trend, with_trend
 from skbreaks._search.history_breaks import history_cbic, last_break
@@ -27,7 +27,7 @@ from skbreaks._segment_models.regime_coefficients import fit_segments
 from skbreaks._support.summary import show_date
 
 # In long-run variances of the errors: what a needless break takes from the RSS, and what a trend
-# must take to count as one. They were set by the simulations in ``benchmarks/several_breaks.py``.
+# must take to count as one. ``benchmarks/several_breaks.py`` measures how often they warn.
 _GAIN_OF_A_BREAK, _GAIN_OF_A_TREND = 14.0, 8.0
 _MOST_INFLATION = 3.0  # of a needless break's gain, by autocorrelation
 # The fall in the criterion that makes a history's term clear; chance gives it once in 200 times.
@@ -76,9 +76,8 @@ def trend_in_place_of_breaks(
     fits_as_well = errors @ errors < (1 + by_chance / n) * (residuals @ residuals)
     if not (fits_as_well and (1 + needed / n) * (errors @ errors) < model.partition(()).cost):
         return None, residuals
-    return Finding(
-        Violation.OMITTED_TREND, "a linear trend fits the data as well as they do"
-    ), errors
+    evidence = "a linear trend fits the data as well as they do"
+    return Finding(Violation.OMITTED_TREND, evidence), errors
 
 
 def fits_a_random_walk(model: SegmentModel, residuals: np.ndarray) -> bool:
@@ -97,7 +96,8 @@ def omitted_from_history(
     history: Sample, residuals: np.ndarray, is_autocorrelated: bool, seeks_break: bool
 ) -> Finding | None:
     """Find the trend, season or break that clearly improves a monitor's history the most."""
-    rows, n = RegressionRows.of(history), history.n
+    rows = RegressionRows.of(history)
+    n = history.n
     scale = np.sqrt(residuals @ residuals)
     time = history.used_rows if rows.tie_edges is None else time_of_rows(rows.tie_edges, n)
     time = time - time.mean()

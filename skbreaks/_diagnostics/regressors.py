@@ -16,7 +16,7 @@ from skbreaks._linear.stacks import ratio
 from skbreaks._models.lags import find_lags
 from skbreaks._models.regression import Regression
 from skbreaks._models.segmented import SegmentedRegression
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 from skbreaks._segment_models.regime_coefficients import fit_segments
 from skbreaks._segment_models.specification import ModelSpec
 from skbreaks._support.validate import listing
@@ -119,7 +119,8 @@ def persistent_regressor(history: Sample, is_sensitive: bool) -> Finding | None:
     """
     rhos = lag_1_autocorrelations(history.design.T)
     stretches = np.where(rhos > 0.6, history.n * (1 - rhos), np.inf)
-    for_lags, for_others = 30, 25 if is_sensitive else 8
+    for_lags = 30
+    for_others = 25 if is_sensitive else 8
     lags = [lag.column for lag in find_lags(history)] if stretches.min() < for_lags else []
     for j in np.argsort(stretches):
         kind, fewest = ("lag of y", for_lags) if j in lags else ("regressor", for_others)

@@ -1,8 +1,8 @@
 """Checks that a sample is long enough for a limiting distribution, or for BIC.
 
-The limits are where simulated false alarms pass about 9% at the 5% level. Those for the tests come
-from ``benchmarks/false_alarms.py`` and ``benchmarks/several_breaks.py``, those for monitors from
-``benchmarks/monitoring_bootstrap.py``, and those for dating from ``benchmarks/likelihoods.py``.
+The limits for tests and monitors are where simulated false alarms reach about twice their
+significance level. ``benchmarks/false_alarms.py``, ``several_breaks.py`` and
+``monitoring_bootstrap.py`` measure them. Those for BIC are judgements.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,18 +12,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from skbreaks._diagnostics import regressors
 from skbreaks._diagnostics.dependence import LEAST_INFLATION, autocorrelation
 from skbreaks._diagnostics.findings import Finding, Remedy, Violation, size_of
-from skbreaks._diagnostics.regressors import (
-    lag_1_autocorrelations,
-    regression_on_time,
-    trending_regressors,
-)
 from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.ties import time_sums
 from skbreaks._models.error_model import FEWEST_SHARED_TIMES
 from skbreaks._models.regression import Regression
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.selection import chosen_by
@@ -120,9 +116,11 @@ def beyond_bai_perron_limit(
 ) -> Finding | None:
     """Find a trend, or regimes too short, for the limits of Bai and Perron's statistics."""
     q = len(spec.changing)
-    size, unit = float(spec.min_size), "rows"
+    size = float(spec.min_size)
+    unit = "rows"
     if covariance.kind == "HAC" and sample.tie_edges is not None:
-        size, unit = size * sample.n_times / sample.n, "distinct time(s)"
+        size = size * sample.n_times / sample.n
+        unit = "distinct time(s)"
     needed = q * _ROWS_FOR_A_REGIME[covariance.kind]
     if size < needed * (_CLEARLY_TOO_FEW if clearly and covariance.robust else 1):
         evidence = (
@@ -130,7 +128,9 @@ def beyond_bai_perron_limit(
             f"needs {needed} for {q} changing coefficient(s) under cov_type={covariance.kind!r}"
         )
         return Finding(Violation.FEW_ROWS, evidence, size)
-    trend = regression_on_time(sample) or trending_regressors(sample.design, sample.names)
+    trend = regressors.regression_on_time(sample) or regressors.trending_regressors(
+        sample.design, sample.names
+    )
     return trend and trend.with_detail(", which the limiting distribution assumes away")
 
 
@@ -138,11 +138,12 @@ def short_history_for_covariance(
     history: Sample, residuals: np.ndarray, dimension: int, covariance: Covariance
 ) -> Finding | None:
     """Find a monitor's history too short to estimate a robust covariance of that dimension."""
-    sums, is_hac = time_sums(residuals, history.tie_edges), covariance.kind == "HAC"
+    sums = time_sums(residuals, history.tie_edges)
+    is_hac = covariance.kind == "HAC"
     if dimension > 1 and covariance.robust:
         is_short = len(sums) < 150 * dimension if is_hac else history.n < 40 * dimension
     else:
-        rho = max(float(lag_1_autocorrelations(sums)), 0)
+        rho = max(float(regressors.lag_1_autocorrelations(sums)), 0)
         is_short = is_hac and len(sums) * (1 - rho) < FEWEST_HAC_TIMES * (1 + rho)
     evidence = f"the {history.n} rows are too few for the limiting distribution"
     detail = f' with cov_type="{covariance.kind}"'

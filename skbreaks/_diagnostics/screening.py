@@ -1,6 +1,6 @@
-"""Rough p-values of faults in many series' residuals.
+"""Rough p-values of violations in many series' residuals, for the batches of ``screen``.
 
-They only choose the series of a batch whose own fits are to check their assumptions.
+They warn of nothing themselves. They only choose the series whose own fits are to be checked.
 """
 
 import numpy as np
@@ -8,15 +8,14 @@ from scipy.special import ndtr
 
 from skbreaks._linear.stacks import ratio
 
-N_ROUGH_CHECKS, CUSUM_COLUMN, OUTLIER_COLUMN = (
-    6,
-    2,
-    3,
-)  # the columns of ``rough_pvalues``, and two of them
+# the columns of ``rough_pvalues``, and two of them
+N_ROUGH_CHECKS = 6
+CUSUM_COLUMN = 2
+OUTLIER_COLUMN = 3
 
 
 def cusum_pvalues(residuals: np.ndarray) -> np.ndarray:
-    """Of the largest cumulative sum of each of (m, n) residuals."""
+    """Give the OLS-CUSUM test's p-value for each row of (m, n) residuals, by its leading term."""
     largest = np.square(np.cumsum(residuals, axis=1)).max(axis=1)
     return 2 * np.exp(-2 * ratio(largest, np.square(residuals).sum(axis=1)))
 
@@ -24,26 +23,31 @@ def cusum_pvalues(residuals: np.ndarray) -> np.ndarray:
 def within_regimes(values: np.ndarray, regimes: np.ndarray) -> np.ndarray:
     """(m, n) values less their mean in each regime, which ``regimes`` numbers from 0."""
     keys = regimes + (regimes.max(initial=0) + 1) * np.arange(len(regimes))[:, None]
-    sums, counts = np.bincount(keys.ravel(), values.ravel()), np.bincount(keys.ravel())
+    sums = np.bincount(keys.ravel(), values.ravel())
+    counts = np.bincount(keys.ravel())
     return values - sums[keys] / counts[keys]
 
 
 def rough_pvalues(
     residuals: np.ndarray, leverage: np.ndarray, regimes: np.ndarray | None = None
 ) -> np.ndarray:
-    """That (m, n) residuals persist, drift, wander, jump or vary in their spread.
+    """Give (m, 6) rough p-values for (m, n) residuals.
 
-    ``regimes`` numbers each row's, if the residuals are those of a fit with breaks.
+    The columns test for autocorrelation, a trend, a large cumulative sum, an outlier, a variance
+    that changes over time, and one that follows the leverage. ``regimes`` numbers each row's
+    regime, if the residuals are those of a fit with breaks.
     """
     n = residuals.shape[1]
     z = ratio(residuals, np.sqrt(np.mean(np.square(residuals), axis=1, keepdims=True)))
-    time, sizes = np.linspace(-1, 1, n), np.abs(z)
+    time = np.linspace(-1, 1, n)
+    sizes = np.abs(z)
     time /= np.linalg.norm(time)
     drift = z @ time
     if regimes is not None:  # the breaks have taken up most of a trend
         left = within_regimes(np.broadcast_to(time, z.shape), regimes)
         drift = ratio(np.einsum("mn,mn->m", z, left), np.linalg.norm(left, axis=1))
-    largest, leverage = sizes.max(axis=1), leverage - leverage.mean(axis=1, keepdims=True)
+    largest = sizes.max(axis=1)
+    leverage = leverage - leverage.mean(axis=1, keepdims=True)
     sizes -= sizes.mean(axis=1, keepdims=True)
     sizes /= np.maximum(np.sqrt(np.einsum("mn,mn->m", sizes, sizes) / n), 1e-9)[:, None]
     norms = np.maximum(np.linalg.norm(leverage, axis=1), 1e-9)

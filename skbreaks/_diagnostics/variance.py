@@ -11,6 +11,7 @@ from skbreaks._diagnostics.dependence import LEAST_INFLATION
 from skbreaks._diagnostics.findings import Finding, Remedy, Violation, size_of
 from skbreaks._linear.least_squares import least_squares
 from skbreaks._linear.stacks import ratio
+from skbreaks._linear.ties import allowed_cuts
 from skbreaks._models.families.base import Family
 from skbreaks._models.families.robust import MAD_OF_NORMAL
 from skbreaks._models.regression import Regression
@@ -19,7 +20,8 @@ from skbreaks._segment_models.glm_model import GlmFit
 _ALPHA = 0.005  # of the test against the regressors
 _LARGEST_BY_CHANCE = 13.0  # the largest squared z-score over the middle 80%, at about 1%
 _MOST_ROWS = 20_000  # that are ranked, which is enough to show what is large enough to matter
-# The thresholds for dating were set by the simulations in ``benchmarks/likelihoods.py``.
+# The thresholds for dating are judgements. ``benchmarks/likelihoods.py`` and ``real_series.py``
+# measure how often they warn.
 _LARGE_VARIANCE_RATIO = 5.0
 _LEAST_DISPERSION = 1.4
 _GROSS = 8.0  # robust standard deviations
@@ -33,7 +35,7 @@ def centred_ranks(values: np.ndarray) -> np.ndarray:
 
 
 def _size_ranks(residuals: np.ndarray) -> np.ndarray:
-    """Standardised ranks of the residuals' sizes, which heavy tails cannot mislead."""
+    """Give standardised ranks of the residuals' sizes, which heavy tails cannot mislead."""
     sizes = np.abs(residuals)
     ranks = centred_ranks(np.round(ratio(sizes, sizes.max()), 10))
     return ratio(ranks, ranks.std())
@@ -49,7 +51,8 @@ def heteroskedasticity(residuals: np.ndarray, columns: np.ndarray) -> Finding | 
     if inflation <= LEAST_INFLATION:
         return None
     step = max(1, len(residuals) // _MOST_ROWS)
-    ranks, z = _size_ranks(residuals[::step]), columns[::step]
+    ranks = _size_ranks(residuals[::step])
+    z = columns[::step]
     fit = least_squares(np.c_[np.ones(len(z)), z, np.abs(z)], ranks)
     df = len(fit.kept) - 1
     if not (df and special.chdtrc(df, ranks @ ranks - fit.rss) < _ALPHA):
@@ -62,7 +65,7 @@ def heteroskedasticity(residuals: np.ndarray, columns: np.ndarray) -> Finding | 
 def changing_variance(residuals: np.ndarray, tie_edges: np.ndarray | None) -> Finding | None:
     """Find a variance that at least doubles or halves at some date, by a CUSUM of the ranks."""
     n = len(residuals)
-    cuts = np.arange(1, n) if tie_edges is None else tie_edges
+    cuts = allowed_cuts(tie_edges, n)
     cuts = cuts[(cuts >= n / 10) & (cuts <= n - n / 10)]
     if not len(cuts):
         return None
@@ -122,7 +125,8 @@ def heavy_tails(residuals: np.ndarray) -> Finding | None:
 
 def overdispersed_regimes(fit: GlmFit) -> Finding | None:
     """Find overdispersion around searched breaks, by a z test of the squared Pearson residuals."""
-    model, family = fit.model, fit.model.family
+    model = fit.model
+    family = fit.model.family
     if not (fit.breaks and family.can_be_overdispersed(model.loss.multipliers)):
         return None
     # Weights that multiply the likelihood are no evidence about one row's variance.
@@ -151,7 +155,8 @@ def overdispersion(
     except ValueError:  # a regime may have no finite estimate
         return None
     assert variances is not None
-    pearson, df = float(ratio(residuals**2, variances).sum()), broken.residual_df
+    pearson = float(ratio(residuals**2, variances).sum())
+    df = broken.residual_df
     # Small means give the statistic a heavier tail than the chi-squared distribution's.
     scale = 1 + np.mean(ratio(variances > 0, variances)) / 2
     if not (pearson > LEAST_INFLATION * df and special.chdtrc(df / scale, pearson / scale) < 0.01):

@@ -10,7 +10,7 @@ from skbreaks._distributions.bai_perron import (
     sequential_sup_f,
     weighted_double_max,
 )
-from skbreaks._distributions.base import NullDistribution
+from skbreaks._distributions.base import Distribution
 from skbreaks._distributions.closed_forms import (
     bridge_max,
     bridge_max_l2,
@@ -36,31 +36,3 @@ from skbreaks._distributions.windows import (
     motion_window_max,
     motion_window_range,
 )
-
-__all__ = [
-    "NullDistribution",
-    "ave_f",
-    "bridge_max",
-    "bridge_max_l2",
-    "bridge_mean_l2",
-    "bridge_range",
-    "bridge_weighted_max",
-    "bridge_window_max",
-    "bridge_window_range",
-    "chi_squared",
-    "double_max",
-    "exp_f",
-    "fisher",
-    "monitoring_critical_value",
-    "motion_linear_max",
-    "motion_range",
-    "motion_weighted_max",
-    "motion_window_max",
-    "motion_window_range",
-    "multiple_sup_f",
-    "ordinal_max",
-    "sequential_sup_f",
-    "simulated_functional",
-    "sup_f",
-    "weighted_double_max",
-]

@@ -6,14 +6,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import chdtrc, chdtri, log_ndtr
 
-from skbreaks._distributions.base import (
-    NullDistribution,
-    cached,
-    check_count,
-    check_level,
-    largest_of,
-    scaled,
-)
+from skbreaks._distributions import base
+from skbreaks._distributions.base import Distribution
 from skbreaks._distributions.closed_forms import chi_squared
 from skbreaks._distributions.copula import dependent_max
 from skbreaks._distributions.crossing import sup_f
@@ -31,12 +25,12 @@ from skbreaks._distributions.simulation import load_table
 _CAPACITIES = np.array(TABLE_CAPACITIES)
 
 
-@cached
-def multiple_sup_f(k: int, m: int, trim: float) -> NullDistribution:
+@base.cached
+def multiple_sup_f(k: int, m: int, trim: float) -> Distribution:
     """Return the distribution of supF(m), which is divided by the m breaks but not by k."""
     capacity = _capacity(k, m, trim)
     if capacity == m + 1:  # only one partition fits
-        return scaled(chi_squared(m * k), 1 / m)
+        return base.scaled(chi_squared(m * k), 1 / m)
     if m == 1:
         return sup_f(k, trim, 1 - trim)
     simulated = min(capacity, _largest_capacity(m))
@@ -46,38 +40,36 @@ def multiple_sup_f(k: int, m: int, trim: float) -> NullDistribution:
     return from_quantiles(totals / m, unit=1 / m)
 
 
-@cached
-def double_max(k: int, max_breaks: int, trim: float) -> NullDistribution:
+@base.cached
+def double_max(k: int, max_breaks: int, trim: float) -> Distribution:
     """Return the distribution of UDmax, the largest of supF(1) to supF(max_breaks)."""
     correlation = _correlation(k, max_breaks, trim)
     distributions = [multiple_sup_f(k, m, trim) for m in range(1, max_breaks + 1)]
     return dependent_max(distributions, correlation)
 
 
-@cached
-def weighted_double_max(k: int, max_breaks: int, trim: float, alpha: float) -> NullDistribution:
+@base.cached
+def weighted_double_max(k: int, max_breaks: int, trim: float, alpha: float) -> Distribution:
     """Return that of WDmax, which weights supF(m) by c(1) / c(m), the values at `alpha`."""
-    check_level(alpha)
+    base.check_level(alpha)
     correlation = _correlation(k, max_breaks, trim)
     distributions = [multiple_sup_f(k, m, trim) for m in range(1, max_breaks + 1)]
-    weighted = [
-        scaled(distribution, distributions[0].isf(alpha) / distribution.isf(alpha))
-        for distribution in distributions
-    ]
+    first = distributions[0].isf(alpha)
+    weighted = [base.scaled(each, first / each.isf(alpha)) for each in distributions]
     return dependent_max(weighted, correlation)
 
 
-@cached
-def sequential_sup_f(k: int, n_breaks: int, trim: float) -> NullDistribution:
+@base.cached
+def sequential_sup_f(k: int, n_breaks: int, trim: float) -> Distribution:
     """Return that of supF(l + 1 | l) for l = `n_breaks`: the largest of l + 1 supF(1)."""
-    check_count("n_breaks", n_breaks, least=0)
-    return largest_of(multiple_sup_f(k, 1, trim), n_breaks + 1)
+    base.check_count("n_breaks", n_breaks, least=0)
+    return base.largest_of(multiple_sup_f(k, 1, trim), n_breaks + 1)
 
 
 def _capacity(k: int, m: int, trim: float) -> float:
     """Check the arguments and return 1 / trim, as an integer where it is one up to rounding."""
-    check_count("k", k)
-    check_count("The number of breaks", m)
+    base.check_count("k", k)
+    base.check_count("The number of breaks", m)
     if not 0 < (m + 1) * trim <= 1 + 1e-9:
         raise ValueError(f"With {m} breaks, trim must lie in (0, 1/{m + 1}], got {trim}.")
     return round(1 / trim) if math.isclose(1 / trim, round(1 / trim), rel_tol=2e-9) else 1 / trim
@@ -141,7 +133,7 @@ def _regression_weights(k: int, m: int, capacity: float, through_zero: bool) -> 
     return (terms(k, capacity) @ np.linalg.pinv(design) * precisions).reshape(-1, len(TABLE_KS))
 
 
-@cached
+@base.cached
 def _simulate(k: int, depth: int, capacity: int) -> dict[str, np.ndarray]:
     radii = simulate_design(k, min(depth, capacity - 1), capacity, max(1000, 60_000 // capacity))
     return dict(zip(("excess", "correlations"), summarise(radii, k, capacity), strict=True))
@@ -153,7 +145,9 @@ def _growth(k: int, m: int, start: float, capacity: float) -> np.ndarray:
     With a tiny trimming the breaks gather around the most extreme short segments, so the total
     rises in step with the largest statistic of a single segment. The table gives the multiple.
     """
-    tabulated, wide, narrow = min(m, TABLE_BREAKS), 50, TABLE_CAPACITIES[-1]
+    tabulated = min(m, TABLE_BREAKS)
+    wide = 50
+    narrow = TABLE_CAPACITIES[-1]
     observed = _totals(k, tabulated, narrow) - _totals(k, tabulated, wide)
     multiple = np.median(observed) / np.median(_scan(k, narrow) - _scan(k, wide)) * m / tabulated
     rise = _scan(k, capacity) - _scan(k, start)

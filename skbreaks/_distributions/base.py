@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 cached = lru_cache(maxsize=256)
 
 
-class NullDistribution:
+class Distribution:
     """A continuous distribution, known by its survival function.
 
     Parameters
@@ -47,12 +47,13 @@ class NullDistribution:
             width *= 2
         while self.sf(self._lower + width / 2) <= alpha:
             width /= 2
-        low, high = self._lower + width / 2, self._lower + width
+        low = self._lower + width / 2
+        high = self._lower + width
         tolerance = max(1e-15 * width, 5e-324)
         return float(brentq(lambda x: self.sf(x) - alpha, low, high, xtol=tolerance, maxiter=500))
 
 
-def largest_of(distribution: NullDistribution, count: float) -> NullDistribution:
+def largest_of(distribution: Distribution, count: float) -> Distribution:
     """Return the distribution of the largest of `count` independent copies."""
     if count == 1:
         return distribution
@@ -61,17 +62,17 @@ def largest_of(distribution: NullDistribution, count: float) -> NullDistribution
         p = distribution.sf(x)
         return 1.0 if p == 1 else -math.expm1(count * math.log1p(-p))
 
-    return NullDistribution(survival)
+    return Distribution(survival)
 
 
-def root_of(distribution: NullDistribution) -> NullDistribution:
+def root_of(distribution: Distribution) -> Distribution:
     """Return the distribution of the statistic's square root."""
-    return NullDistribution(lambda x: distribution.sf(x * x))
+    return Distribution(lambda x: distribution.sf(x * x))
 
 
-def scaled(distribution: NullDistribution, factor: float) -> NullDistribution:
+def scaled(distribution: Distribution, factor: float) -> Distribution:
     """Return the distribution of the statistic times `factor`."""
-    return NullDistribution(lambda x: distribution.sf(x / factor))
+    return Distribution(lambda x: distribution.sf(x / factor))
 
 
 def check_level(alpha: float) -> None:

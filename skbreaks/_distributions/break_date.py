@@ -13,18 +13,16 @@ def early_probability(x: float, f: float) -> float:
     half = np.sqrt(x / 2)
     product = f * (1 + f)
     # erfcx takes e^(-x/8) out of every term, where the plain products would overflow.
-    return float(
-        np.exp(-x / 8)
-        * (
-            -np.sqrt(x / (2 * np.pi))
-            - (1 + 2 * f) / product * erfcx((0.5 + f) * half) / 2
-            + ((1 + 2 * f) ** 2 / product - 2 + x / 2) * erfcx(half / 2) / 2
-        )
-    )
+    root_term = np.sqrt(x / (2 * np.pi))
+    other_side = (1 + 2 * f) / product * erfcx((0.5 + f) * half) / 2
+    own_side = ((1 + 2 * f) ** 2 / product - 2 + x / 2) * erfcx(half / 2) / 2
+    return float(np.exp(-x / 8) * (-root_term - other_side + own_side))
 
 
 def early_quantile(probability: float, f: float) -> float:
-    """The x that the estimate falls short by with this probability; 0 if it is early less often."""
+    """Give the x that the estimate falls short by with this probability; 0 if it is early less
+    often.
+    """
     f = min(max(f, 1e-7), 1e7)  # the distribution has reached its limits there
     if early_probability(0.0, f) <= probability:
         return 0.0

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.special import chdtrc, chdtri, fdtrc, gammaln, jv, kolmogorov, logsumexp, ndtr, ndtri_exp
 
-from skbreaks._distributions.base import NullDistribution, cached, check_count, largest_of
+from skbreaks._distributions.base import Distribution, cached, check_count, largest_of
 from skbreaks._distributions.interpolation import tabulate
 
 _TERMS = np.arange(1.0, 13.0)
@@ -20,23 +20,23 @@ _SMALLEST, _LARGEST = 0.05, 100.0
 
 
 @cached
-def chi_squared(df: float) -> NullDistribution:
+def chi_squared(df: float) -> Distribution:
     """Return the chi-squared distribution."""
     if not df > 0:
         raise ValueError(f"df must be positive, got {df}.")
-    return NullDistribution(lambda x: chdtrc(df, x))
+    return Distribution(lambda x: chdtrc(df, x))
 
 
 @cached
-def fisher(dfn: float, dfd: float) -> NullDistribution:
+def fisher(dfn: float, dfd: float) -> Distribution:
     """Return Fisher's F distribution."""
     if not (dfn > 0 and dfd > 0):
         raise ValueError(f"dfn and dfd must be positive, got {dfn} and {dfd}.")
-    return NullDistribution(lambda x: fdtrc(dfn, dfd, x))
+    return Distribution(lambda x: fdtrc(dfn, dfd, x))
 
 
 @cached
-def bridge_max(k: int) -> NullDistribution:
+def bridge_max(k: int) -> Distribution:
     """Return the distribution of the largest |B_j(t)| over time and k components (Kolmogorov's).
 
     Examples
@@ -45,11 +45,11 @@ def bridge_max(k: int) -> NullDistribution:
     1.3581
     """
     check_count("k", k)
-    return largest_of(NullDistribution(kolmogorov), k)
+    return largest_of(Distribution(kolmogorov), k)
 
 
 @cached
-def bridge_range(k: int) -> NullDistribution:
+def bridge_range(k: int) -> Distribution:
     """Return the distribution of the largest range among k components of B (Kuiper's)."""
     check_count("k", k)
 
@@ -61,11 +61,11 @@ def bridge_range(k: int) -> NullDistribution:
         squares = (2 * _TERMS * x) ** 2
         return 2 * np.sum((squares - 1) * np.exp(-squares / 2))
 
-    return largest_of(NullDistribution(survival), k)
+    return largest_of(Distribution(survival), k)
 
 
 @cached
-def motion_max() -> NullDistribution:
+def motion_max() -> Distribution:
     """Return the distribution of the largest |W(t)|."""
 
     def survival(x: float) -> float:
@@ -74,11 +74,11 @@ def motion_max() -> NullDistribution:
             return 1 - 4 / math.pi * (_SIGNS / _ODD) @ np.exp(-((math.pi * _ODD / x) ** 2) / 8)
         return 4 * _SIGNS @ ndtr(-_ODD * x)
 
-    return NullDistribution(survival)
+    return Distribution(survival)
 
 
 @cached
-def motion_range() -> NullDistribution:
+def motion_range() -> Distribution:
     """Return the distribution of the range of W (Feller's)."""
 
     def survival(x: float) -> float:
@@ -88,11 +88,11 @@ def motion_range() -> NullDistribution:
             return 1 - 8 * (1 / x**2 + 1 / squares) @ np.exp(-squares / (2 * x**2))
         return 8 * (_SIGNS * _TERMS) @ ndtr(-_TERMS * x)
 
-    return NullDistribution(survival)
+    return Distribution(survival)
 
 
 @cached
-def motion_linear_max() -> NullDistribution:
+def motion_linear_max() -> Distribution:
     """Return the distribution of the largest |W(t)| / (1 + 2t), by the method of images."""
     nodes, weights = np.polynomial.legendre.leggauss(24)
 
@@ -106,11 +106,11 @@ def motion_linear_max() -> NullDistribution:
         inside = ndtr((3 - 2 * _TERMS) * x) - ndtr(-(3 + 2 * _TERMS) * x)
         return 2 * ndtr(-3 * x) + 2 * (_SIGNS * np.exp(-4 * (_TERMS * x) ** 2)) @ inside
 
-    return NullDistribution(survival)
+    return Distribution(survival)
 
 
 @cached
-def bridge_max_l2(k: int) -> NullDistribution:
+def bridge_max_l2(k: int) -> Distribution:
     """Return the distribution of the largest |B(t)|^2 in k dimensions (Kiefer's)."""
     check_count("k", k)
     # The series gives the distribution function, whose complement is lost to rounding in the

@@ -7,16 +7,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
-from skbreaks._distributions.base import NullDistribution
+from skbreaks._distributions.base import Distribution
 from skbreaks._distributions.interpolation import tabulate
 
-_LOG2_POINTS = 9
+_LOG2_POINTS = 9  # of the Sobol sequence that integrates over the copula
 _TINY = 1e-300
 
 
-def dependent_max(
-    distributions: Sequence[NullDistribution], correlation: np.ndarray
-) -> NullDistribution:
+def dependent_max(distributions: Sequence[Distribution], correlation: np.ndarray) -> Distribution:
     """Return the distribution of the largest of several statistics under a Gaussian copula."""
     if len(distributions) == 1:
         return distributions[0]
@@ -47,11 +45,8 @@ def dependent_max(
         return math.copysign(ndtri(min(above, below) / (above + below)), below - above)
 
     centre = max(distribution.isf(0.3) for distribution in distributions)
-    return tabulate(
-        score,
-        centre,
-        deviation=1 - max(distribution.isf(0.7) for distribution in distributions) / centre,
-    )
+    deviation = 1 - max(each.isf(0.7) for each in distributions) / centre
+    return tabulate(score, centre, deviation)
 
 
 def _all_below(limits: np.ndarray, factor: np.ndarray, points: np.ndarray) -> float:

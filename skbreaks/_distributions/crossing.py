@@ -12,18 +12,12 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.special import chdtrc, gammaln, logit, ndtri_exp
 
-from skbreaks._distributions.base import (
-    NullDistribution,
-    cached,
-    check_count,
-    check_interval,
-    largest_of,
-    root_of,
-)
+from skbreaks._distributions import base
+from skbreaks._distributions.base import Distribution
 from skbreaks._distributions.closed_forms import chi_squared
 from skbreaks._distributions.interpolation import tabulate
 
-_DEGREE = 6
+_DEGREE = 6  # of the polynomial on each finite element
 # The elements' edges, as shares of the domain's depth: they shrink towards the boundary.
 _EDGES = np.array([0, 1 / 128, 1 / 32, 1 / 8, 0.3, 0.6, 1])
 # The domain ends, and reflects, where the log density has changed by this much.
@@ -38,8 +32,8 @@ _BASIS_SLOPES = np.polynomial.polynomial.polyval(
 ).T
 
 
-@cached
-def sup_f(k: int, first: float, last: float) -> NullDistribution:
+@base.cached
+def sup_f(k: int, first: float, last: float) -> Distribution:
     """Return the distribution of the largest |B(t)|^2 / (t(1 - t)) over [first, last].
 
     Examples
@@ -47,34 +41,34 @@ def sup_f(k: int, first: float, last: float) -> NullDistribution:
     >>> round(sup_f(1, 0.15, 0.85).isf(0.05), 2)
     8.86
     """
-    check_count("k", k)
-    check_interval(first, last)
+    base.check_count("k", k)
+    base.check_interval(first, last)
     return _largest_square(k, float(logit(last) - logit(first)))
 
 
-@cached
-def bridge_weighted_max(k: int, first: float, last: float) -> NullDistribution:
+@base.cached
+def bridge_weighted_max(k: int, first: float, last: float) -> Distribution:
     """Return the distribution of the largest |B_j(t)| / sqrt(t(1 - t)) over [first, last] and j."""
-    check_count("k", k)
-    return largest_of(root_of(sup_f(1, first, last)), k)
+    base.check_count("k", k)
+    return base.largest_of(base.root_of(sup_f(1, first, last)), k)
 
 
-@cached
-def motion_weighted_max(first: float) -> NullDistribution:
+@base.cached
+def motion_weighted_max(first: float) -> Distribution:
     """Return the distribution of the largest |W(t)| / sqrt(t) over [first, 1]."""
     if not 0 < first <= 1:
         raise ValueError(f"first must lie in (0, 1], got {first}.")
-    return root_of(_largest_square(1, -math.log(first)))
+    return base.root_of(_largest_square(1, -math.log(first)))
 
 
-@cached
-def ordinal_max(k: int, shares: tuple[float, ...]) -> NullDistribution:
+@base.cached
+def ordinal_max(k: int, shares: tuple[float, ...]) -> Distribution:
     """Return the distribution of the largest |B(t)|^2 / (t(1 - t)) at the points `shares` only."""
-    check_count("k", k)
+    base.check_count("k", k)
     points = np.unique(shares)
     if not len(points):
         raise ValueError("shares must hold at least one point.")
-    check_interval(points[0], points[-1])
+    base.check_interval(points[0], points[-1])
     gaps = np.diff(logit(points))
     span = float(gaps.sum())
     if span < _SHORTEST_SPAN:
@@ -83,10 +77,12 @@ def ordinal_max(k: int, shares: tuple[float, ...]) -> NullDistribution:
     def score(x: float) -> float:
         mesh = _mesh(k, math.sqrt(x), span, two_sided=True)
         rates, modes = _eigenmodes(mesh.values, mesh.slopes)
-        inner, outer = modes[mesh.inside], modes[~mesh.inside]
+        inner = modes[mesh.inside]
+        outer = modes[~mesh.inside]
         keep_inside = inner.T @ inner
         constant = mesh.values.sum(axis=1)
-        all_inside, all_outside = constant[mesh.inside] @ inner, constant[~mesh.inside] @ outer
+        all_inside = constant[mesh.inside] @ inner
+        all_outside = constant[~mesh.inside] @ outer
         crossed = all_outside  # the chance of having crossed, given the present length
         for gap in gaps[:-1]:
             crossed = (crossed * np.exp(-gap * rates)) @ keep_inside + all_outside
@@ -131,12 +127,9 @@ def _mesh(k: int, boundary: float, span: float, two_sided: bool = False) -> _Mes
         slopes[element, :, columns] = root[:, None] * _BASIS_SLOPES / half
     log_density = math.log(2 / boundary) + k / 2 * math.log(boundary**2 / 2)
     log_density -= boundary**2 / 2 + gammaln(k / 2)
-    return _Mesh(
-        values.reshape(points.size, -1),
-        slopes.reshape(points.size, -1),
-        points.ravel() < boundary,
-        log_density,
-    )
+    values = values.reshape(points.size, -1)
+    slopes = slopes.reshape(points.size, -1)
+    return _Mesh(values, slopes, points.ravel() < boundary, log_density)
 
 
 def _eigenmodes(values: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -148,7 +141,7 @@ def _eigenmodes(values: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.
     return ((slopes @ vectors) ** 2).sum(axis=0) / 2, values @ vectors
 
 
-def _largest_square(k: int, span: float) -> NullDistribution:
+def _largest_square(k: int, span: float) -> Distribution:
     """Return the distribution of the largest squared length over a stretch `span` of the clock."""
     if span < _SHORTEST_SPAN:
         return chi_squared(k)

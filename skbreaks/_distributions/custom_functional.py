@@ -5,20 +5,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skbreaks._distributions.base import NullDistribution, check_count
+from skbreaks._distributions.base import Distribution, check_count
 
 Functional = Callable[[np.ndarray], float]
 RandomSource = np.random.Generator | np.random.RandomState
 
 _MOST_PATHS, _FEWEST_PATHS = 20_000, 200
 _VALUES = 50_000_000  # normal draws in one simulation: about a second
-_THINNED_LENGTH = 2000
+_THINNED_LENGTH = 2000  # the points that a long path keeps, if the functional allows it
 _FEWEST_COMPARISONS = 20
 
 
 def simulated_functional(
     functional: Functional, k: int, times: np.ndarray, rng: RandomSource
-) -> NullDistribution:
+) -> Distribution:
     """Return the distribution of `functional(B)`, for a k-dimensional bridge B observed at `times`.
 
     Up to 20,000 paths are drawn, and fewer as they get longer. Where fewer than 2,000 would be
@@ -70,7 +70,7 @@ def _thinning_shift(
     return float(change.mean()) if change.std() < 0.1 * np.std(full) else None
 
 
-def _empirical_distribution(draws: np.ndarray) -> NullDistribution:
+def _empirical_distribution(draws: np.ndarray) -> Distribution:
     """Join the draws' exceedance rates by lines, with an exponential tail beyond the top few."""
     if not np.isfinite(draws).all():
         raise ValueError("The functional returned NaN or infinity on a simulated bridge.")
@@ -89,4 +89,4 @@ def _empirical_distribution(draws: np.ndarray) -> NullDistribution:
             return float(np.interp(x, values, rates))
         return rates[last] * math.exp(float(values[last] - x) / float(mean_excess))
 
-    return NullDistribution(survival, lower=float(values[0]))
+    return Distribution(survival, lower=float(values[0]))

@@ -11,13 +11,7 @@ from itertools import product
 import numpy as np
 from scipy.special import expit, logit
 
-from skbreaks._distributions.base import (
-    NullDistribution,
-    cached,
-    check_count,
-    check_interval,
-    scaled,
-)
+from skbreaks._distributions.base import Distribution, cached, check_count, check_interval, scaled
 from skbreaks._distributions.closed_forms import chi_squared
 from skbreaks._distributions.interpolation import (
     SCORES,
@@ -36,7 +30,7 @@ _PATHS_ON_DEMAND = 20_000
 
 
 @cached
-def exp_f(k: int, first: float, last: float) -> NullDistribution:
+def exp_f(k: int, first: float, last: float) -> Distribution:
     """Return the distribution of expF on [first, last], for F(t) = |B(t)|^2 / (t(1 - t))."""
     check_count("k", k)
     check_interval(first, last)

@@ -29,7 +29,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if unknown := set(options.tables) - set(SIMULATORS):
         parser.error(f"no table is called {', '.join(sorted(unknown))}")
     for name in options.tables or SIMULATORS:
-        started, path = time.process_time(), table_path(name)
+        started = time.process_time()
+        path = table_path(name)
         if options.output:
             path = options.output / path.name
         np.savez_compressed(path, **SIMULATORS[name](options.effort))

@@ -13,16 +13,18 @@ from scipy.interpolate import CubicHermiteSpline, CubicSpline
 from scipy.optimize import brentq
 from scipy.special import chdtrc, chdtri, ndtr, ndtri
 
-from skbreaks._distributions.base import NullDistribution
+from skbreaks._distributions.base import Distribution
 
 # The normal scores at which simulated distributions are stored: p-values from 0.99865 to 0.00135.
 SCORES = np.linspace(-3.0, 3.0, 25)
 _TAIL_FIT_START = 18  # a score of 1.5
 _TAIL_SCORES = np.geomspace(3.3, 36.0, 24)
-_LOWEST_SCORE, _HIGHEST_SCORE = -4.5, 30.0  # p-values of 1 - 3e-6 and 5e-198
+# p-values of 1 - 3e-6 and 5e-198
+_LOWEST_SCORE = -4.5
+_HIGHEST_SCORE = 30.0
 
 
-def through_points(points: np.ndarray, scores: np.ndarray) -> NullDistribution:
+def through_points(points: np.ndarray, scores: np.ndarray) -> Distribution:
     """Return the monotone distribution that has these normal scores at these increasing points."""
     knots = np.log(points)
     secants = np.diff(scores) / np.diff(knots)
@@ -32,29 +34,33 @@ def through_points(points: np.ndarray, scores: np.ndarray) -> NullDistribution:
     gentler = np.minimum(np.r_[secants[0], secants], np.r_[secants, secants[-1]])
     slopes = np.clip(CubicSpline(knots, scores)(knots, 1), gentler / 10, 3 * gentler)
     # As lists, since calling the spline on one number costs several times the arithmetic.
-    cubics, starts = CubicHermiteSpline(knots, scores, slopes).c.T.tolist(), knots.tolist()
+    cubics = CubicHermiteSpline(knots, scores, slopes).c.T.tolist()
+    starts = knots.tolist()
 
     def survival(x: float) -> float:
         at = math.log(x)
         inside = min(max(at, starts[0]), starts[-1])
         piece = bisect_right(starts, inside, hi=len(cubics)) - 1
-        (a, b, c, d), step = cubics[piece], inside - starts[piece]
+        a, b, c, d = cubics[piece]
+        step = inside - starts[piece]
         score = ((a * step + b) * step + c) * step + d
         return ndtr(-(score + (at - inside) * slopes[0 if at < inside else -1]))
 
-    return NullDistribution(survival)
+    return Distribution(survival)
 
 
-def tabulate(score: Callable[[float], float], centre: float, deviation: float) -> NullDistribution:
+def tabulate(score: Callable[[float], float], centre: float, deviation: float) -> Distribution:
     """Return the distribution with the normal score `score(x)`, evaluated at some 50 points.
 
     `centre` is a typical value of the statistic and `deviation` roughly its relative deviation.
     """
     found = {math.log(centre): score(centre)}
     for direction in (1, -1):
-        at, step = math.log(centre), deviation / 8
+        at = math.log(centre)
+        step = deviation / 8
         while found[at] > _LOWEST_SCORE if direction < 0 else found[at] < _HIGHEST_SCORE:
-            previous, at = found[at], at + direction * step
+            previous = found[at]
+            at = at + direction * step
             found[at] = score(math.exp(at))
             wanted_rise = max(0.25, abs(found[at]) / 8)
             step *= min(wanted_rise / abs(found[at] - previous), 1.5)
@@ -62,7 +68,7 @@ def tabulate(score: Callable[[float], float], centre: float, deviation: float) -
     return through_points(np.exp(knots), np.array([found[at] for at in knots]))
 
 
-def from_quantiles(quantiles: np.ndarray, unit: float = 1.0) -> NullDistribution:
+def from_quantiles(quantiles: np.ndarray, unit: float = 1.0) -> Distribution:
     """Return the distribution with these quantiles at `SCORES`, and a chi-squared tail beyond them.
 
     The statistic is a maximum of squared Gaussian variables whose largest variance is `unit`.
@@ -109,7 +115,8 @@ def interpolate(nodes: np.ndarray, values: np.ndarray, at: float) -> np.ndarray:
     if len(nodes) == 1:
         return values[0]
     order = np.argsort(nodes)
-    nodes, values = nodes[order], values[order].astype(float)
+    nodes = nodes[order]
+    values = values[order].astype(float)
     if len(nodes) > 2 and not nodes[0] <= at <= nodes[-1]:
         # The slope spans two intervals, since one would amplify the simulation's noise.
         end, inner = (0, 2) if at < nodes[0] else (-1, -3)

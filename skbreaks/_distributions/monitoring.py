@@ -11,7 +11,8 @@ from typing import Literal
 
 import numpy as np
 
-from skbreaks._distributions.base import NullDistribution, cached, check_level, root_of
+from skbreaks._distributions import simulation
+from skbreaks._distributions.base import Distribution, cached, check_level, root_of
 from skbreaks._distributions.closed_forms import chi_squared, motion_max
 from skbreaks._distributions.interpolation import (
     from_quantiles,
@@ -19,21 +20,13 @@ from skbreaks._distributions.interpolation import (
     sample_quantiles,
     smoothed_quantiles,
 )
-from skbreaks._distributions.simulation import (
-    OVERSHOOT,
-    brownian_motion,
-    in_batches,
-    load_table,
-    seeded,
-    window_sums,
-)
 
 Shape = Callable[[np.ndarray], np.ndarray]
 Functional = Literal["max", "range"]
 
 _WINDOWS = np.array([0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1])
 _PERIODS = np.array([1.25, 1.35, 1.5, 1.75, 2, 2.35, 2.75, 3.25, 4, 6, 10, 20, 64])
-_PILOT_PERIOD = 4.0
+_PILOT_PERIOD = 4.0  # a short period, whose critical value bounds that of a longer one
 # Past this time, no named boundary is crossed often enough to show in a critical value.
 _AS_GOOD_AS_EVER = 1e6
 _VALUES_ON_DEMAND = 40_000_000
@@ -116,7 +109,7 @@ def _horizon(
 
 def _distribution(
     window: float | None, period: float, shape: Shape, functional: Functional
-) -> NullDistribution:
+) -> Distribution:
     in_table = shape is _root_log and functional == "max" and _PERIODS[0] <= period <= _PERIODS[-1]
     if in_table and window is not None and window >= _WINDOWS[0]:
         return _tabulated(window, period)
@@ -126,8 +119,8 @@ def _distribution(
 
 
 @cached
-def _tabulated(window: float, period: float) -> NullDistribution:
-    table = load_table("monitoring")["quantiles"]
+def _tabulated(window: float, period: float) -> Distribution:
+    table = simulation.load_table("monitoring")["quantiles"]
     by_period = interpolate(np.log(_WINDOWS), table, math.log(window))
     quantiles = interpolate(1 / _PERIODS, by_period, 1 / period) * math.sqrt(window)
     times = _times(window, min(period, 2))  # the variance is constant from 1 + window on
@@ -138,29 +131,32 @@ def _tabulated(window: float, period: float) -> NullDistribution:
 @lru_cache(maxsize=32)
 def _simulated(
     window: float | None, period: float, heights: bytes, functional: Functional
-) -> NullDistribution:
-    times, shape, rng = _times(window, period), np.frombuffer(heights), seeded(4)
+) -> Distribution:
+    times = _times(window, period)
+    shape = np.frombuffer(heights)
+    rng = simulation.seeded(4)
 
     def draw(count: int) -> np.ndarray:
         return (_fluctuation(times, window, functional, count, rng) / shape).max(axis=1)
 
     n_paths = int(np.clip(_VALUES_ON_DEMAND / len(times), 1000, 200_000))
-    draws = in_batches(draw, n_paths, len(times))
+    draws = simulation.in_batches(draw, n_paths, len(times))
     quantiles = sample_quantiles(draws) if n_paths > 20_000 else smoothed_quantiles(draws)
     unit = np.max(_variance(times, window, functional) / shape**2)
     return root_of(from_quantiles(quantiles**2, unit))
 
 
 @cached
-def _standard_range() -> NullDistribution:
+def _standard_range() -> Distribution:
     """Return the distribution of c^2 for a cumulative sum's range and the standard boundary."""
-    times, rng = 1 + np.geomspace(1e-7, 1e7, 1000), seeded(5)
+    times = 1 + np.geomspace(1e-7, 1e7, 1000)
+    rng = simulation.seeded(5)
 
     def draw(count: int) -> np.ndarray:
         squares = _fluctuation(times, None, "range", count, rng) ** 2
         return (squares / (times * (times - 1)) - np.log(times / (times - 1))).max(axis=1)
 
-    return from_quantiles(sample_quantiles(in_batches(draw, 60_000, len(times))))
+    return from_quantiles(sample_quantiles(simulation.in_batches(draw, 60_000, len(times))))
 
 
 def _times(window: float | None, period: float) -> np.ndarray:
@@ -194,13 +190,13 @@ def _fluctuation(
 ) -> np.ndarray:
     """Draw the absolute value or running range, raised by what the grid misses between points."""
     if window is None:
-        process = brownian_motion(times - 1, n_paths, rng)
+        process = simulation.brownian_motion(times - 1, n_paths, rng)
         process -= (times - 1).astype(np.float32) * rng.standard_normal((n_paths, 1), np.float32)
-        missed = OVERSHOOT * np.sqrt(np.gradient(times)).astype(np.float32)
+        missed = simulation.OVERSHOOT * np.sqrt(np.gradient(times)).astype(np.float32)
     else:
-        sums, history = window_sums(times, window, n_paths, rng)
+        sums, history = simulation.window_sums(times, window, n_paths, rng)
         process = sums - np.float32(window) * history
-        missed = np.float32(OVERSHOOT * math.sqrt(2 * (times[1] - times[0])))
+        missed = np.float32(simulation.OVERSHOOT * math.sqrt(2 * (times[1] - times[0])))
     if functional == "max":
         return np.abs(process) + missed
     highest = np.maximum.accumulate(process + missed, axis=1)
@@ -214,7 +210,8 @@ def simulate_table(path_factor: float) -> dict[str, np.ndarray]:
 
 
 def _simulate_row(window: float, path_factor: float, row: int) -> np.ndarray:
-    times, rng = _times(window, _PERIODS[-1]), seeded(6, row)
+    times = _times(window, _PERIODS[-1])
+    rng = simulation.seeded(6, row)
     shape = _root_log(times).astype(np.float32)
     stops = np.searchsorted(times, _PERIODS + 1e-9)
 
@@ -223,7 +220,7 @@ def _simulate_row(window: float, path_factor: float, row: int) -> np.ndarray:
         stretches = np.maximum.reduceat(ratios, np.r_[0, stops[:-1]], axis=1)
         return np.maximum.accumulate(stretches, axis=1).T
 
-    draws = in_batches(draw, int(path_factor * 400_000 * window**0.75), len(times))
+    draws = simulation.in_batches(draw, int(path_factor * 400_000 * window**0.75), len(times))
     # The periods fall between grid points, so the quantiles are moved from the last point.
     quantiles = sample_quantiles(draws) / math.sqrt(window)
     return np.array([interpolate(1 / times[stops - 1], quantiles, 1 / end) for end in _PERIODS])

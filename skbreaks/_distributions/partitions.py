@@ -58,15 +58,14 @@ def simulate_radii(
         steps -= steps.mean(axis=1, keepdims=True)  # a bridge, so that W(1) is 0
         bridge = np.zeros((count, n_steps + 1, k), dtype=np.float32)
         np.cumsum(steps, axis=1, out=bridge[:, 1:])
+        strides = 1, 2, 4
         return np.array(
-            [
-                _best_sums(bridge[:, ::stride], min_steps // stride, max_breaks) / stride
-                for stride in (1, 2, 4)
-            ]
+            [_best_sums(bridge[:, ::s], min_steps // s, max_breaks) / s for s in strides]
         )
 
     radii = np.sqrt(np.maximum(in_batches(draw, n_paths, n_steps * max(k // 4, 8)), 0))
-    means, deviations = radii.mean(axis=2, keepdims=True), radii.std(axis=2, keepdims=True)
+    means = radii.mean(axis=2, keepdims=True)
+    deviations = radii.std(axis=2, keepdims=True)
     mean = np.tensordot(_EXTRAPOLATION, means, 1)
     return mean + (radii[0] - means[0]) * (2 - deviations[2] / deviations[0])
 
@@ -122,7 +121,8 @@ def table_paths(k: int, capacity: float) -> float:
 def simulate_table(path_factor: float) -> dict[str, np.ndarray]:
     """Simulate the shipped table. Entries for breaks that do not fit are 0."""
     shape = (len(TABLE_CAPACITIES), len(TABLE_KS), TABLE_BREAKS)
-    excess, correlations = np.zeros((*shape, len(SCORES))), np.zeros((*shape, TABLE_BREAKS))
+    excess = np.zeros((*shape, len(SCORES)))
+    correlations = np.zeros((*shape, TABLE_BREAKS))
     for (row, capacity), (column, k) in product(enumerate(TABLE_CAPACITIES), enumerate(TABLE_KS)):
         fitting = min(int(capacity) - 1, TABLE_BREAKS)
         radii = simulate_design(k, fitting, capacity, int(path_factor * table_paths(k, capacity)))

@@ -7,7 +7,7 @@ from scipy.linalg import eigvalsh
 from scipy.optimize import brentq
 from scipy.special import logit, ndtri_exp
 
-from skbreaks._distributions.base import NullDistribution, cached, check_count, check_interval
+from skbreaks._distributions.base import Distribution, cached, check_count, check_interval
 from skbreaks._distributions.closed_forms import chi_squared
 from skbreaks._distributions.interpolation import tabulate
 
@@ -22,7 +22,7 @@ _TANGENT = 1j * np.cosh(_ARC) + np.sinh(_ARC) / 2
 
 
 @cached
-def bridge_mean_l2(k: int) -> NullDistribution:
+def bridge_mean_l2(k: int) -> Distribution:
     """Return the distribution of the integral of |B(t)|^2 in k dimensions."""
     check_count("k", k)
     leading = 1 / (math.pi * np.arange(1, _N_EIGENVALUES + 1)) ** 2
@@ -30,7 +30,7 @@ def bridge_mean_l2(k: int) -> NullDistribution:
 
 
 @cached
-def ave_f(k: int, first: float, last: float) -> NullDistribution:
+def ave_f(k: int, first: float, last: float) -> Distribution:
     """Return the distribution of the mean of |B(t)|^2 / (t(1 - t)) over [first, last]."""
     check_count("k", k)
     check_interval(first, last)
@@ -49,7 +49,7 @@ def ave_f(k: int, first: float, last: float) -> NullDistribution:
 
 def _weighted_chi_squared(
     k: int, leading: np.ndarray, rest: float, rest_squares: float
-) -> NullDistribution:
+) -> Distribution:
     """Return the distribution of the sum of eigenvalue * chi-squared(k).
 
     The eigenvalues after the leading ones, known by their sum and sum of squares, become one

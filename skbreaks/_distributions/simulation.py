@@ -9,7 +9,7 @@ import numpy as np
 # A Brownian maximum exceeds its maximum on a grid by this many standard deviations of one
 # step, on average: -zeta(1/2) / sqrt(2 pi).
 OVERSHOOT = 0.5825971579390107
-_BATCH_VALUES = 2**21
+_BATCH_VALUES = 2**21  # 16 MiB of doubles
 
 
 def seeded(*key: int) -> np.random.Generator:

@@ -9,67 +9,47 @@ import math
 import numpy as np
 from scipy.special import lambertw, log_ndtr, ndtr
 
-from skbreaks._distributions.base import (
-    NullDistribution,
-    cached,
-    check_count,
-    largest_of,
-    root_of,
-    scaled,
-)
+from skbreaks._distributions import base, interpolation, simulation
+from skbreaks._distributions.base import Distribution
 from skbreaks._distributions.closed_forms import motion_range
-from skbreaks._distributions.interpolation import (
-    SCORES,
-    chi_quantiles,
-    from_quantiles,
-    interpolate,
-    sample_quantiles,
-)
-from skbreaks._distributions.simulation import (
-    OVERSHOOT,
-    in_batches,
-    load_table,
-    seeded,
-    window_sums,
-)
 
 _SPANS = np.array([0, 1 / 256, 1 / 32, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1, 1.5, 2, 3, 5, 9, 19, 49, 128])
 
 
-@cached
-def bridge_window_max(k: int, h: float) -> NullDistribution:
+@base.cached
+def bridge_window_max(k: int, h: float) -> Distribution:
     """Return the distribution of the largest |B_j(t + h) - B_j(t)| over time and k components."""
-    check_count("k", k)
+    base.check_count("k", k)
     span = _span(h)
     # Relative to its smaller variance, the bridge's window moves 1 / (1 - h) times as fast.
     distribution = _poisson_max(1 / h) if span > _SPANS[-1] else _tabulated("bridge_max", span)
-    return largest_of(scaled(distribution, math.sqrt(h * (1 - h))), k)
+    return base.largest_of(base.scaled(distribution, math.sqrt(h * (1 - h))), k)
 
 
-@cached
-def motion_window_max(h: float) -> NullDistribution:
+@base.cached
+def motion_window_max(h: float) -> Distribution:
     """Return the distribution of the largest |W(t + h) - W(t)|."""
     span = _span(h)
     distribution = _poisson_max(span) if span > _SPANS[-1] else _tabulated("motion_max", span)
-    return scaled(distribution, math.sqrt(h))
+    return base.scaled(distribution, math.sqrt(h))
 
 
-@cached
-def motion_window_range(h: float) -> NullDistribution:
+@base.cached
+def motion_window_range(h: float) -> Distribution:
     """Return the distribution of the range of W(t + h) - W(t)."""
     span = _span(h)
     if span <= 1:  # the two ends of the window move over disjoint stretches
-        return scaled(motion_range(), math.sqrt(2 * (1 - h)))
+        return base.scaled(motion_range(), math.sqrt(2 * (1 - h)))
     distribution = _poisson_range(span) if span > _SPANS[-1] else _tabulated("range", span)
-    return scaled(distribution, math.sqrt(2 * h))
+    return base.scaled(distribution, math.sqrt(2 * h))
 
 
-@cached
-def bridge_window_range(k: int, h: float) -> NullDistribution:
+@base.cached
+def bridge_window_range(k: int, h: float) -> Distribution:
     """Return the distribution of the largest range of B_j(t + h) - B_j(t) among k components."""
-    check_count("k", k)
+    base.check_count("k", k)
     # B's increments differ from W's by h W(1) at every t, which leaves the range unchanged.
-    return largest_of(motion_window_range(h), k)
+    return base.largest_of(motion_window_range(h), k)
 
 
 def _span(h: float) -> float:
@@ -78,24 +58,24 @@ def _span(h: float) -> float:
     return (1 - h) / h
 
 
-def _tabulated(name: str, span: float) -> NullDistribution:
-    table = load_table("windows")[name]
+def _tabulated(name: str, span: float) -> Distribution:
+    table = simulation.load_table("windows")[name]
     nodes = np.arcsinh(np.sqrt(_SPANS[-len(table) :]))
-    quantiles = interpolate(nodes, table, math.asinh(math.sqrt(span)))
-    return root_of(from_quantiles(quantiles**2))
+    quantiles = interpolation.interpolate(nodes, table, math.asinh(math.sqrt(span)))
+    return base.root_of(interpolation.from_quantiles(quantiles**2))
 
 
-def _poisson_max(span: float) -> NullDistribution:
+def _poisson_max(span: float) -> Distribution:
     """Clusters of crossings of a high level u arrive at the rate u phi(u) on either side."""
 
     def survival(u: float) -> float:
         u = min(max(u, 1.0), 100.0)  # the result is 1 or 0 beyond these
         return -math.expm1(-span * u * math.sqrt(2 / math.pi) * math.exp(-u * u / 2))
 
-    return NullDistribution(survival)
+    return Distribution(survival)
 
 
-def _poisson_range(span: float) -> NullDistribution:
+def _poisson_range(span: float) -> Distribution:
     """Over a long span the highest and the lowest value are independent."""
     scores = np.linspace(-3.8, 6.0, 300)
     weights = np.exp(-(scores**2) / 2)
@@ -103,7 +83,9 @@ def _poisson_range(span: float) -> NullDistribution:
     highest = np.sqrt(-lambertw(-2 * math.pi * rates**2, -1).real)  # solves u phi(u) = rate
     totals = np.linspace(2 * highest[0], 2 * highest[-1], 600)
     cdf = ndtr(np.interp(totals[:, None] - highest, highest, scores)) @ weights / weights.sum()
-    return root_of(from_quantiles(np.interp(ndtr(SCORES), cdf, totals) ** 2 / 2))
+    return base.root_of(
+        interpolation.from_quantiles(np.interp(ndtr(interpolation.SCORES), cdf, totals) ** 2 / 2)
+    )
 
 
 def simulate_table(path_factor: float) -> dict[str, np.ndarray]:
@@ -111,9 +93,9 @@ def simulate_table(path_factor: float) -> dict[str, np.ndarray]:
     rows = np.array([_simulate_row(span, path_factor, row) for row, span in enumerate(_SPANS)])
     bridge, motion, ranges = rows.transpose(1, 0, 2).astype(np.float32)
     # The ends of two tables are known exactly.
-    motion[0] = chi_quantiles(1)
+    motion[0] = interpolation.chi_quantiles(1)
     ranges = ranges[_SPANS >= 1]
-    ranges[0] = [motion_range().isf(p) for p in ndtr(-SCORES)]
+    ranges[0] = [motion_range().isf(p) for p in ndtr(-interpolation.SCORES)]
     return {"bridge_max": bridge, "motion_max": motion, "range": ranges}
 
 
@@ -121,15 +103,15 @@ def _simulate_row(span: float, path_factor: float, row: int) -> np.ndarray:
     h = 1 / (1 + max(span, 1e-4))  # the bridge's distribution has a limit at a span of 0
     n_steps = round(max(192, span * (96 if span < 10 else 48)))
     ends = np.linspace(h, 1, n_steps + 1)
-    overshoot = OVERSHOOT * math.sqrt(2 * (1 - h) / n_steps)
-    rng = seeded(2, row)
+    overshoot = simulation.OVERSHOOT * math.sqrt(2 * (1 - h) / n_steps)
+    rng = simulation.seeded(2, row)
 
     def draw(count: int) -> np.ndarray:
-        sums, total = window_sums(ends, h, count, rng)
+        sums, total = simulation.window_sums(ends, h, count, rng)
         high, low = sums.max(axis=1) + overshoot, sums.min(axis=1) - overshoot
         drift = h * total[:, 0]
         return np.array([np.maximum(high - drift, drift - low), np.maximum(high, -low), high - low])
 
     n_paths = int(path_factor * (1_000_000 if span < 10 else 250_000))
-    quantiles = sample_quantiles(in_batches(draw, n_paths, 2 * n_steps))
+    quantiles = interpolation.sample_quantiles(simulation.in_batches(draw, n_paths, 2 * n_steps))
     return quantiles / np.sqrt([[h * (1 - h)], [h], [2 * h]])

@@ -11,7 +11,11 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skbreaks._sample import Sample, Table, as_list, read_sample, read_seasonal, read_table
+from skbreaks._sample.columns import as_list
+from skbreaks._sample.reading import read_sample
+from skbreaks._sample.sample import Sample
+from skbreaks._sample.seasons import read_seasonal
+from skbreaks._sample.table import Table, read_table
 from skbreaks._support import validate
 from skbreaks._support.docs import SHARED_DOCS
 from skbreaks._support.storage import from_stored, to_stored
@@ -81,7 +85,7 @@ def public(cls: Class) -> Class:
 
 
 def defaults(cls: type) -> dict[str, Any]:
-    """The constructor's parameters that have a default."""
+    """Give the constructor's parameters that have a default."""
     if cls not in _DEFAULTS:  # reading a signature costs as much as a small fit
         parameters = inspect.signature(cls).parameters.values()
         _DEFAULTS[cls] = {p.name: p.default for p in parameters if p.default is not p.empty}
@@ -113,7 +117,7 @@ class Estimator(BaseEstimator):
         return validate.choice("missing", self.missing, ("raise", "drop")) == "drop"
 
     def _input(self, name: str, unset: Any = None) -> Any:
-        """An input parameter; ``unset`` if the estimator lacks it, or is left to choose it."""
+        """Give an input parameter; ``unset`` if the estimator lacks it, or is left to choose it."""
         value = getattr(self, name, unset)
         is_auto = name in self._AUTOMATIC and isinstance(value, str) and value.lower() == "auto"
         return unset if is_auto else value
@@ -155,7 +159,7 @@ class Estimator(BaseEstimator):
             del self.feature_names_in_
 
     def _read_table(self, X: Any) -> Table | None:
-        """New rows, checked to have the columns seen in fit."""
+        """Read new rows, and check that they have the columns seen in fit."""
         layout = self._sample.layout
         if X is None:
             if layout.n_columns:
@@ -170,7 +174,7 @@ class Estimator(BaseEstimator):
         return table
 
     def _is_set(self, name: str) -> bool:
-        """Whether the estimator has that parameter, at another value than its default."""
+        """Say whether the estimator has that parameter, at another value than its default."""
         known = defaults(type(self))
         return name in known and not _is_default(getattr(self, name), known[name])
 
@@ -180,11 +184,11 @@ class Estimator(BaseEstimator):
             warn(f"{name}={getattr(self, name)!r} is ignored: it has no effect {reason}.")
 
     def _reader(self) -> "Estimator":
-        """The estimator whose input parameters say how X and y are read."""
+        """Give the estimator whose input parameters say how X and y are read."""
         return self
 
     def _for_screening(self) -> Self:
-        """The estimator to clone for each of many series."""
+        """Give the estimator to clone for each of many series."""
         return self
 
     def __sklearn_tags__(self) -> Tags:

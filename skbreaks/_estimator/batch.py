@@ -13,16 +13,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skbreaks._linear.designs import SetAside
-from skbreaks._linear.gaps import fit_with_gaps, rows_present
+from skbreaks._linear.designs import SetAside, fit_with_gaps, rows_present
 from skbreaks._linear.stacks import chunk_length
 from skbreaks._models.regression import Regression
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 
 # Fewer series with the same gaps are fitted as fast alone.
 _FEWEST_ALIKE = 3
 # Long series share their work in parts that outgrow the cache, but not this many elements.
-_FEWEST_AT_ONCE, _MOST_ELEMENTS = 16, 2**23
+_FEWEST_AT_ONCE = 16
+_MOST_ELEMENTS = 2**23
 
 
 class BatchResults(NamedTuple):
@@ -32,13 +32,13 @@ class BatchResults(NamedTuple):
     results: dict[str, list[Any]]
     diagnostic_pvalues: (
         np.ndarray
-    )  # (series, signs), from ``rough_pvalues``; NaN if none would matter
+    )  # (series, checks), from ``rough_pvalues``; NaN if none would matter
     # (series, ways): the higher, the likelier a warning whatever the errors. It is minus infinity
-    # for a series that reports no change, and so has nothing to doubt.
+    # for a series that reports no change, and so has nothing to check.
     warning_risk: np.ndarray
 
     def without(self, marked: np.ndarray) -> "BatchResults":
-        """Less some series, which are then fitted alone."""
+        """Leave out the marked series, which are then fitted alone."""
         kept = ~marked
         results = {name: list(compress(column, kept)) for name, column in self.results.items()}
         return BatchResults(
@@ -58,17 +58,17 @@ class Group(NamedTuple):
     residuals: np.ndarray
 
     def part(self, chosen: np.ndarray) -> "Group":
-        """Some of the series."""
+        """Give some of the series."""
         return Group(*self[:3], *(array[chosen] for array in self[3:]))
 
     def models(self) -> Regression:
-        """The regression that the series share, or the stack of their own."""
+        """Give the regression that the series share, or the stack of their own."""
         if self.has_own_designs:
             return self.whole.stacked(self.rows, self.model.sample)
         return self.model
 
     def whole_cuts(self, series: np.ndarray, cuts: np.ndarray) -> np.ndarray:
-        """Cuts among the own rows of some of the series, as cuts of ``whole``."""
+        """Give cuts among the own rows of some of the series, as cuts of ``whole``."""
         return self.rows[series, cuts - 1] + 1
 
 
@@ -80,7 +80,7 @@ def groups_of(
     any_gaps: bool = True,
     pinned: Sequence[int] = (),
 ) -> Iterator[Group]:
-    """The groups among (m, rows given) series, which without ``any_gaps`` share their gaps.
+    """Yield the groups among (m, rows given) series, which without ``any_gaps`` share their gaps.
 
     The series of a group also have equally many rows before each of the cuts in ``pinned``.
     """
@@ -96,12 +96,13 @@ def groups_of(
 
 
 def is_mean(model: Regression) -> bool:
-    """Whether the design is the same on any rows."""
+    """Say whether the design is the same on any rows."""
     return model.sample.layout.intercept and model.span.shape[1] == 1
 
 
 def _group(whole: Regression, series: np.ndarray, values: np.ndarray) -> Iterator[Group]:
-    present, errors = ~np.isnan(values), values
+    present = ~np.isnan(values)
+    errors = values
     if whole.sample.layout.intercept:  # a large offset would cost digits
         errors = values - np.nanmean(values, axis=1, keepdims=True)
     has_own_designs = not is_mean(whole) and bool((present != present[0]).any())
@@ -114,7 +115,8 @@ def _group(whole: Regression, series: np.ndarray, values: np.ndarray) -> Iterato
     if len(series):
         model = Regression.of(with_series(whole.sample, values[0]), whole.fixed)
         shape = len(series), model.n
-        values, errors = values[present].reshape(shape), errors[present].reshape(shape)
+        values = values[present].reshape(shape)
+        errors = errors[present].reshape(shape)
         # A second pass removes what rounding left of a large fit.
         residuals = errors if has_own_designs else model.residuals(model.residuals(errors))
         arrays = series, rows_present(present), values, residuals
@@ -131,7 +133,8 @@ def fit_groups(
 
 
 def _fit_group(group: Group, compute: Callable[[Group], BatchResults]) -> Iterator[BatchResults]:
-    model, members = group.model, np.arange(len(group.series))
+    model = group.model
+    members = np.arange(len(group.series))
     elements = model.n * model.k * model.span.shape[1]
     return in_parts(lambda chosen: compute(group.part(chosen)), members, elements)
 
@@ -153,13 +156,13 @@ def in_parts(
 
 
 def usable(values: np.ndarray, drop_missing: bool) -> np.ndarray:
-    """Whether each of (m, n) series has only values that a fit takes without a word."""
+    """Say whether each of (m, n) series has only values that a fit takes without a word."""
     sizes = np.fmax(np.fmax.reduce(values, axis=1), -np.fmin.reduce(values, axis=1))
     return (sizes > 1e-60) & (sizes < 1e60) & (drop_missing | ~np.isnan(values).any(axis=1))
 
 
 def has_errors(residuals: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Whether the fits are so far from exact that rounding decides nothing."""
+    """Say whether the fits are so far from exact that rounding decides nothing."""
     sizes = np.fmax.reduce(np.abs(values), axis=1)
     return np.einsum("mn,mn->m", residuals, residuals) > 1e-12 * residuals.shape[1] * sizes**2
 
@@ -167,20 +170,24 @@ def has_errors(residuals: np.ndarray, values: np.ndarray) -> np.ndarray:
 def same_count(
     present: np.ndarray, series: np.ndarray, pinned: Sequence[int] = ()
 ) -> Iterator[np.ndarray]:
-    """Groups of the series that have equally many rows, in all and before each place."""
+    """Give groups of the series that have equally many rows, in all and before each place."""
     counts = pd.DataFrame({end: present[:, :end].sum(axis=1)[series] for end in (*pinned, None)})
     return (series[at] for at in counts.groupby([c for _, c in counts.items()]).indices.values())
 
 
 def same_gaps(present: np.ndarray, series: np.ndarray) -> Iterator[np.ndarray]:
-    """Groups of the series that have the same rows."""
+    """Give groups of the series that have the same rows."""
     patterns = pd.Series(series).groupby([bytes(row) for row in np.packbits(present[series], 1)])
     return (series[at] for at in patterns.indices.values() if len(at) >= _FEWEST_ALIKE)
 
 
 def with_series(sample: Sample, values: np.ndarray) -> Sample:
-    """The sample of a series, given its values at the used rows. Its gaps must change no term."""
-    rows, present = sample.used_rows, ~np.isnan(values)
+    """Give the sample of a series, given its values at the used rows.
+
+    Its gaps must change no term.
+    """
+    rows = sample.used_rows
+    present = ~np.isnan(values)
     target = np.full(len(sample.target), np.nan)
     target[rows] = values
     if present.all():

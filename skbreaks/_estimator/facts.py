@@ -1,6 +1,6 @@
 """What the summaries of several estimators say of a sample."""
 
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 from skbreaks._support.summary import show_date
 
 
@@ -19,5 +19,5 @@ def sample_facts(sample: Sample, label: str = "Sample") -> dict[str, str]:
 
 
 def verdict(reject: bool, alpha: float) -> str:
-    """A test's decision, in words."""
+    """Give a test's decision, in words."""
     return f"stability is {'rejected' if reject else 'not rejected'} at the {100 * alpha:g}% level"

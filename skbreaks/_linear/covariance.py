@@ -1,6 +1,14 @@
 """Covariances of scores that allow for heteroskedasticity and autocorrelation.
 
-Scores have the shape (..., k, n): any leading axes are resamples or candidate breaks.
+The covariance of the sum of scores s_t is estimated by the sum over t and u of w(t - u) s_t s_u'.
+Under HC0 to HC3, w is 1 at lag 0 alone, and the residuals are inflated for their leverage. Under
+HAC it is Bartlett's kernel (Newey and West 1987), or the quadratic-spectral kernel after
+prewhitening (Andrews and Monahan 1992). Scores have the shape (..., k, n): any leading axes are
+resamples or candidate breaks.
+
+Such an estimate learns each row's variance from that row's residual, and under HAC each time's from
+that time's residuals. Where the fit passes through them whatever the data, it learns zero: those
+are its *blind directions*.
 """
 
 from collections.abc import Callable
@@ -8,6 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import orth
 
 from skbreaks._linear.stacks import cholesky, ratio, times
 from skbreaks._support import validate
@@ -25,7 +34,10 @@ COV_TYPES = ("const", *_INFLATION)
 
 # Andrews and Monahan's cap, which keeps recolouring away from a unit root.
 _MOST_PERSISTENCE = 0.97
-_NEGLIGIBLE_VARIANCE = 1e-13
+_NEGLIGIBLE_VARIANCE = 1e-13  # as a share of the largest, which rounding could leave
+
+_FULL_LEVERAGE = 1 - 1e-8  # 1, but for rounding
+_NEGLIGIBLE_SHARE = 1e-6
 
 
 class Covariance(NamedTuple):
@@ -50,7 +62,7 @@ class Covariance(NamedTuple):
 
 
 def read_covariance(cov_type: Any, hac_lags: Any, kinds: tuple[str, ...] = COV_TYPES) -> Covariance:
-    """The estimator that the user's parameters choose."""
+    """Give the estimator that the user's parameters choose."""
     kind = validate.choice("cov_type", cov_type, kinds)
     lags = validate.optional_count("hac_lags", hac_lags)
     return Covariance(kind, lags if kind == "HAC" else None)
@@ -63,12 +75,12 @@ def check_covariance(cov_type: Any, hac_lags: Any, kinds: tuple[str, ...] = COV_
 
 
 def leverage_of(columns: np.ndarray) -> np.ndarray:
-    """Each row's leverage in orthonormal (..., n, k) columns."""
+    """Give each row's leverage in orthonormal (..., n, k) columns."""
     return np.einsum("...nk,...nk->...n", columns, columns)
 
 
 def adjusted(residuals: np.ndarray, leverage: np.ndarray, covariance: Covariance) -> np.ndarray:
-    """Residuals with the estimator's correction for having been fitted."""
+    """Give residuals with the estimator's correction for having been fitted."""
     leverage = np.minimum(leverage, 1 - 1e-8)  # a row fitted exactly has no residual to inflate
     free = 1 - leverage.mean(axis=-1, keepdims=True)
     return residuals * np.sqrt(_INFLATION[covariance.kind](leverage, free))
@@ -80,13 +92,13 @@ def sum_covariance(
     tie_edges: np.ndarray | None = None,
     weigh: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
 ) -> np.ndarray:
-    """Covariance of the sum of the scores over the rows.
+    """Give covariance of the sum of the scores over the rows.
 
     Under HAC, the rows between ``tie_edges`` share a time. They are summed first, as Driscoll and
     Kraay do, so that lags count in time and the order within ties does not matter.
 
-    With ``weigh(scores, rows)``, it is the covariance of a weighted sum. The scores' dynamics
-    are estimated before they are weighed, so that every row has the same say in them.
+    With ``weigh(scores, rows)``, it is the covariance of a weighted sum. The scores' dynamics are
+    estimated before they are weighed, so that every row has the same say in them.
     """
     rows = np.arange(scores.shape[-1])
     if covariance.kind == "HAC" and tie_edges is not None:
@@ -112,7 +124,9 @@ def regression_covariance(
     covariance: Covariance,
     tie_edges: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Covariance of the sum of (..., k, n) rows times their (..., n) least-squares residuals."""
+    """Give covariance of the sum of (..., k, n) rows times their (...,
+    n) least-squares residuals.
+    """
     if not covariance.robust:
         residual_df = leverage.shape[-1] - leverage.sum(axis=-1)
         variance = ratio(np.square(residuals).sum(axis=-1), residual_df)
@@ -127,8 +141,9 @@ def error_scale(
     covariance: Covariance,
     tie_edges: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The errors' standard deviation, or its robust or long-run counterpart."""
-    n, leverage = columns.shape[-2], leverage_of(columns)
+    """Give the errors' standard deviation, or its robust or long-run counterpart."""
+    n = columns.shape[-2]
+    leverage = leverage_of(columns)
     total = regression_covariance(np.ones((1, n)), residuals, leverage, covariance, tie_edges)
     return np.sqrt(np.maximum(total[..., 0, 0], 0) / n)
 
@@ -143,7 +158,7 @@ def newey_west_weights(lags: int, n: int) -> np.ndarray:
 
 
 def weighted_past(scores: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Half of each score plus the earlier ones, weighted by (..., lags) kernel values."""
+    """Give half of each score plus the earlier ones, weighted by (..., lags) kernel values."""
     n, lags = scores.shape[-1], weights.shape[-1]
     halved = np.concatenate([weights[..., :1] / 2, weights[..., 1:]], axis=-1)[..., None, :]
     if lags > 12:
@@ -170,8 +185,11 @@ def _quadratic_spectral(x: np.ndarray) -> np.ndarray:
 
 
 def andrews_bandwidth(scores: np.ndarray) -> np.ndarray:
-    """Bandwidth of the quadratic-spectral kernel, from AR(1) fits to the standardised scores."""
-    now, before = scores[..., 1:], scores[..., :-1]
+    """Give bandwidth of the quadratic-spectral kernel, from AR(1) fits to the
+    standardised scores.
+    """
+    now = scores[..., 1:]
+    before = scores[..., :-1]
     rho = ratio((now * before).sum(axis=-1), (before * before).sum(axis=-1))
     rho = np.clip(rho, -_MOST_PERSISTENCE, _MOST_PERSISTENCE)
     innovation = np.square(now - rho[..., None] * before).sum(axis=-1)
@@ -181,10 +199,10 @@ def andrews_bandwidth(scores: np.ndarray) -> np.ndarray:
 
 
 def _andrews(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The scores' recoloured VAR(1) innovations, and the quadratic-spectral kernel for them.
+    """Give the scores' recoloured VAR(1) innovations, and the quadratic-spectral kernel for them.
 
-    The cap and the bandwidth depend on coordinates. They are taken in whitened ones, along the
-    axes of the first autocovariance, so that no change of the regressors' units, origin or order
+    The cap and the bandwidth depend on coordinates. They are taken in whitened ones, along the axes
+    of the first autocovariance, so that no change of the regressors' units, origin or order
     matters.
     """
     k, n = scores.shape[-2:]
@@ -193,13 +211,16 @@ def _andrews(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if k > 1:
         lagged = _products(white[..., 1:], white[..., :-1])
         axes = np.linalg.eigh(lagged + lagged.swapaxes(-1, -2))[1]
-        colour, white = colour @ axes, axes.swapaxes(-1, -2) @ white
+        colour = colour @ axes
+        white = axes.swapaxes(-1, -2) @ white
     if n > 2 * k + 1:  # with fewer rows the VAR would leave next to no residuals
-        now, before = white[..., 1:], white[..., :-1]
+        now = white[..., 1:]
+        before = white[..., :-1]
         inverse = _roots(_products(before, before))[1]
         left, values, right = np.linalg.svd(_products(now, inverse @ before) @ inverse)
         transition = (left * np.minimum(values, _MOST_PERSISTENCE)[..., None, :]) @ right
-        colour, white = colour @ np.linalg.inv(np.eye(k) - transition), now - transition @ before
+        colour = colour @ np.linalg.inv(np.eye(k) - transition)
+        white = now - transition @ before
     lags = np.arange(white.shape[-1], dtype=float)
     weights = _quadratic_spectral(ratio(lags, andrews_bandwidth(white)[..., None]))
     return colour @ white, weights
@@ -215,3 +236,36 @@ def wald(change: np.ndarray, variance: np.ndarray) -> np.ndarray:
         standardised = times(cholesky(stack, floor)[1], change.reshape(-1, k).T)
         statistic = np.square(standardised).sum(axis=0)
     return np.where(np.isnan(statistic), np.inf, statistic).reshape(change.shape[:-1])
+
+
+def blind_directions(
+    columns: np.ndarray,
+    covariance: Covariance,
+    tie_edges: np.ndarray | None = None,
+    leverage: np.ndarray | None = None,
+) -> np.ndarray:
+    """Give an orthonormal (k, b) basis of the coordinates in which the covariance sees no noise.
+
+    ``columns`` is an orthonormal (n, k) basis of the design, and the rows between ``tie_edges``
+    share a time. ``leverage`` is needed only if it has a part from terms outside the columns.
+    """
+    n, k = columns.shape
+    own = leverage_of(columns)
+    found = [np.zeros((0, k))]
+    if covariance.robust:
+        found.append(columns[(own if leverage is None else leverage) > _FULL_LEVERAGE])
+    if covariance.kind == "HAC" and tie_edges is not None:
+        bounds = np.r_[0, tie_edges, n].astype(np.intp)
+        for time in np.flatnonzero(np.add.reduceat(own, bounds[:-1]) > _FULL_LEVERAGE):
+            rows = columns[bounds[time] : bounds[time + 1]]
+            shares, directions = np.linalg.eigh(rows.T @ rows)
+            found.append(directions.T[shares > _FULL_LEVERAGE])
+    blind = np.concatenate(found)
+    blind = blind[np.linalg.norm(blind, axis=1) > _NEGLIGIBLE_SHARE]
+    return orth(blind.T, _NEGLIGIBLE_SHARE) if len(blind) else blind.T
+
+
+def has_variance(combinations: np.ndarray, blind: np.ndarray) -> np.ndarray:
+    """Say whether each (..., k) combination of the coordinates is clear of the blind directions."""
+    size = np.linalg.norm(combinations, axis=-1)
+    return np.linalg.norm(combinations @ blind, axis=-1) <= _NEGLIGIBLE_SHARE * size

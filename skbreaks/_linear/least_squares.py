@@ -1,4 +1,9 @@
-"""Least squares that is indifferent to the columns' units, origin and redundancy."""
+"""Least squares that is indifferent to the columns' units, origin and redundancy.
+
+The (n, k) design is centred if it starts with an intercept, and factorised as X = QR. A column is
+redundant when rounding alone could account for what the earlier ones leave of it. Its coefficient
+is then zero. Many callers work in the orthonormal basis Q, in which X'X is the identity.
+"""
 
 from typing import NamedTuple
 
@@ -40,7 +45,7 @@ class _Factor(NamedTuple):
 
 
 def _triangle(matrix: np.ndarray) -> np.ndarray:
-    """Square R of the QR factorisation."""
+    """Give square R of the QR factorisation."""
     n, k = matrix.shape
     if n > 8192 and k <= 256:
         # Blocks stay in cache, and their rounding errors do not pile up with n.
@@ -55,7 +60,7 @@ def _triangle(matrix: np.ndarray) -> np.ndarray:
 
 
 def _noise(triangle: np.ndarray, centre: np.ndarray, n: int) -> np.ndarray:
-    """What rounding may have done to each column."""
+    """Give what rounding may have done to each column."""
     squares = (triangle * triangle).sum(axis=-2)
     return STORED_ERROR * np.sqrt(squares + n * centre**2) + FACTORISED_ERROR * np.sqrt(squares)
 
@@ -72,7 +77,8 @@ def _factorise(design: np.ndarray, y: np.ndarray | None = None) -> _Factor:
         centre[1:] = centred[:, 1:].sum(axis=0) / n
         centred -= centre
     triangle = _triangle(centred)
-    noise, kept = _noise(triangle, centre, n), np.arange(k)
+    noise = _noise(triangle, centre, n)
+    kept = np.arange(k)
     while True:
         redundant = np.abs(triangle.diagonal()[: len(kept)]) <= noise[kept]
         clear = int(redundant.argmax()) if redundant.any() else len(kept)
@@ -103,8 +109,9 @@ def _factorise_stack(designs: np.ndarray) -> _Factor:
 
 
 def _fit_mean(y: np.ndarray) -> Fit:
-    """The commonest model, for which a factorisation would be most of the time."""
-    n, mean = len(y), y.sum() / len(y)
+    """Give the commonest model, for which a factorisation would be most of the time."""
+    n = len(y)
+    mean = y.sum() / len(y)
     residuals = y - mean
     rest = residuals.sum() / n
     residuals -= rest
@@ -134,7 +141,7 @@ def least_squares(design: np.ndarray, y: np.ndarray) -> Fit:
 
 
 def independent_columns(design: np.ndarray) -> np.ndarray:
-    """Positions of the columns that the earlier ones do not span."""
+    """Give positions of the columns that the earlier ones do not span."""
     return _factorise(design).kept
 
 
@@ -152,7 +159,7 @@ class Basis(NamedTuple):
     centred_inverse: np.ndarray
 
     def leading(self, k: int) -> "Basis":
-        """The basis of the first k columns kept."""
+        """Give the basis of the first k columns kept."""
         block = np.s_[..., :k, :k]
         return Basis(
             self.columns[..., :k],
@@ -164,14 +171,14 @@ class Basis(NamedTuple):
         )
 
     def whiten(self, rows: np.ndarray) -> np.ndarray:
-        """Other rows of the design, in this basis."""
+        """Give other rows of the design, in this basis."""
         return whiten(rows, self.kept, self.centre, self.centred_inverse)
 
 
 def whiten(
     rows: np.ndarray, kept: np.ndarray, centre: np.ndarray, centred_inverse: np.ndarray
 ) -> np.ndarray:
-    """Rows in an orthonormal basis; centring first keeps a huge offset from costing digits."""
+    """Give rows in an orthonormal basis; centring first keeps a huge offset from costing digits."""
     return flipped(flipped(centred_inverse) @ (flipped(rows)[..., kept, :] - centre[..., None]))
 
 
@@ -179,11 +186,37 @@ def orthonormal_basis(design: np.ndarray) -> Basis:
     """Gram-Schmidt basis of the design's columns, or of each in a stack, computed stably."""
     factorise = _factorise if design.ndim == 2 else _factorise_stack
     _, centre, _, kept, triangle, centred_inverse = factorise(design)
-    signs, centre = np.sign(triangle.diagonal(0, -2, -1)), centre[..., kept]
-    triangle, centred_inverse = triangle * signs[..., None], centred_inverse * signs[..., None, :]
+    signs = np.sign(triangle.diagonal(0, -2, -1))
+    centre = centre[..., kept]
+    triangle = triangle * signs[..., None]
+    centred_inverse = centred_inverse * signs[..., None, :]
     inverse = centred_inverse.copy()
     if centre.any():
         triangle[..., 0, :] += triangle[..., 0, :1] * centre
         inverse[..., 0, :] -= each_times(centre, centred_inverse)
     columns = whiten(design, kept, centre, centred_inverse)
     return Basis(columns, triangle, inverse, kept, centre, centred_inverse)
+
+
+def require_coefficients(kept: np.ndarray) -> np.ndarray:
+    """Give the kept columns, of which a model needs at least one."""
+    if not len(kept):
+        raise ValueError(
+            "The model has no coefficient: there is no intercept and no regressor other than "
+            "zero. Set fit_intercept=True, or pass features."
+        )
+    return kept
+
+
+def identified_columns(design: np.ndarray) -> np.ndarray:
+    """Give positions of the columns that the earlier ones do not span."""
+    return require_coefficients(independent_columns(design))
+
+
+def require_spare_rows(n: int, k: int, spare: int, purpose: str) -> None:
+    """Refuse a sample with fewer than ``spare`` rows beyond its coefficients."""
+    if n < k + spare:
+        raise ValueError(
+            f"{purpose} needs at least {k + spare} rows for {k} coefficient(s); got "
+            f"n_samples={n}. Use more rows or fewer features."
+        )

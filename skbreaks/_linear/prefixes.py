@@ -51,7 +51,7 @@ class Prefixes(NamedTuple):
 
 
 def full_rank_size(design: np.ndarray) -> int:
-    """The fewest opening rows that identify every coefficient of a design of full rank."""
+    """Give the fewest opening rows that identify every coefficient of a design of full rank."""
     n, k = design.shape[-2:]
     size = k
     while size <= n:
@@ -63,15 +63,18 @@ def full_rank_size(design: np.ndarray) -> int:
 
 
 def change_of_basis(anchor: Anchor, columns: np.ndarray) -> np.ndarray:
-    """The matrix W with ``columns = anchor.rows.T @ W``, for other columns of the same span."""
+    """Give the matrix W with ``columns = anchor.rows.T @ W``,
+    for other columns of the same span.
+    """
     return anchor.rows[..., : anchor.size] @ columns[..., : anchor.size, :]
 
 
 def _rows_served(design: np.ndarray, basis: Basis, size: int, last: int) -> int:
-    """The longest prefix, up to ``last``, that an anchor of ``size`` rows can serve."""
+    """Give the longest prefix, up to ``last``, that an anchor of ``size`` rows can serve."""
     dropped = np.setdiff1d(np.arange(design.shape[-1]), basis.kept)
     relations = [least_squares(design[:size, basis.kept], design[:size, j]) for j in dropped]
-    budget, start = _LEVERAGE_PER_COLUMN * max(1, len(basis.kept)), size
+    budget = _LEVERAGE_PER_COLUMN * max(1, len(basis.kept))
+    start = size
     while start < last:
         rows = design[..., start : min(last, 8 * start + 256), :]
         leverage = np.square(basis.whiten(rows)).sum(axis=-1)
@@ -81,7 +84,8 @@ def _rows_served(design: np.ndarray, basis: Basis, size: int, last: int) -> int:
             refused |= np.abs(remainder) > relation.rounding * (1 + np.sqrt(leverage))
         if refused.any():
             return start + int(refused.argmax())
-        budget, start = budget - leverage.sum(axis=-1, keepdims=True), start + rows.shape[-2]
+        budget = budget - leverage.sum(axis=-1, keepdims=True)
+        start = start + rows.shape[-2]
     return last
 
 
@@ -97,7 +101,8 @@ def _anchors(
         coef = np.zeros((len(responses), len(basis.kept)))
         for _ in range(2):  # the second pass removes what rounding left of a large level
             step = each_times(residuals[:, :size], flipped(rows[..., :size]))
-            residuals, coef = residuals - each_times(step, rows), coef + step
+            residuals = residuals - each_times(step, rows)
+            coef = coef + step
         yield Anchor(size, end, basis, rows, residuals, coef)
         size = end + 1
 
@@ -115,7 +120,8 @@ def prefix_fits(
     lookahead: int = 0,
     elements_per_row: int = 0,
 ) -> Iterator[Prefixes]:
-    """Fits of each row of ``responses`` to the prefixes of ``first`` to ``last`` rows, in chunks.
+    """Yield fits of each row of ``responses`` to the prefixes of ``first`` to ``last`` rows, in
+    chunks.
 
     Anchors hold ``lookahead`` rows beyond their end. ``elements_per_row`` is the size of what the
     caller computes for each prefix, which the chunks leave room for.
@@ -124,17 +130,16 @@ def prefix_fits(
     step = chunk_length(max(k * (k + len(responses)), elements_per_row))
     for anchor in _anchors(design, responses, first, last, lookahead):
         opening = anchor.rows[..., : anchor.size]
-        gram, moments = opening @ flipped(opening), np.zeros(anchor.coef.shape)
+        gram = opening @ flipped(opening)
+        moments = np.zeros(anchor.coef.shape)
         squares = np.square(anchor.residuals[:, : anchor.size]).sum(axis=1)
         for start in range(anchor.size, anchor.end + 1, step):
             n_rows = np.arange(start, min(start + step, anchor.end + 1))
             added = slice(start, min(start + step, anchor.end))
-            z, r = anchor.rows[..., added], anchor.residuals[:, added]
-            sums = (
-                _running(gram, outer(z, z)),
-                _running(moments, r[:, None] * z),
-                _running(squares, r * r),
-            )
+            z = anchor.rows[..., added]
+            r = anchor.residuals[:, added]
+            pairs = (gram, outer(z, z)), (moments, r[:, None] * z), (squares, r * r)
+            sums = [_running(carried, terms) for carried, terms in pairs]
             gram, moments, squares = (running[..., -1] for running in sums)
             grams, all_moments, all_squares = (running[..., : len(n_rows)] for running in sums)
             lower, inverse = cholesky(grams)
@@ -149,11 +154,13 @@ def prefix_rss(design: np.ndarray, responses: np.ndarray, first: int, last: int)
 
 
 def recursive_residuals(design: np.ndarray, responses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The rows that do not raise the rank, and their standardised one-step forecast errors."""
+    """Give the rows that do not raise the rank, and their standardised one-step forecast errors."""
     n, k = design.shape[-2:]
-    ranks, errors = np.full(n + 1, k), responses.copy()
+    ranks = np.full(n + 1, k)
+    errors = responses.copy()
     if design.ndim == 3:
-        first, ranks[:k] = k, np.arange(k)
+        first = k
+        ranks[:k] = np.arange(k)
     else:  # until the first row that is not zero, the forecast is zero
         first = int(design.any(axis=1).argmax()) + 1 if k else n + 1
         ranks[:first] = 0

@@ -15,12 +15,14 @@ CHUNK_ELEMENTS = 2**17
 
 
 def chunk_length(elements_per_row: int) -> int:
-    """How many rows to work on at once."""
+    """Say how many rows to work on at once."""
     return max(1, CHUNK_ELEMENTS // max(1, elements_per_row))
 
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray | float) -> np.ndarray:
-    """The quotient, where nothing over nothing is zero and something over nothing is infinite."""
+    """Give the quotient, where nothing over nothing is zero and something over
+    nothing is infinite.
+    """
     if np.size(denominator) == 1 and 1e-50 < np.asarray(denominator).item() < np.inf:
         return np.asarray(numerator / denominator)  # which needs none of the slow care below
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -30,22 +32,22 @@ def ratio(numerator: np.ndarray, denominator: np.ndarray | float) -> np.ndarray:
 
 
 def outer(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Outer products of stacked vectors: (..., i, n) and (..., j, n) give (..., i, j, n)."""
+    """Give outer products of stacked vectors: (..., i, n) and (..., j, n) give (..., i, j, n)."""
     return left[..., :, None, :] * right[..., None, :, :]
 
 
 def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Stacked (..., i, j, n) matrices times stacked (..., j, n) vectors."""
+    """Give stacked (..., i, j, n) matrices times stacked (..., j, n) vectors."""
     return np.einsum("...ijn,...jn->...in", matrices, vectors)
 
 
 def transposed(matrices: np.ndarray) -> np.ndarray:
-    """Each matrix of a stack, transposed."""
+    """Give each matrix of a stack, transposed."""
     return matrices.swapaxes(-3, -2)
 
 
 def cholesky(gram: np.ndarray, floor: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-    """Lower Cholesky factors of (..., k, k, n) matrices, and their inverses.
+    """Give lower Cholesky factors of (..., k, k, n) matrices, and their inverses.
 
     A squared pivot below ``floor`` is raised to it.
     """
@@ -61,14 +63,15 @@ def cholesky(gram: np.ndarray, floor: np.ndarray | float = 0.0) -> tuple[np.ndar
             column = gram[..., j:, j, :] - times(lower[..., j:, :j, :], row)
             pivot = np.sqrt(np.maximum(column[..., 0, :], floor))
             divisor = pivot[..., None, :]
-            lower[..., j, j, :], lower[..., j + 1 :, j, :] = pivot, column[..., 1:, :] / divisor
+            lower[..., j, j, :] = pivot
+            lower[..., j + 1 :, j, :] = column[..., 1:, :] / divisor
             inverse[..., j, :j, :] = times(transposed(inverse[..., :j, :j, :]), row) / -divisor
             inverse[..., j, j, :] = 1 / pivot
     return lower, inverse
 
 
 def polar(matrices: np.ndarray) -> np.ndarray:
-    """The orthogonal P in M = P (M'M)^(1/2), for each (..., r, k, n) matrix with r >= k.
+    """Give the orthogonal P in M = P (M'M)^(1/2), for each (..., r, k, n) matrix with r >= k.
 
     It comes from M itself, because the eigenvalues of M'M lose twice the digits.
     """
@@ -82,7 +85,8 @@ def polar(matrices: np.ndarray) -> np.ndarray:
             return rotation
     # LAPACK keeps the small singular values accurate when the large columns come first.
     order = (-np.abs(matrices).max(axis=(0, 2))).argsort(kind="stable")
-    sorted_columns, failed = matrices.take(order, axis=1), True
+    sorted_columns = matrices.take(order, axis=1)
+    failed = True
     if n == 1:
         left, _, right, failed = lapack.dgesdd(sorted_columns[..., 0], full_matrices=0)
     if failed:
@@ -91,7 +95,7 @@ def polar(matrices: np.ndarray) -> np.ndarray:
 
 
 def _polar_by_rotations(matrices: np.ndarray) -> np.ndarray:
-    """One-sided Jacobi SVD. Singular matrices give NaN."""
+    """Compute ``polar`` by a one-sided Jacobi SVD. Singular matrices give NaN."""
     r, k, n = matrices.shape
     identity = np.broadcast_to(np.eye(k)[:, :, None], (k, k, n))
     columns = np.ascontiguousarray(np.concatenate([matrices, identity]).swapaxes(0, 1))
@@ -103,7 +107,9 @@ def _polar_by_rotations(matrices: np.ndarray) -> np.ndarray:
         for _ in range(30):
             worst = 0.0
             for p, q in combinations(range(k), 2):
-                first, second, mixed = inner(p, p), inner(q, q), inner(p, q)
+                first = inner(p, p)
+                second = inner(q, q)
+                mixed = inner(p, q)
                 worst = max(worst, np.abs(mixed / np.sqrt(first) / np.sqrt(second)).max())
                 half = (second - first) / 2
                 tangent = ratio(mixed, half + np.copysign(np.sqrt(half**2 + mixed**2), half))

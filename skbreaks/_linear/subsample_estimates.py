@@ -43,7 +43,7 @@ class Scaling(NamedTuple):
 def estimate_scaling(
     basis: Basis, residuals: np.ndarray, covariance: Covariance, leverage: np.ndarray | None = None
 ) -> Scaling:
-    """The scaling that (responses, n) residuals give; ``leverage`` if more was fitted."""
+    """Give the scaling that (responses, n) residuals give; ``leverage`` if more was fitted."""
     columns = basis.columns
     leverage = leverage_of(columns) if leverage is None else leverage
     scores = regression_covariance(flipped(columns), residuals, leverage, covariance)
@@ -54,7 +54,7 @@ def estimate_scaling(
 
 
 def standardise(fits: LocalFits, scaling: Scaling, rescale: bool) -> np.ndarray:
-    """The fluctuation process; ``rescale`` weighs each fit by its own rows' moments."""
+    """Give the fluctuation process; ``rescale`` weighs each fit by its own rows' moments."""
     share = fits.n_rows / scaling.n
     if not rescale:
         return scaling.decorrelate @ fits.coef * share
@@ -66,14 +66,18 @@ def standardise(fits: LocalFits, scaling: Scaling, rescale: bool) -> np.ndarray:
 
 
 def fits_from_sums(n_rows: np.ndarray | int, gram: np.ndarray, moments: np.ndarray) -> LocalFits:
-    """Fits from sums of z z' and z r. Where z says nothing, the reference's estimate stands."""
+    """Give fits from sums of z z' and z r.
+
+    Where z says nothing, the reference's estimate stands.
+    """
     floor = np.maximum(_UNIDENTIFIED * gram.trace(0, -3, -2), 1e-100)
     lower, inverse = cholesky(gram, floor)
     pivots = flipped(lower.diagonal(0, -3, -2))
     if gram.ndim == 4:
         set_aside(~(np.square(pivots) > _MARGIN * floor[:, None]).all(axis=(1, 2)))
     clear = np.sqrt(2 * floor)[..., None, :] < pivots
-    root, unidentified = transposed(lower), None
+    root = transposed(lower)
+    unidentified = None
     if not clear.all():
         singular = ~clear.all(axis=0)
         unidentified = int(clear[:, singular.argmax()].argmin())
@@ -86,10 +90,10 @@ def fits_from_sums(n_rows: np.ndarray | int, gram: np.ndarray, moments: np.ndarr
 
 
 def moving_sums(values: np.ndarray, width: int) -> np.ndarray:
-    """Sums over each window of the last axis.
+    """Give sums over each window of the last axis.
 
-    Each is the tail of one block plus the head of the next. Differences of running sums would
-    carry an outlier's rounding error into every later window.
+    Each is the tail of one block plus the head of the next. Differences of running sums would carry
+    an outlier's rounding error into every later window.
     """
     *leading, n = values.shape
     blocks = np.zeros((*leading, n // width + 1, width))
@@ -102,7 +106,7 @@ def moving_sums(values: np.ndarray, width: int) -> np.ndarray:
 def _window_products(
     left: np.ndarray, right: np.ndarray, width: int, start: int, stop: int
 ) -> np.ndarray:
-    """Sums of outer products over the windows that begin at rows ``start`` to ``stop`` - 1."""
+    """Give sums of outer products over the windows that begin at rows ``start`` to ``stop`` - 1."""
     count = stop - start
     if count > width:
         rows = slice(start, stop + width - 1)
@@ -112,7 +116,8 @@ def _window_products(
     sums = (left[..., common] @ flipped(right[..., common]))[..., None]
     if count == 1:
         return sums
-    before, after = slice(start, common.start), slice(common.stop, stop + width - 1)
+    before = slice(start, common.start)
+    after = slice(common.stop, stop + width - 1)
     sums = sums.repeat(count, axis=-1)
     leaving = outer(left[..., before], right[..., before])
     sums[..., :-1] += np.cumsum(leaving[..., ::-1], axis=-1)[..., ::-1]
@@ -121,7 +126,7 @@ def _window_products(
 
 
 def window_fits(rows: np.ndarray, responses: np.ndarray, width: int) -> Iterator[LocalFits]:
-    """Fits to each window of (..., k, n) rows, in chunks."""
+    """Yield fits to each window of (..., k, n) rows, in chunks."""
     k, n = rows.shape[-2:]
     step = chunk_length(k * (k + len(responses)))
     grouped = responses.reshape(*rows.shape[:-2], -1, n)  # by the design that they have
@@ -133,7 +138,7 @@ def window_fits(rows: np.ndarray, responses: np.ndarray, width: int) -> Iterator
 
 
 def unidentified_warning(name: str) -> str:
-    """What to tell the user if some windows cannot identify a coefficient."""
+    """Give what to tell the user if some windows cannot identify a coefficient."""
     return (
         f"The coefficient of {name!r} is not identified in some windows, "
         "where it counts as unchanged, so the level may be off. Widen the bandwidth, or leave "

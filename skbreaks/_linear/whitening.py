@@ -7,11 +7,12 @@ import numpy as np
 
 
 def opening_precision(ar: np.ndarray) -> np.ndarray:
-    """Inverse covariance of p successive values of an AR(p) with unit innovations.
+    """Give inverse covariance of p successive values of an AR(p) with unit innovations.
 
     It is positive definite just when the autoregression is stationary (Schur and Cohn).
     """
-    polynomial, order = np.append(1.0, -ar), len(ar)
+    polynomial = np.append(1.0, -ar)
+    order = len(ar)
     lags = np.subtract.outer(np.arange(order), np.arange(order))
     forward = np.where(lags >= 0, polynomial[lags], 0.0)
     backward = np.where(lags >= 0, polynomial[::-1][lags], 0.0)
@@ -65,11 +66,11 @@ class Whitening:
         return np.linalg.cholesky(opening_precision(np.array(self.ar)))
 
     def scale(self, values: np.ndarray) -> np.ndarray:
-        """The values times the root weights alone."""
+        """Give the values times the root weights alone."""
         return values if self.weights is None else values * self._root
 
     def group_effects(self, values: np.ndarray) -> np.ndarray:
-        """What is removed from each group of (..., n) values, in their own units."""
+        """Give what is removed from each group of (..., n) values, in their own units."""
         assert self.groups is not None
         rows = (values * self._root**2).reshape(-1, len(self.groups))
         totals = self.group_weights
@@ -83,7 +84,8 @@ class Whitening:
         values = self.scale(values)
         if not self.ar:
             return values
-        order, filtered = len(self.ar), values.copy()
+        order = len(self.ar)
+        filtered = values.copy()
         for lag, coefficient in enumerate(self.ar, 1):
             filtered[..., order:] -= coefficient * values[..., order - lag : -lag]
         filtered[..., :order] = values[..., :order] @ self._opening
@@ -94,7 +96,8 @@ class Whitening:
         if self.groups is not None:
             return self.scale(self(values / self._root))
         if self.ar:
-            order, filtered = len(self.ar), values
+            order = len(self.ar)
+            filtered = values
             values = filtered.copy()
             values[..., :order] = filtered[..., :order] @ self._opening.T
             for lag, coefficient in enumerate(self.ar, 1):
@@ -102,15 +105,17 @@ class Whitening:
         return self.scale(values)
 
     def ahead(self, values: np.ndarray) -> np.ndarray:
-        """The diagonal of L'L plus twice its upper triangle, times (k, n) values.
+        """Give the diagonal of L'L plus twice its upper triangle, times (k, n) values.
 
-        With these as h, the sum of x * h over the rows from b on is the squared norm of L x, for
-        x with its rows before b set to zero.
+        With these as h, the sum of x * h over the rows from b on is the squared norm of L x, for x
+        with its rows before b set to zero.
         """
         scaled = self.scale(values)
         if self.ar:
-            polynomial, n = np.append(1.0, np.negative(self.ar)), values.shape[-1]
-            total, rows = np.zeros(values.shape), np.arange(n)
+            polynomial = np.append(1.0, np.negative(self.ar))
+            n = values.shape[-1]
+            total = np.zeros(values.shape)
+            rows = np.arange(n)
             for lag in range(len(polynomial)):
                 # A band of the precision matrix, which has fewer terms near either end.
                 terms = np.cumsum(polynomial[lag:] * polynomial[: len(polynomial) - lag])
@@ -119,9 +124,11 @@ class Whitening:
             return self.scale(total)
         if self.groups is None:
             return self.scale(scaled)
-        weighted, totals = self.scale(scaled), self.group_weights
+        weighted = self.scale(scaled)
+        totals = self.group_weights
         order = np.argsort(self.groups, kind="stable")
-        running, onward = np.cumsum(weighted[:, order], axis=1), np.empty(values.shape)
+        running = np.cumsum(weighted[:, order], axis=1)
+        onward = np.empty(values.shape)
         group_ends = np.cumsum(np.bincount(self.groups)) - 1
         onward[:, order] = running[:, group_ends[self.groups[order]]] - running
         means = (2 * onward + weighted) / totals[self.groups]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_MOST_STEPS = 60
+_MOST_STEPS = 60  # a safeguard only, since convergence is quadratic
 # Newton's steps converge quadratically, so the one after this decrement finishes the job.
 _CONVERGED = 1e-4
 # Keeps a deterministic series, whose likelihood has no maximum, off the unit circle.
@@ -48,7 +48,7 @@ def _lag_products(rows: np.ndarray, order: int) -> np.ndarray:
 
 @cache
 def _opening_products(order: int) -> np.ndarray:
-    """The products whose quadratic form in the polynomial is `opening_precision`."""
+    """Give the products whose quadratic form in the polynomial is `opening_precision`."""
     shifts = np.array([np.eye(order, k=-lag) for lag in range(order + 1)])
     squares = np.einsum("iab,jcb->ijac", shifts, shifts)
     return _symmetric(squares - squares[::-1, ::-1])
@@ -73,19 +73,18 @@ def _evaluate(polynomial: np.ndarray, products: np.ndarray, n: int) -> _Point | 
     if not rss > 0:
         return None
     pull = 2 * (half.T[1:] @ to_errors)[:, :-1]
-    return _Point(
-        n * np.log(rss) - np.log(values).sum(),
-        2 * n / rss * squares[1:] @ polynomial - turns.trace(axis1=1, axis2=2),
-        2 * n / rss * (squares[1:, 1:] - pull @ inverse @ pull.T)
-        + np.einsum("iab,jba->ij", turns, turns)
-        - 2 * (opening[1:, 1:] * covariance).sum(axis=(2, 3)),
-        pull @ inverse,
-    )
+    value = n * np.log(rss) - np.log(values).sum()
+    slope = 2 * n / rss * squares[1:] @ polynomial - turns.trace(axis1=1, axis2=2)
+    curvature = 2 * n / rss * (squares[1:, 1:] - pull @ inverse @ pull.T)
+    curvature += np.einsum("iab,jba->ij", turns, turns)
+    curvature -= 2 * (opening[1:, 1:] * covariance).sum(axis=(2, 3))
+    return _Point(value, slope, curvature, pull @ inverse)
 
 
 def fit_ar_errors(basis: np.ndarray, residuals: np.ndarray, order: int) -> ArFit:
     """Maximise the likelihood, given (K, n) orthonormal rows and the least-squares residuals."""
-    n, total = len(residuals), float(residuals @ residuals)
+    n = len(residuals)
+    total = float(residuals @ residuals)
     if not order or not total:
         return ArFit((0.0,) * order, total)
     products = _lag_products(np.vstack([basis, residuals / np.sqrt(total)]), order)
@@ -111,15 +110,17 @@ def fit_ar_errors(basis: np.ndarray, residuals: np.ndarray, order: int) -> ArFit
         else:
             break
         polynomial[1:] -= step
-        point, value = moved, moved.value
+        point = moved
+        value = moved.value
         if decrement < _CONVERGED:
             break
     return ArFit(tuple((-polynomial[1:]).tolist()), total * float(np.exp(value / n)))
 
 
 def ar_drift(basis: np.ndarray, residuals: np.ndarray, coef: tuple[float, ...]) -> np.ndarray:
-    """Uncorrelated (p, n) moves of the fit, which the AR coefficients' own errors cause."""
-    n, size = len(residuals), float(np.linalg.norm(residuals))
+    """Give uncorrelated (p, n) moves of the fit, which the AR coefficients' own errors cause."""
+    n = len(residuals)
+    size = float(np.linalg.norm(residuals))
     products = _lag_products(np.vstack([basis, residuals / (size or 1.0)]), len(coef))
     point = _evaluate(np.append(1.0, np.negative(coef)), products, n)
     if point is None:

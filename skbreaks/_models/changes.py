@@ -1,4 +1,8 @@
-"""Tables of estimates, and of how much a regression changed at its breaks."""
+"""How much a regression changed at its breaks, with t tests and intervals.
+
+A change is c'(beta_after - beta_before) for a contrast c. Regimes that were fitted apart are
+independent, and take Welch's degrees of freedom.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,16 +12,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from skbreaks._linear.generalised_least_squares import Estimates
+from skbreaks._linear.gls import Estimates
 from skbreaks._models.inference import Inference
 from skbreaks._models.segmented import spans
-from skbreaks._sample import unique_name
+from skbreaks._sample.columns import unique_name
 
 
 def t_columns(
     estimate: np.ndarray, error: np.ndarray, df: np.ndarray, level: float
 ) -> dict[str, np.ndarray]:
-    """The columns that follow an estimate. Without any error there is nothing to test against."""
+    """Give the columns that follow an estimate.
+
+    Without any error there is nothing to test against.
+    """
     df = np.where(df > 0, np.minimum(df, 1e12), 1.0)
     statistic = estimate / np.where(error > 0, error, np.nan)
     margin = error * special.stdtrit(df, (1 + level) / 2)
@@ -33,7 +40,9 @@ def t_columns(
 def _welch(
     first: np.ndarray, second: np.ndarray, first_df: Any, second_df: Any
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The standard error of a difference of independent estimates, and its degrees of freedom."""
+    """Give the standard error of a difference of independent estimates,
+    and its degrees of freedom.
+    """
     error = np.hypot(first, second)
     share = np.square(first / np.where(error > 0, error, 1.0))
     inverse = share**2 / np.maximum(first_df, 1) + (1 - share) ** 2 / np.maximum(second_df, 1)
@@ -43,13 +52,17 @@ def _welch(
 def _differences(
     before: Estimates, after: Estimates, joint: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The changes, NaN where they are not identified, their standard errors and their freedom."""
+    """Give the changes, NaN where they are not identified,
+    their standard errors and their freedom.
+    """
     change = after.coef - before.coef
     if joint:
         aliases = after.aliases - before.aliases
         aliases *= np.abs(aliases) > 1e-7 * np.abs(after.aliases)
         both = replace(after, inverse=after.inverse - before.inverse, aliases=aliases)
-        known, error, df = both.is_identified, both.std_error, np.full(len(change), both.df)
+        known = both.is_identified
+        error = both.std_error
+        df = np.full(len(change), both.df)
     else:
         known = before.is_identified & after.is_identified
         error, df = _welch(before.std_error, after.std_error, before.df, after.df)
@@ -66,15 +79,17 @@ def change_table(
     intercept: bool,
     along_time: Sequence[int],
 ) -> pd.DataFrame:
-    """The jump of the fit at each break, and the change in each slope.
+    """Give the jump of the fit at each break, and the change in each slope.
 
     ``changing`` holds the columns that change, with these ``names``; the first is the intercept if
     ``intercept``. The jump is taken at the new regime's first row in the columns ``along_time``,
     and at the two regimes' means in the others.
     """
-    (n, q), times = changing.shape, list(along_time)
+    n, q = changing.shape
+    times = list(along_time)
     terms = [unique_name("level", names), *names[intercept:]]
-    regimes, parts = spans(breaks, n), [np.empty((3, 0))]
+    regimes = spans(breaks, n)
+    parts = [np.empty((3, 0))]
     for j, cut in enumerate(breaks):
         contrasts = np.zeros((len(terms), len(inference.regimes[j].coef)))
         contrasts[0, :q] = changing[regimes[j].start : regimes[j + 1].stop].mean(axis=0)
@@ -83,10 +98,8 @@ def change_table(
         before, after = (regime.combined(contrasts) for regime in inference.regimes[j : j + 2])
         parts.append(np.array(_differences(before, after, inference.joint)))
     change, error, df = np.hstack(parts)
-    index = pd.MultiIndex.from_arrays(
-        [np.repeat(np.arange(len(breaks)), len(terms)), terms * len(breaks)],
-        names=["break", "term"],
-    )
+    numbers = np.repeat(np.arange(len(breaks)), len(terms))
+    index = pd.MultiIndex.from_arrays([numbers, terms * len(breaks)], names=["break", "term"])
     table = pd.DataFrame({"change": change, **t_columns(change, error, df, level)}, index=index)
     return table.drop(columns="statistic")
 
@@ -98,12 +111,13 @@ def with_variance_changes(
     level: float,
     names: Sequence[str],
 ) -> pd.DataFrame:
-    """The table with a last term for each break: Welch's comparison of the squared residuals.
+    """Give the table with a last term for each break: Welch's comparison of the squared residuals.
 
     A square that is NaN tells nothing of the variance.
     """
     regimes = pd.Series(squares).groupby(np.searchsorted(breaks, np.arange(len(squares)), "right"))
-    means, counts = regimes.mean().to_numpy(), regimes.count().to_numpy()
+    means = regimes.mean().to_numpy()
+    counts = regimes.count().to_numpy()
     errors = (regimes.var() / regimes.count()).to_numpy() ** 0.5
     error, df = _welch(errors[:-1], errors[1:], counts[:-1] - 1, counts[1:] - 1)
     index = pd.MultiIndex.from_product(

@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skbreaks._linear.designs import each_times, flipped, stack_of
-from skbreaks._linear.generalised_least_squares import whitened_basis
+from skbreaks._linear.gls import whitened_basis
 from skbreaks._linear.whitening import Whitening
 from skbreaks._models.segmented import SegmentedRegression
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 from skbreaks._support.storage import record
 
 
@@ -29,8 +29,9 @@ class RegressionRows(NamedTuple):
         return cls(sample.design, sample.y, sample.tie_edges, sample.common, sample.groups)
 
     def between(self, start: int, stop: int) -> "RegressionRows":
-        """Some consecutive rows, which split no time."""
-        rows, tie_edges = slice(start, stop), self.tie_edges
+        """Give some consecutive rows, which split no time."""
+        rows = slice(start, stop)
+        tie_edges = self.tie_edges
         if tie_edges is not None:
             tie_edges = tie_edges[(start < tie_edges) & (tie_edges < stop)] - start
         groups = None if self.groups is None else self.groups[rows]
@@ -56,7 +57,7 @@ class RegressionRows(NamedTuple):
         return np.concatenate([self.design, self.common], axis=-1)
 
     def segmented(self) -> SegmentedRegression:
-        """The regression in which the design's coefficients may change."""
+        """Give the regression in which the design's coefficients may change."""
         return SegmentedRegression(self.design, self.common, self.y, self.tie_edges, self.whitening)
 
 
@@ -70,16 +71,18 @@ class Common:
     count: int  # the degrees of freedom that they use
 
     def removed_from(self, rows: RegressionRows) -> np.ndarray:
-        """The response without these terms."""
+        """Give the response without these terms."""
         y = rows.y - each_times(self.coef, flipped(rows.common))
         return y if self.effects is None else y - self.effects[..., rows.groups]
 
 
 def fit_common(rows: RegressionRows) -> Common | None:
-    """The common terms in a joint fit with the design; None if there are none."""
+    """Give the common terms in a joint fit with the design; None if there are none."""
     if rows.groups is None and not rows.common.shape[-1]:
         return None
-    k, whitening, columns = rows.design.shape[-1], rows.whitening, rows.columns
+    k = rows.design.shape[-1]
+    whitening = rows.whitening
+    columns = rows.columns
     if whitening.keeps_mean:  # a large offset would cost digits
         columns[..., 1:] -= columns[..., 1:].mean(axis=-2, keepdims=True)
     basis = whitened_basis(columns, whitening)

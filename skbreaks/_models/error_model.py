@@ -17,10 +17,45 @@ import numpy as np
 
 from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.ties import rows_of_times, time_means, time_of_rows
-from skbreaks._models.autoregression import burg, lag_polynomial, varied
 
 # Fewer times have too few patterns of signs for any p-value to be small.
 FEWEST_SHARED_TIMES = 8
+
+
+def burg(series: np.ndarray) -> np.ndarray:
+    """Give the reflection coefficients of a stable fit, its order by BIC and at least 1."""
+    n = len(series)
+    forward = backward = series
+    reflections = []
+    criteria = []
+    log_variance = 0.0
+    for order in range(1, max(1, min(int(10 * np.log10(n)), n // 10)) + 1):
+        forward = forward[1:]
+        backward = backward[:-1]
+        energy = forward @ forward + backward @ backward
+        reflection = np.clip(-2 * (forward @ backward) / (energy or 1.0), -0.999, 0.999)
+        forward, backward = forward + reflection * backward, backward + reflection * forward
+        log_variance += np.log1p(-(reflection**2))
+        reflections.append(reflection)
+        criteria.append(n * log_variance + order * np.log(n))
+    return np.array(reflections[: int(np.argmin(criteria)) + 1])
+
+
+def lag_polynomial(reflections: np.ndarray) -> np.ndarray:
+    """Give the coefficients of 1 - a1 z - ... - ap z^p, for (..., p) reflection coefficients."""
+    order = reflections.shape[-1]
+    polynomial = np.zeros((*reflections.shape[:-1], order + 1))
+    polynomial[..., 0] = 1
+    for j in range(order):
+        polynomial[..., : j + 2] += reflections[..., j, None] * polynomial[..., j + 1 :: -1]
+    return polynomial
+
+
+def varied(reflections: np.ndarray, n: int, deviations: np.ndarray) -> np.ndarray:
+    """Give stable variations of a fit to n rows, by (count, p) multiples of its standard errors."""
+    noise = np.sqrt((1 - reflections**2) / n) * deviations
+    limit = np.maximum(np.abs(reflections), 0.99)
+    return np.clip(reflections + noise, -limit, limit)
 
 
 class RandomNumbers(NamedTuple):
@@ -35,7 +70,7 @@ class RandomNumbers(NamedTuple):
 class ErrorModel:
     """A distribution of errors that could have left some residuals."""
 
-    static: np.ndarray  # (rows,) the part of each residual that has no memory
+    static: np.ndarray  # (rows,) the part of each residual that has no autocorrelation
     starts: np.ndarray | None  # the first row of each time; None if each row has its own draw
     exchangeable: bool  # whether any residual may take any row's place
     reflections: np.ndarray  # of the autoregression; empty without one
@@ -45,19 +80,21 @@ class ErrorModel:
     def fit(
         cls, residuals: np.ndarray, covariance: Covariance, tie_edges: np.ndarray | None = None
     ) -> Self:
-        """The model of residuals in time order, whose rows between ``tie_edges`` share a time.
+        """Give the model of residuals in time order, whose rows between ``tie_edges`` share a time.
 
-        With fewer than ``FEWEST_SHARED_TIMES`` times, nothing can tell a common shock from a
-        break. Rows are then drawn as independent, and ``starts`` is None.
+        With fewer than ``FEWEST_SHARED_TIMES`` times, nothing can tell a common shock from a break.
+        Rows are then drawn as independent, and ``starts`` is None.
         """
-        none, starts = np.empty(0), None
+        none = np.empty(0)
+        starts = None
         if tie_edges is not None and len(tie_edges) + 1 >= FEWEST_SHARED_TIMES:
             starts = np.r_[0, tie_edges]
         if not covariance.robust and starts is None:
             return cls(residuals - residuals.mean(), None, True, none, none)
         if covariance.kind != "HAC" or (tie_edges is not None and starts is None):
             return cls(residuals, starts, False, none, none)
-        means, static = residuals, np.zeros(len(residuals))
+        means = residuals
+        static = np.zeros(len(residuals))
         if starts is not None:
             means = time_means(residuals, starts[1:])
             static = residuals - means[time_of_rows(tie_edges, len(residuals))]
@@ -71,19 +108,19 @@ class ErrorModel:
         return len(self.static if self.starts is None else self.starts)
 
     def rows_per_time(self, times: np.ndarray) -> np.ndarray:
-        """How many rows each of the sample's ``times`` has."""
+        """Say how many rows each of the sample's ``times`` has."""
         if self.starts is None:
             return np.ones(times.shape, dtype=int)
         return np.diff(self.starts, append=len(self.static))[times]
 
     def rows_of(self, times: np.ndarray) -> np.ndarray:
-        """The sample's rows that make up a sequence of its times."""
+        """Give the sample's rows that make up a sequence of its times."""
         if self.starts is None:
             return times
         return rows_of_times(self.rows_per_time(np.arange(self.n_times)), times)
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """Errors of the shape (count, rows)."""
+        """Give errors of the shape (count, rows)."""
         return self.errors(self.random_numbers(rng, count))
 
     def random_numbers(
@@ -94,15 +131,16 @@ class ErrorModel:
         *,
         vary: bool = False,
     ) -> RandomNumbers:
-        """The dice for ``count`` draws.
+        """Give the random numbers for ``count`` draws.
 
-        ``future`` continues each draw beyond the sample. For each further time it names the one
-        in ``range(n_times)`` to imitate, so that the caller can take the regressors from the same
+        ``future`` continues each draw beyond the sample. For each further time it names the one in
+        ``range(n_times)`` to imitate, so that the caller can take the regressors from the same
         rows, ``rows_of(future)``. Its shape is (times,), or without ties also (count, times).
 
         With ``vary``, each draw has its own autoregression, varied by its standard error.
         """
-        times, order = np.arange(self.n_times), len(self.reflections)
+        times = np.arange(self.n_times)
+        order = len(self.reflections)
         if future is not None:
             past = np.broadcast_to(times, (*future.shape[:-1], len(times)))
             times = np.concatenate([past, future], axis=-1)
@@ -115,7 +153,7 @@ class ErrorModel:
         )
 
     def errors(self, numbers: RandomNumbers) -> np.ndarray:
-        """The (count, rows) errors that the dice give."""
+        """Give the (count, rows) errors that the random numbers give."""
         times, signs = numbers.times, numbers.picks
         if self.exchangeable:
             return self.static.take(numbers.picks)

@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbreaks._linear.covariance import Covariance, leverage_of, regression_covariance
-from skbreaks._linear.estimability import blind_directions
-from skbreaks._linear.generalised_least_squares import (
-    Estimates,
-    aliases_of,
-    whitened_basis,
-    whitened_fit,
+from skbreaks._linear.covariance import (
+    Covariance,
+    blind_directions,
+    leverage_of,
+    regression_covariance,
 )
+from skbreaks._linear.gls import Estimates, aliases_of, whitened_basis, whitened_fit
 from skbreaks._linear.least_squares import least_squares, orthonormal_basis
 from skbreaks._linear.whitening import Whitening, opening_precision
 from skbreaks._models.ar_likelihood import ar_drift
@@ -34,7 +33,7 @@ def joint_covariance(
     residuals: np.ndarray,
     covariance: Covariance,
 ) -> np.ndarray:
-    """Covariance of y's coordinates in an orthonormal basis of the whitened, segmented design.
+    """Give covariance of y's coordinates in an orthonormal basis of the whitened, segmented design.
 
     A robust covariance is estimated regime by regime.
     """
@@ -62,20 +61,23 @@ def infer_jointly(
     covariance: Covariance,
     known: tuple[float, float] | None = None,
 ) -> Inference:
-    """One regression of all regimes, which under a constant variance share theirs.
+    """Infer from one regression of all regimes, which under a constant variance share theirs.
 
     ``known`` gives that variance and its degrees of freedom, in place of the residuals'.
     """
     model = model.with_ar_fitted(breaks)
-    (centred, origin, level), whitening = model.centred(), model.whitening
-    design, (n, q) = centred.design(breaks), model.changing.shape
+    centred, origin, level = model.centred()
+    whitening = model.whitening
+    design = centred.design(breaks)
+    n, q = model.changing.shape
     basis = whitened_basis(design, whitening)
     fit = whitened_fit(design, centred.y, whitening, basis)
     df: float = n - len(basis.kept) - whitening.n_absorbed
     if not len(breaks) and not least_squares(model.columns(), model.y).rss:
         fit = fit._replace(residuals=np.zeros(n), rss=0.0)  # centring hid the rounding as stored
 
-    middle, variance = np.zeros((len(basis.kept),) * 2), fit.rss / df if df > 0 else np.nan
+    middle = np.zeros((len(basis.kept),) * 2)
+    variance = fit.rss / df if df > 0 else np.nan
     if known is not None:
         variance, df = known
         middle = variance * np.eye(len(middle))
@@ -91,21 +93,18 @@ def infer_jointly(
     inverse = np.zeros((design.shape[1], len(basis.kept)))
     inverse[basis.kept] = basis.inverse
     leverage = leverage_of(basis.columns) + whitening.leverage
-    whole = Estimates(
-        fit.coef,
-        inverse,
-        vectors * np.sqrt(np.maximum(values, 0)),
-        blind_directions(basis.columns, covariance, model.tie_edges, leverage),
-        aliases_of(design, whitening, basis),
-        df,
-        variance,
-    )
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    blind = blind_directions(basis.columns, covariance, model.tie_edges, leverage)
+    aliases = aliases_of(design, whitening, basis)
+    whole = Estimates(fit.coef, inverse, root, blind, aliases, df, variance)
 
-    uncentre, levels = np.eye(len(origin)), np.zeros(len(origin))
+    uncentre = np.eye(len(origin))
+    levels = np.zeros(len(origin))
     if (intercept := model.intercept) is not None:
         uncentre[intercept] -= origin
         levels[intercept] = level
-    regimes, common = [], np.arange((len(breaks) + 1) * q, design.shape[1])
+    regimes = []
+    common = np.arange((len(breaks) + 1) * q, design.shape[1])
     for j in range(len(breaks) + 1):
         selection = np.zeros((len(origin), design.shape[1]))
         selection[:, np.r_[j * q : (j + 1) * q, common]] = uncentre
@@ -120,10 +119,10 @@ def infer(
     covariance: Covariance,
     known: tuple[float, float] | None = None,
 ) -> Inference:
-    """The regimes' estimates; those that share nothing have their own error variance."""
+    """Give the regimes' estimates; those that share nothing have their own error variance."""
     if not model.regimes_are_separate:
         return infer_jointly(model, breaks, covariance, known)
-    parts = (model.part(rows) for rows in spans(breaks, len(model.y)))
+    parts = (model.part(rows) for rows in spans(breaks, model.n))
     return Inference(
         [infer_jointly(part, (), covariance, known).regimes[0] for part in parts], False
     )

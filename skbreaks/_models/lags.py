@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from skbreaks._linear.ties import time_of_rows
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 
 # The share of rows that must agree. Rows that the user removed leave a few that do not.
 _AGREEING = 0.8
-_ROWS_SEARCHED = 2000
+_ROWS_SEARCHED = 2000  # the last rows, whose cross-correlation takes quadratic time
 _TOLERANCE = 1e-5  # of a column's range; single precision passes
 
 
@@ -22,46 +22,45 @@ class Lag(NamedTuple):
     sources: np.ndarray  # for each used row, the used row whose y it holds, or else -1
 
     def distance(self, sample: Sample) -> int:
-        """How many of the sample's distinct times it usually reaches back."""
+        """Say how many of the sample's distinct times it usually reaches back."""
         rows = np.flatnonzero(self.sources >= 0)
         ends = np.array([rows, self.sources[rows]])
-        times = (
-            ends
-            if sample.tie_edges is None
-            else np.searchsorted(sample.tie_edges, ends, side="right")
-        )
+        times = time_of_rows(sample.tie_edges, sample.n)[ends]
         return int(np.median(times[0] - times[1]))
 
 
 def find_lags(sample: Sample) -> list[Lag]:
-    """The columns of ``sample.design`` that are lags of y; with tied times, within each unit."""
+    """Give the columns of ``sample.design`` that are lags of y; with tied times,
+    within each unit.
+    """
     find = _lag_in_series if sample.tie_edges is None else _lag_in_panel
     lags = (find(sample, column) for column in range(sample.layout.intercept, len(sample.names)))
     return [lag for lag in lags if lag is not None]
 
 
 def _likely_distances(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The few lags, up to half of the rows, at which the changes of x follow those of y best."""
+    """Give the few lags, up to half of the rows, at which the changes of x follow
+    those of y best.
+    """
     steps = (np.diff(values[-_ROWS_SEARCHED:]) for values in (x, y))
     dx, dy = (np.sign(np.nan_to_num(step)) for step in steps)
     distances = np.arange(1, len(dx) // 2 + 1)
-    agreeing, moving = (
-        np.correlate(*pair, "full")[len(dx) - 1 + distances]
-        for pair in ((dx, dy), (np.abs(dx), np.abs(dy)))
-    )
+    agreeing = np.correlate(dx, dy, "full")[len(dx) - 1 + distances]
+    moving = np.correlate(np.abs(dx), np.abs(dy), "full")[len(dx) - 1 + distances]
     best = np.argsort(-np.abs(agreeing) / (len(dx) - distances), kind="stable")[:5]
     return distances[best[np.abs(agreeing[best]) >= (2 * _AGREEING - 1) * moving[best]]]
 
 
 def _lag_in_series(sample: Sample, column: int) -> Lag | None:
-    """By position, so that a scaler upstream does not hide the lag."""
+    """Recognise a lag of y by position, so that a scaler upstream does not hide it."""
     used = sample.used_rows
     row_at = np.full(len(sample.target), -1)
     row_at[used] = np.arange(sample.n)
     for distance in _likely_distances(sample.regressors[:, column], sample.target):
         later = used[used >= distance]
         later = later[np.isfinite(sample.target[later - distance])]
-        x, y = sample.regressors[later, column], sample.target[later - distance]
+        x = sample.regressors[later, column]
+        y = sample.target[later - distance]
         moves = np.diff(y) != 0
         if moves.sum() < 3:
             continue
@@ -77,11 +76,11 @@ def _lag_in_series(sample: Sample, column: int) -> Lag | None:
 
 
 def _lag_in_panel(sample: Sample, column: int) -> Lag | None:
-    """By value, since nothing says which rows belong to one unit."""
+    """Recognise a lag of y by value, since nothing says which rows belong to one unit."""
     assert sample.tie_edges is not None
-    x, y = sample.design[:, column], sample.y
+    x = sample.design[:, column]
     times = time_of_rows(sample.tie_edges, sample.n)
-    values, first_rows, codes = np.unique(y, return_index=True, return_inverse=True)
+    values, first_rows, codes = np.unique(sample.y, return_index=True, return_inverse=True)
     wanted = np.minimum(np.searchsorted(values, x), len(values) - 1)
     found = values[wanted] == x
     distances = (times - times[first_rows[wanted]])[found]
@@ -89,7 +88,8 @@ def _lag_in_panel(sample: Sample, column: int) -> Lag | None:
     if len(values) < sample.n / 4 or not (distances > 0).any():
         return None
     distance = np.bincount(distances[distances > 0]).argmax()
-    keys, sought = times * len(values) + codes, (times - distance) * len(values) + wanted
+    keys = times * len(values) + codes
+    sought = (times - distance) * len(values) + wanted
     order = np.argsort(keys, kind="stable")
     sources = order[np.minimum(np.searchsorted(keys[order], sought), sample.n - 1)]
     agrees = found & (keys[sources] == sought)
@@ -101,7 +101,7 @@ def _lag_in_panel(sample: Sample, column: int) -> Lag | None:
 def regenerated_designs(
     design: np.ndarray, lags: list[Lag], coef: np.ndarray, departures: np.ndarray
 ) -> Iterator[np.ndarray]:
-    """The design of each resample, whose y is that design times ``coef``, plus its errors.
+    """Yield the design of each resample, whose y is that design times ``coef``, plus its errors.
 
     ``departures`` are the (resamples, n) new errors less the residuals. ``coef`` has an entry for
     each column of the design, or a row of them for each of its rows if there are regimes. A lag

@@ -1,4 +1,8 @@
-"""Newton's method for a convex loss: on one response, or on many series or segments at once."""
+"""Newton's method for a convex loss: on one response, or on many series or segments at once.
+
+For orthonormal (k, n) rows Z, generalised residuals r and curvatures W, a step changes the (n,)
+linear predictor by Z'(Z W Z')^-1 Z r. It is halved until the loss falls.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -18,10 +22,10 @@ class LossTerms(NamedTuple):
     information: np.ndarray  # its expectation
 
 
-MOST_STEPS = 200
+MOST_STEPS = 200  # a safeguard only, since convergence is quadratic
 # A direction with a smaller share of the curvature is flat: its estimate is running off.
 _FLAT = 1e-13
-_SETTLED = 1e-10
+_SETTLED = 1e-10  # a predicted fall in the loss that no criterion could notice
 # Convergence is quadratic, so a step of this size finishes the job.
 _LAST_STEP = 1e-7
 # Series that are fitted together get this many steps, and must stay this far from flat.
@@ -35,12 +39,14 @@ def newton_step(
     curvature: np.ndarray,
     floor: float = 0.0,
 ) -> tuple[np.ndarray, Any]:
-    """The change in the predictor, and the least curvature, for orthonormal (k, n) rows.
+    """Give the change in the predictor, and the least curvature, for orthonormal (k, n) rows.
 
     The whitening's groups have effects of their own. Curvatures are raised to ``floor``. Without
     groups, there may be a leading axis for several series.
     """
-    groups, of_groups, least = whitening.groups, 0.0, np.inf
+    groups = whitening.groups
+    of_groups = 0.0
+    least = np.inf
     if groups is not None:
         curvature = np.maximum(curvature, floor)
         totals = np.bincount(groups, curvature)
@@ -65,7 +71,8 @@ def newton(
     *,
     must_converge: bool = True,
 ) -> np.ndarray:
-    """The predictor that minimises the loss, by halved steps from the nearest one to ``start``.
+    """Give the predictor that minimises the loss, by halved steps from the nearest one to
+    ``start``.
 
     Unless it ``must_converge``, estimates that run off stop once the loss has all but settled.
     """
@@ -86,7 +93,8 @@ def newton(
                     "where y is always at its limit (0, or all trials). Remove those regressors "
                     "or rows."
                 )
-            size, rounding = np.abs(step).max(), 1e-12 * np.abs(terms.loss).sum()
+            size = np.abs(step).max()
+            rounding = 1e-12 * np.abs(terms.loss).sum()
             if must_converge:
                 if size < _LAST_STEP:
                     return eta + step
@@ -108,8 +116,11 @@ def newton(
 def newton_together(
     z: np.ndarray, terms_at: Callable[[np.ndarray], LossTerms], start: np.ndarray
 ) -> np.ndarray:
-    """The same for (m, n) series, by whole steps. Those that need more care are set aside."""
-    plain, lost = Whitening(), np.zeros(len(start), dtype=bool)
+    """Minimise the losses of (m, n) series by whole steps,
+    and set aside those that need more care.
+    """
+    plain = Whitening()
+    lost = np.zeros(len(start), dtype=bool)
     eta = newton_step(z, plain, start, np.ones(start.shape[1]))[0]
     with np.errstate(over="ignore", invalid="ignore"):
         terms = terms_at(eta)
@@ -119,7 +130,8 @@ def newton_together(
             curvature = np.where(lost[:, None], 1.0, terms.curvature)
             step, least = newton_step(z, plain, terms.residual, curvature, 1e-200)
             lost |= ~(least > floor)
-            eta, is_moving = eta + step, ~(np.abs(step).max(axis=1) < _LAST_STEP)
+            eta = eta + step
+            is_moving = ~(np.abs(step).max(axis=1) < _LAST_STEP)
             if not (is_moving & ~lost).any():
                 break
             terms = terms_at(eta)
@@ -128,7 +140,7 @@ def newton_together(
 
 
 def no_convergence() -> ValueError:
-    """The error for a fit that does not settle."""
+    """Give the error for a fit that does not settle."""
     return ValueError(
         f"The fit did not converge in {MOST_STEPS} steps. Look for extreme values in y or X, or "
         "for a model that does not suit y."
@@ -141,7 +153,9 @@ def least_losses(
     start: np.ndarray,
     weights: np.ndarray,
 ) -> np.ndarray:
-    """The infimum of the loss under each row of (fits, n) weights, for well-scaled (k, n) rows."""
+    """Give the infimum of the loss under each row of (fits, n) weights, for well-scaled (k, n)
+    rows.
+    """
     k, count = len(z), len(weights)
     products = (z[:, None] * z).reshape(k * k, -1).T
 
@@ -152,11 +166,14 @@ def least_losses(
             ..., 0
         ]
 
-    coef, step = solved(weights, weights * start @ z.T), np.zeros((count, k))
-    least, running = np.full(count, np.inf), np.arange(count)
+    coef = solved(weights, weights * start @ z.T)
+    step = np.zeros((count, k))
+    least = np.full(count, np.inf)
+    running = np.arange(count)
     with np.errstate(over="ignore", invalid="ignore"):
         for _ in range(MOST_STEPS):
-            own, trial = weights[running], coef[running] + step[running]
+            own = weights[running]
+            trial = coef[running] + step[running]
             terms = terms_at(np.where(own > 0, trial @ z, 0.0))
             loss = np.einsum("sn,sn->s", own, terms.loss)
             is_better = loss <= least[running]

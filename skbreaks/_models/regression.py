@@ -11,13 +11,13 @@ from typing import Self
 
 import numpy as np
 
+from skbreaks._linear import least_squares
 from skbreaks._linear.covariance import leverage_of
 from skbreaks._linear.designs import stack_of
-from skbreaks._linear.generalised_least_squares import whitened_basis, whitened_fit
-from skbreaks._linear.least_squares import Basis, Fit, orthonormal_basis
-from skbreaks._linear.rank import require_coefficients, require_spare_rows
+from skbreaks._linear.gls import whitened_basis, whitened_fit
+from skbreaks._linear.least_squares import Basis, Fit
 from skbreaks._linear.whitening import Whitening
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,8 @@ class Regression:
         extra: np.ndarray | None = None,
     ) -> Self:
         """``weights`` replace the sample's, and ``extra`` are further untested columns."""
-        design, keeps_mean = sample.design, sample.layout.intercept
+        design = sample.design
+        keeps_mean = sample.layout.intercept
         whitening = Whitening(
             sample.weights if weights is None else weights, sample.groups, keeps_mean
         )
@@ -51,7 +52,7 @@ class Regression:
         basis = whitened_basis(
             design[:, examined] if fixed else design, Whitening(whitening.weights)
         )
-        basis = basis._replace(kept=require_coefficients(examined[basis.kept]))
+        basis = basis._replace(kept=least_squares.require_coefficients(examined[basis.kept]))
         own = design if len(basis.kept) == design.shape[1] else design[:, basis.kept]
         terms, whole = own, basis
         untested = [sample.common] if extra is None else [sample.common, extra]
@@ -61,22 +62,25 @@ class Regression:
             terms = terms[:, whole.kept]
         if whitening.weights is not None:
             own = _scaled(own, whitening)
-        require_spare_rows(sample.n, len(whole.kept) + whitening.n_absorbed, 2, "A test")
+        least_squares.require_spare_rows(
+            sample.n, len(whole.kept) + whitening.n_absorbed, 2, "A test"
+        )
         names = [sample.names[j] for j in basis.kept]
         return cls(sample, own, basis, names, whitening, tuple(fixed), terms, whole)
 
     def stacked(self, rows: np.ndarray, sample: Sample) -> Self:
-        """The regressions on each of (m, n) rows, without weights or groups, as a stack.
+        """Give the regressions on each of (m, n) rows, without weights or groups, as a stack.
 
         ``sample`` is that of any one of them. A stack serves processes, and has no fit.
         """
         terms = stack_of(self.terms, rows)
-        whole = orthonormal_basis(terms)._replace(kept=self.whole.kept)
+        whole = least_squares.orthonormal_basis(terms)._replace(kept=self.whole.kept)
         if self.fixed:
             design = stack_of(self.design, rows)
-            basis = orthonormal_basis(design)._replace(kept=self.basis.kept)
+            basis = least_squares.orthonormal_basis(design)._replace(kept=self.basis.kept)
         else:
-            design, basis = terms[..., : self.k], whole.leading(self.k)
+            design = terms[..., : self.k]
+            basis = whole.leading(self.k)
         return replace(self, sample=sample, design=design, basis=basis, terms=terms, whole=whole)
 
     @property
@@ -129,7 +133,9 @@ class Regression:
         return self.basis.columns / self.root_weights[:, None]
 
     def selector(self, column: int) -> str | int:
-        """How a user selects a column of the sample's design: by name, or by its position in X."""
+        """Say how a user selects a column of the sample's design: by name, or by its position in
+        X.
+        """
         layout = self.sample.layout
         feature = column - layout.intercept
         if layout.column_names is None and 0 <= feature < len(layout.features):
@@ -145,11 +151,12 @@ class Regression:
         return f"fixed={self.also_fixed(examined)}" if len(examined) < self.k else ""
 
     def fit(self, y: np.ndarray | None = None) -> Fit:
-        """The fit to the sample's y or another. Its residuals are times the root weights.
+        """Give the fit to the sample's y or another. Its residuals are times the root weights.
 
         ``coef`` has an entry for each column of the sample's design, then for the other terms.
         """
-        kept, width = self.whole.kept, len(self.sample.names) + self.sample.common.shape[1]
+        kept = self.whole.kept
+        width = len(self.sample.names) + self.sample.common.shape[1]
         basis = self.whole._replace(kept=np.arange(len(kept)))
         fit = whitened_fit(self.terms, self.sample.y if y is None else y, self.whitening, basis)
         coef = np.zeros(max(width, kept.max(initial=0) + 1))
@@ -157,13 +164,15 @@ class Regression:
         return fit._replace(coef=coef, kept=kept)
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
-        """What the fit leaves of (..., n) values that are already times the root weights."""
+        """Give what the fit leaves of (..., n) values that are already times the root weights."""
         if self.whitening.groups is not None:
             values = self.whitening(values / self.root_weights)
         return values - values @ self.span @ self.span.T
 
     def effects(self, predictor: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The coefficients of ``sample.common`` in a fit to the values, and any groups' effects."""
+        """Give the coefficients of ``sample.common`` in a fit to the values, and any groups'
+        effects.
+        """
         if not self.sample.terms:
             return ()
         coef = self.fit(predictor).coef
@@ -174,7 +183,9 @@ class Regression:
 
 
 def _scaled(columns: np.ndarray, whitening: Whitening) -> np.ndarray:
-    """Columns times the root weights, less offsets that would cost digits beside an intercept."""
+    """Give columns times the root weights, less offsets that would cost digits
+    beside an intercept.
+    """
     if (columns[:, 0] == 1).all():
         columns = columns - np.append(0, columns[:, 1:].mean(axis=0))
     return whitening.scale(columns.T).T

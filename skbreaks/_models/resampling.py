@@ -1,4 +1,7 @@
-"""Seeded batches of resamples, and the distribution of their statistics."""
+"""Seeded batches of resamples, and the null distribution of their statistics.
+
+With B resamples, the p-value is (1 + the number of draws at least as large) / (1 + B).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +12,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from skbreaks._linear.stacks import chunk_length
 
-_MOST_RESAMPLES_AT_ONCE = 250
+_MOST_RESAMPLES_AT_ONCE = 250  # so that the default 999 give four threads a batch each
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,7 @@ class ResampledDistribution:
 
     @classmethod
     def of(cls, statistics: np.ndarray) -> Self:
-        """The distribution of the resamples' statistics, none of them negative."""
+        """Give the distribution of the resamples' statistics, none of them negative."""
         # Discrete data give draws that equal the statistic but for rounding; they count as equal.
         return cls(np.sort(statistics) * (1 + 1e-10))
 
@@ -29,7 +32,7 @@ class ResampledDistribution:
         return float((1 + at_least) / (1 + len(self.draws)))
 
     def isf(self, alpha: float) -> float:
-        """The value that a statistic must exceed for its p-value to be below alpha."""
+        """Give the value that a statistic must exceed for its p-value to be below alpha."""
         rejecting = int((np.arange(1, len(self.draws) + 1) / (1 + len(self.draws)) < alpha).sum())
         return float(self.draws[-rejecting]) if rejecting else np.inf
 
@@ -43,7 +46,7 @@ def resample(
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> np.ndarray:
-    """The results of ``batch(rng, count)``, joined along their first axis.
+    """Give the results of ``batch(rng, count)``, joined along their first axis.
 
     ``elements`` is the size of one resample's arrays, which sets that of the batches. Each batch
     has its own seed, so ``n_jobs`` changes nothing. ``verbose`` prints each tenth of the way.

@@ -1,4 +1,8 @@
-"""A linear regression with given breaks: its columns, and its fit."""
+"""A linear regression with given breaks: its columns, and its fit.
+
+In regime j, y = Z beta_j + X gamma + u, for (n, q) changing columns Z and (n, p) fixed columns X.
+The whitening makes the errors u independent and alike. A break is the number of rows before it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -7,13 +11,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skbreaks._linear.generalised_least_squares import whitened_basis, whitened_fit
+from skbreaks._linear.gls import whitened_basis, whitened_fit
 from skbreaks._linear.whitening import Whitening
 from skbreaks._models.ar_likelihood import fit_ar_errors
 
 
 def spans(breaks: Sequence[int], n: int) -> list[slice]:
-    """The rows of each regime."""
+    """Give the rows of each regime."""
     return [slice(start, stop) for start, stop in pairwise([0, *breaks, n])]
 
 
@@ -67,22 +71,22 @@ class SegmentedRegression:
         return self.whitening.scale(np.ones(self.n))
 
     def unfiltered(self) -> Self:
-        """The same model, with any AR coefficients taken out of its whitening."""
+        """Give the same model, with any AR coefficients taken out of its whitening."""
         return replace(self, whitening=replace(self.whitening, ar=()))
 
     def columns(self, rows: slice = slice(None)) -> np.ndarray:
-        """All the regressors, with the intercept first."""
+        """Give all the regressors, with the intercept first."""
         parts = [self.changing[rows], self.fixed[rows]]
         return np.hstack(parts[::-1] if self.intercept else parts)
 
     def tie_edges_within(self, start: int, stop: int) -> np.ndarray | None:
-        """The ends of the tie groups inside a segment, counted from its start."""
+        """Give the ends of the tie groups inside a segment, counted from its start."""
         if self.tie_edges is None:
             return None
         return self.tie_edges[(self.tie_edges > start) & (self.tie_edges < stop)] - start
 
     def part(self, rows: slice) -> Self:
-        """The same regression on some consecutive rows."""
+        """Give the same regression on some consecutive rows."""
         weights, groups = self.whitening.weights, self.whitening.groups
         whitening = replace(
             self.whitening,
@@ -99,23 +103,27 @@ class SegmentedRegression:
         )
 
     def centred(self) -> tuple[Self, np.ndarray, float]:
-        """The model less the means that its intercept makes up for, with those and y's.
+        """Give the model less the means that its intercept makes up for, with those and y's.
 
         Whitening and segmenting would lose the digits that a large offset takes.
         """
-        q, intercept = self.changing.shape[1], self.intercept
+        q = self.changing.shape[1]
+        intercept = self.intercept
         origin = np.zeros(q + self.fixed.shape[1])
         if intercept is None:
             return self, origin, 0.0
         origin[intercept + 1 :] = np.append(self.changing.mean(0), self.fixed.mean(0))[
             intercept + 1 :
         ]
-        changing, fixed, level = self.changing - origin[:q], self.fixed - origin[q:], self.y.mean()
+        changing = self.changing - origin[:q]
+        fixed = self.fixed - origin[q:]
+        level = self.y.mean()
         return replace(self, changing=changing, fixed=fixed, y=self.y - level), origin, float(level)
 
     def design(self, breaks: Sequence[int]) -> np.ndarray:
-        """The changing columns of each regime in turn, and then the fixed ones."""
-        (n, q), count = self.changing.shape, len(breaks) + 1
+        """Give the changing columns of each regime in turn, and then the fixed ones."""
+        n, q = self.changing.shape
+        count = len(breaks) + 1
         design = np.zeros((n, count * q + self.fixed.shape[1]), order="F")
         for j, rows in enumerate(spans(breaks, n)):
             design[rows, j * q : (j + 1) * q] = self.changing[rows]
@@ -123,26 +131,25 @@ class SegmentedRegression:
         return design
 
     def unfiltered_fit(self, breaks: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-        """Orthonormal (K, n) rows of the design, and the residuals, without the AR filter."""
-        centred, whitening = self.centred()[0], replace(self.whitening, ar=())
+        """Give orthonormal (K, n) rows of the design, and the residuals, without the AR filter."""
+        centred = self.centred()[0]
+        whitening = replace(self.whitening, ar=())
         design = centred.design(breaks)
         basis = whitened_basis(design, whitening)
         return basis.columns.T, whitened_fit(design, centred.y, whitening, basis).residuals
 
     def with_ar_fitted(self, breaks: Sequence[int]) -> Self:
-        """The model with its errors' most likely AR coefficients in the whitening."""
+        """Give the model with its errors' most likely AR coefficients in the whitening."""
         if len(self.whitening.ar) == self.ar_order:
             return self
         ar = fit_ar_errors(*self.unfiltered_fit(breaks), self.ar_order).coef
         return replace(self, whitening=replace(self.whitening, ar=ar))
 
     def fit_jointly(self, breaks: Sequence[int]) -> RegimeEstimates:
-        """Generalised least squares on the whole design."""
+        """Give generalised least squares on the whole design."""
         centred, origin, level = self.centred()
-        fit, q = (
-            whitened_fit(centred.design(breaks), centred.y, self.whitening),
-            self.changing.shape[1],
-        )
+        fit = whitened_fit(centred.design(breaks), centred.y, self.whitening)
+        q = self.changing.shape[1]
         changing, common = np.split(fit.coef, [(len(breaks) + 1) * q])
         coef = np.hstack(
             [changing.reshape(len(breaks) + 1, q), np.tile(common, (len(breaks) + 1, 1))]
@@ -154,5 +161,5 @@ class SegmentedRegression:
     def errors(self, breaks: Sequence[int], coef: np.ndarray) -> np.ndarray:
         """y less the regimes' fits: the residuals as they are, plus any group effects."""
         q = self.changing.shape[1]
-        own = [self.changing[s] @ coef[j, :q] for j, s in enumerate(spans(breaks, len(self.y)))]
+        own = [self.changing[s] @ coef[j, :q] for j, s in enumerate(spans(breaks, self.n))]
         return self.y - np.concatenate(own) - self.fixed @ coef[0, q:]

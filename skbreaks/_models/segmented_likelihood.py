@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skbreaks._linear.generalised_least_squares import whitened_basis, whitened_fit
+from skbreaks._linear.gls import whitened_basis, whitened_fit
 from skbreaks._linear.least_squares import Fit, least_squares, orthonormal_basis
 from skbreaks._linear.whitening import Whitening
 from skbreaks._models.families.base import Family

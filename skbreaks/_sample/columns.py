@@ -7,8 +7,9 @@ from skbreaks._support.validate import is_count, listing
 
 
 def unique_name(name: str, taken: Collection[str]) -> str:
-    """The name, with a suffix if it is taken."""
-    candidate, suffix = name, 0
+    """Give the name, with a suffix if it is taken."""
+    candidate = name
+    suffix = 0
     while candidate in taken:
         suffix += 1
         candidate = f"{name}_{suffix}"
@@ -16,14 +17,14 @@ def unique_name(name: str, taken: Collection[str]) -> str:
 
 
 def as_list(selection: Any) -> list[Any]:
-    """A selection as a list; a single name or position stands for itself."""
+    """Give a selection as a list; a single name or position stands for itself."""
     if isinstance(selection, Iterable) and not isinstance(selection, str):
         return list(selection)
     return [selection]
 
 
 def is_keyword(key: Any, keyword: str, names: Sequence[str] | None, parameter: str) -> bool:
-    """Whether the key is the keyword, which must not also be a column's name."""
+    """Say whether the key is the keyword, which must not also be a column's name."""
     if not isinstance(key, str) or key.lower() != keyword:
         return False
     if not names or key not in names:
@@ -37,7 +38,7 @@ def is_keyword(key: Any, keyword: str, names: Sequence[str] | None, parameter: s
 
 
 def column_position(key: Any, names: Sequence[str] | None, n_columns: int, parameter: str) -> int:
-    """The position of the column that a name or an int selects."""
+    """Give the position of the column that a name or an int selects."""
     if is_count(key):
         if not -n_columns <= key < n_columns:
             raise ValueError(
@@ -68,7 +69,7 @@ def select_regressors(
     slots: Mapping[int, int],
     keywords: Mapping[str, int | None],
 ) -> list[int]:
-    """Where in the design the selected columns of X and keywords are.
+    """Find where in the design the selected columns of X and keywords are.
 
     ``slots`` maps X's columns to the design's. ``keywords`` maps each keyword to its place, or to
     None if the model lacks that term.

@@ -8,7 +8,7 @@ from scipy import sparse
 
 
 def as_container(values: Any, name: str) -> tuple[Any, pd.Index | None]:
-    """The input as a pandas object or an array, and the index that the user gave it."""
+    """Give the input as a pandas object or an array, and the index that the user gave it."""
     if type(values) is np.ndarray and values.dtype.names is None:
         return values, None
     if isinstance(values, pd.DataFrame | pd.Series):
@@ -37,7 +37,7 @@ def as_container(values: Any, name: str) -> tuple[Any, pd.Index | None]:
 
 
 def is_row_count(index: pd.Index | None, first_row: int = 0) -> bool:
-    """Whether there is no index, or only the one that pandas makes up."""
+    """Say whether there is no index, or only the one that pandas makes up."""
     return index is None or (
         isinstance(index, pd.RangeIndex) and index.start == first_row and index.step == 1
     )
@@ -60,7 +60,8 @@ def _from_polars(series: Any) -> pd.Series:
 def _from_masked(values: Any) -> Any:
     if values.dtype.names is not None:
         return pd.DataFrame({name: _from_masked(values[name]) for name in values.dtype.names})
-    mask, data = np.ma.getmaskarray(values), np.asarray(values.data)
+    mask = np.ma.getmaskarray(values)
+    data = np.asarray(values.data)
     if data.dtype.kind in "mM":
         return np.where(mask, np.array("NaT", dtype=data.dtype), data)
     return np.where(mask, np.nan, data if data.dtype.kind in "biufc" else data.astype(object))

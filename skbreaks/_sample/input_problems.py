@@ -43,22 +43,15 @@ def _warn_of_stacked_rows(index: pd.MultiIndex) -> bool:
     is_calendar = _are_years(index.levels[0]) and all(
         level.dtype.kind in "iu" and level.max() <= 366 for level in index.levels[1:]
     )
-    restarting = [
-        i
-        for i in levels[1:]
-        if index.levels[i].dtype.kind in "iuf"
-        and not index.get_level_values(i).is_monotonic_increasing
-        and not is_calendar
-    ]
+    numeric = [i for i in levels[1:] if index.levels[i].dtype.kind in "iuf" and not is_calendar]
+    restarting = [i for i in numeric if not index.get_level_values(i).is_monotonic_increasing]
     if not dated and not restarting:
         return False
     years = [i for i in levels if _are_years(index.levels[i])]
     name = index.names[(dated or years or restarting[::-1])[0]]
-    remedy = (
-        f"Set order_by={name!r} if that level is the time"
-        if isinstance(name, str)
-        else "Name the time level with rename_axis and give that name in order_by"
-    )
+    remedy = "Name the time level with rename_axis and give that name in order_by"
+    if isinstance(name, str):
+        remedy = f"Set order_by={name!r} if that level is the time"
     warn(
         f"The {'dates' if dated else 'numbers'} in the MultiIndex are not the time axis: rows are "
         f"taken in their order, so series stacked one after another count as one. {remedy}, or "
@@ -73,8 +66,11 @@ def _are_years(level: pd.Index) -> bool:
 
 def warn_of_target_in_x(sample: Sample) -> None:
     """Warn of a regressor that is y itself, which explains away every break."""
-    y, start = sample.y, int(sample.layout.intercept)
-    rows, tolerance = sample.used_rows, 1e-6 * np.ptp(y)  # float32 rounds so
+    y = sample.y
+    start = int(sample.layout.intercept)
+    # float32 rounds so
+    rows = sample.used_rows
+    tolerance = 1e-6 * np.ptp(y)
     for slot in range(start, start + len(sample.layout.features)):
         column = sample.regressors[:, slot]
         if abs(column[rows[0]] - y[0]) < tolerance and np.abs(column[rows] - y).max() < tolerance:
@@ -85,23 +81,17 @@ def warn_of_target_in_x(sample: Sample) -> None:
 
 
 def no_rows_error(sample: Sample) -> ValueError:
-    """The error for a sample without a complete row, with the columns that are to blame."""
+    """Give the error for a sample without a complete row, with the columns that are to blame."""
     start = int(sample.layout.intercept)
-    columns = {
-        f"the column {sample.names[j]!r}": sample.regressors[:, j]
-        for j in range(start, start + len(sample.layout.features))
-    }
+    features = range(start, start + len(sample.layout.features))
+    columns = {f"the column {sample.names[j]!r}": sample.regressors[:, j] for j in features}
     empty = [name for name, values in columns.items() if np.isnan(values).all()]
-    remedy = "Fill in the missing values" + (
-        ", or leave the incomplete columns out with features=[...]"
-        if empty or (not np.isnan(sample.target).all() and columns)
-        else ""
-    )
+    remedy = "Fill in the missing values"
+    if empty or (not np.isnan(sample.target).all() and columns):
+        remedy += ", or leave the incomplete columns out with features=[...]"
     others = {f"y ({sample.target_name!r})".replace(" ('y')", ""): sample.target}
-    others |= {
-        repr(term.name): values
-        for term, values in zip(sample.terms, sample.all_coordinates.T, strict=True)
-    }
+    for term, values in zip(sample.terms, sample.all_coordinates.T, strict=True):
+        others[repr(term.name)] = values
     empty += [name for name, values in others.items() if np.isnan(values).all()]
     if sample.layout.time_source is not None and sample.dates.isna().all():
         empty.append(f"the time axis ({sample.dates.name!r})".replace(" (None)", ""))

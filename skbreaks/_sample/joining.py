@@ -13,14 +13,15 @@ _PER_ROW = ("regressors", "target", "coordinates", "precisions")
 
 
 def join_samples(samples: Sequence[Sample]) -> Sample:
-    """Consecutive samples that were read alike, as one whose rows were given in time order."""
+    """Give consecutive samples that were read alike, as one whose rows were given in time order."""
     first, *others = samples
     rows: dict[str, Any] = {
         name: np.concatenate([getattr(sample, name) for sample in samples])
         for name in _PER_ROW
         if getattr(first, name) is not None
     }
-    dates, used = first.dates.append([sample.dates for sample in others]), None
+    dates = first.dates.append([sample.dates for sample in others])
+    used = None
     if any(sample.used is not None for sample in samples):
         starts = np.cumsum([0, *(len(sample.target) for sample in samples[:-1])])
         pairs = zip(samples, starts, strict=True)
@@ -32,13 +33,14 @@ def join_samples(samples: Sequence[Sample]) -> Sample:
 
 
 def rows_from(sample: Sample, start: int) -> Sample:
-    """The rows from a place on, with the trend and effects that they would have alone."""
+    """Give the rows from a place on, with the trend and effects that they would have alone."""
     rows: dict[str, Any] = {
         name: np.array(getattr(sample, name)[start:], order="F")
         for name in _PER_ROW
         if getattr(sample, name) is not None
     }
-    layout, dates = sample.layout, sample.dates[start:]
+    layout = sample.layout
+    dates = sample.dates[start:]
     if layout.trend and (layout.time_source is None or dates.dtype.kind not in "iuf"):
         rows["regressors"][:, -1] -= np.nanmin(rows["regressors"][:, -1])
     used = None if sample.used is None else sample.used[sample.used >= start] - start

@@ -28,7 +28,7 @@ def index_with_level(name: Any, table: Table | None, y_index: pd.Index | None) -
 def find_column_or_level(
     key: Any, table: Table | None, y_index: pd.Index | None, parameter: str
 ) -> int | str:
-    """The position of a column, or else the name of an index level."""
+    """Give the position of a column, or else the name of an index level."""
     names, n_columns = (None, 0) if table is None else (table.names, table.n_columns)
     if isinstance(key, str) and key not in (names or []):
         if index_with_level(key, table, y_index) is not None:
@@ -43,7 +43,7 @@ def find_column_or_level(
 
 
 def date_columns(table: Table) -> list[int]:
-    """Positions of the date-typed columns."""
+    """Give positions of the date-typed columns."""
     candidates = (i for i, dtype in enumerate(table.dtypes()) if dtype.kind not in "biuf")
     return [i for i in candidates if holds_dates(table.column(i))]
 
@@ -51,7 +51,7 @@ def date_columns(table: Table) -> list[int]:
 def _find_time_axis(
     table: Table | None, y_index: pd.Index | None, order_by: Any
 ) -> tuple[str | None, int | str | None]:
-    """The source of the time axis, and its column or index level."""
+    """Give the source of the time axis, and its column or index level."""
     if order_by is None:
         return None, None
     names, n_columns = (None, 0) if table is None else (table.names, table.n_columns)
@@ -69,9 +69,8 @@ def _find_time_axis(
         key = find_column_or_level(order_by, table, y_index, "order_by")
         if isinstance(key, int):
             return "column", key
-        return (
-            "index" if not n_columns or index_with_level(key, table, None) is not None else "y"
-        ), key
+        is_of_x = not n_columns or index_with_level(key, table, None) is not None
+        return "index" if is_of_x else "y", key
 
     dated = [] if table is None else date_columns(table)
     if len(dated) == 1:
@@ -153,7 +152,7 @@ def read_time_axis(
     like: pd.Index | None = None,
     labels_allowed: bool = False,
 ) -> pd.Index:
-    """The rows' times, as given. ``like`` is the time axis of the fit that they must match."""
+    """Give the rows' times, as given. ``like`` is the time axis of the fit that they must match."""
     time = layout.time_column if layout.time_level is None else layout.time_level
     values, subject = _time_values(layout.time_source, time, table, y_index)
     if like is not None and values is None:

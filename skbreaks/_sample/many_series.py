@@ -25,7 +25,8 @@ class Block(NamedTuple):
 def _frames(Y: Any, X: Any, order_by: Any, labels: list[Any]) -> tuple[pd.DataFrame, Any]:
     """Y and X as data frames. Without X, the time axis and the labels may be columns of Y."""
     table = read_table(Y, "Y")
-    series, names = pd.DataFrame(table.data), table.names or []
+    series = pd.DataFrame(table.data)
+    names = table.names or []
     if X is not None:
         regressors = read_table(X)
         rows = Vector(np.empty(table.n_rows), table.index, "Y")
@@ -44,7 +45,7 @@ def _frames(Y: Any, X: Any, order_by: Any, labels: list[Any]) -> tuple[pd.DataFr
 
 
 def read_wide(Y: Any, X: Any, order_by: Any, effects: Any) -> tuple[list[Block], pd.Index]:
-    """A column for each series as one block, and the series' names."""
+    """Give a column for each series as one block, and the series' names."""
     if as_container(Y, "Y")[0].ndim == 1:
         raise ValueError(
             "Y is a single column. For a long table, name the column or index level that tells "
@@ -57,7 +58,7 @@ def read_wide(Y: Any, X: Any, order_by: Any, effects: Any) -> tuple[list[Block],
 def read_long(
     Y: Any, X: Any, by: Any, order_by: Any, effects: Any, drop_missing: bool
 ) -> tuple[list[Block], pd.Index]:
-    """One column of stacked series as blocks, and their labels in the order of appearance."""
+    """Give one column of stacked series as blocks, and their labels in the order of appearance."""
     data, y_index = as_container(Y, "Y")
     is_numbered = y_index is None and (X is None or read_table(X).index is None)
     Y = pd.DataFrame(data) if data.ndim == 1 else Y
@@ -84,10 +85,8 @@ def read_long(
         )
     blocks = []
     for series_ids in alike.values():
-        first, rows = (
-            members[series_ids[0]],
-            np.array([members[series_id] for series_id in series_ids]),
-        )
+        first = members[series_ids[0]]
+        rows = np.array([members[series_id] for series_id in series_ids])
         values = y.iloc[rows.ravel()].to_numpy().reshape(rows.shape).T
         own_x = None if X is None else X.iloc[first]
         own_y = pd.DataFrame(values, y.index[first], [y.name] * len(series_ids))
@@ -104,7 +103,8 @@ def _without_keys(y: pd.Series, X: Any, by: list[Any]) -> tuple[pd.Series, Any, 
         raise ValueError(f"by must name each column or index level once; got {by!r}.")
     table = None if X is None else read_table(X)
     names, n_columns = (None, 0) if table is None else (table.names, table.n_columns)
-    keys, columns = {}, []
+    keys = {}
+    columns = []
     for key in by:
         indexes = [data.index for data in (X, y) if data is not None and key in data.index.names]
         if isinstance(key, str) and key not in (names or []):
@@ -132,7 +132,7 @@ def _without_keys(y: pd.Series, X: Any, by: list[Any]) -> tuple[pd.Series, Any, 
 
 
 def _row_digests(y: pd.Series, X: Any, order_by: Any, is_numbered: bool) -> np.ndarray | None:
-    """Numbers that are equal for rows that a fit cannot tell apart but by y."""
+    """Give numbers that are equal for rows that a fit cannot tell apart but by y."""
     table = None if X is None else read_table(X)
     layout = _layout(table, y.index, order_by)
     indexes = [y.index] if X is None else [y.index, X.index]
@@ -153,9 +153,12 @@ def _layout(table: Table | None, y_index: pd.Index, order_by: Any) -> Any:
 
 
 def split_history(block: Block, order_by: Any, history: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of a monitor's history and those after it, if any, each in time order."""
-    table, index = None if block.X is None else read_table(block.X), block.Y.index
-    layout, n, order = _layout(table, index, order_by), len(index), None
+    """Give the rows of a monitor's history and those after it, if any, each in time order."""
+    table = None if block.X is None else read_table(block.X)
+    index = block.Y.index
+    layout = _layout(table, index, order_by)
+    n = len(index)
+    order = None
     if layout.time_source is None:
         dates = row_labels(table, index)
     else:
@@ -177,7 +180,7 @@ def split_history(block: Block, order_by: Any, history: Any) -> tuple[np.ndarray
 
 
 def history_error(history: Any, n: int) -> ValueError:
-    """The error for a history that leaves nothing on one side."""
+    """Give the error for a history that leaves nothing on one side."""
     return ValueError(
         f"history={history!r} must leave rows on both sides: give a count from 1 to {n - 1}, "
         'or the last date of the history. Write a year as text, such as "1979".'

@@ -31,22 +31,23 @@ class Rows:
 
 
 def training_frame(sample: Sample) -> pd.DataFrame:
-    """The training rows of a fit without columns, as a frame that has only their index."""
+    """Give the training rows of a fit without columns, as a frame that has only their index."""
     ranks = sample.as_given(np.arange(len(sample.dates)))
     index = sample.shown(sample.dates.take(ranks))
-    levels = [
-        pd.CategoricalIndex(
-            pd.Categorical.from_codes(np.nan_to_num(codes, nan=-1).astype(int), term.labels),
-            name=term.source,
-        )
-        for term, codes in zip(sample.terms, sample.all_coordinates[ranks].T, strict=True)
-        if term.cycle is None and term.source not in index.names
-    ]
+    levels = []
+    for term, codes in zip(sample.terms, sample.all_coordinates[ranks].T, strict=True):
+        if term.cycle is None and term.source not in index.names:
+            labels = pd.Categorical.from_codes(
+                np.nan_to_num(codes, nan=-1).astype(int), term.labels
+            )
+            levels.append(pd.CategoricalIndex(labels, name=term.source))
     return pd.DataFrame(index=pd.MultiIndex.from_arrays([*levels, index]) if levels else index)
 
 
 def rows_of_target(sample: Sample, y: Any) -> pd.DataFrame | None:
-    """What X=None means beside a y: its dates if they can be placed, else the training rows."""
+    """Give what X=None means beside a y: its dates if they can be placed,
+    else the training rows.
+    """
     if sample.layout.n_columns:
         return None
     target = read_vector(y)
@@ -76,14 +77,17 @@ def locate_rows(
     """
     if table is None:
         ranks = sample.as_given(np.arange(len(sample.dates)))
-        design, found = sample.regressors[ranks], np.searchsorted(breakpoints, ranks, "right")
+        design = sample.regressors[ranks]
+        found = np.searchsorted(breakpoints, ranks, "right")
         return _rows(sample, design, found, sample.all_coordinates[ranks], regime, needs_trend)
 
     layout, n = sample.layout, table.n_rows
-    with_trend, terms = needs_trend and layout.trend, sample.terms if needs_trend else ()
+    with_trend = needs_trend and layout.trend
+    terms = sample.terms if needs_trend else ()
     design = read_regressors(layout, table, n, drop_missing)
     found = np.zeros(n, dtype=np.intp)
-    has_axis, times = layout.time_source in ("column", "index"), None
+    has_axis = layout.time_source in ("column", "index")
+    times = None
     if has_axis and (regime is None or with_trend or any(term.cycle for term in terms)):
         times = read_time_axis(layout, table, None, drop_missing=drop_missing, like=sample.dates)
         for time in break_times:
@@ -144,16 +148,11 @@ def _trend_error() -> ValueError:
 def _training_ranks(
     sample: Sample, table: Table, design: np.ndarray, coordinates: np.ndarray, labelled: list[int]
 ) -> np.ndarray:
-    """Where in the training sample's time order each row stands, or ``UNKNOWN``."""
+    """Find where in the training sample's time order each row stands, or ``UNKNOWN``."""
     start = int(sample.layout.intercept)
     features = slice(start, start + len(sample.layout.features))
-    training = np.column_stack(
-        [
-            sample.regressors[:, features],
-            sample.all_coordinates[:, labelled],
-            *sample.other_columns.values(),
-        ]
-    )
+    own_columns = sample.regressors[:, features], sample.all_coordinates[:, labelled]
+    training = np.column_stack([*own_columns, *sample.other_columns.values()])
     batch = np.column_stack(
         [design[:, features], coordinates[:, labelled], table.numbers(list(sample.other_columns))]
     )

@@ -18,7 +18,7 @@ _WEEK = re.compile(r"\d{4}-\d\d-\d\d/\d{4}-\d\d-\d\d")  # as pandas prints one
 
 
 def rows_in(fraction: float, n: int) -> int:
-    """A fraction of n rows; the margin keeps 0.29 of 100 from being 28."""
+    """Give a fraction of n rows; the margin keeps 0.29 of 100 from being 28."""
     return int(n * fraction + 1e-9)
 
 
@@ -63,12 +63,8 @@ def _calendar_span(label: Any, dates: pd.Index) -> tuple[Any, Any]:
     else:
         ends = pd.Timestamp(label), pd.Timestamp(label)
     if ends[0].tz is None:
-        first, last = (
-            end.tz_localize(dates.tz, ambiguous=summer, nonexistent=shift)
-            for end, summer, shift in zip(
-                ends, (True, False), ("shift_forward", "shift_backward"), strict=True
-            )
-        )
+        first = ends[0].tz_localize(dates.tz, ambiguous=True, nonexistent="shift_forward")
+        last = ends[1].tz_localize(dates.tz, ambiguous=False, nonexistent="shift_backward")
         return first, last
     if dates.tz is None:
         raise ValueError("it has a time zone")
@@ -76,7 +72,7 @@ def _calendar_span(label: Any, dates: pd.Index) -> tuple[Any, Any]:
 
 
 def _span(label: Any, dates: pd.Index, parameter: str) -> tuple[Any, Any]:
-    """The first and last moment that a label covers: "1898" is the whole of that year."""
+    """Give the first and last moment that a label covers: "1898" is the whole of that year."""
     try:
         if isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
             return _calendar_span(label, dates)
@@ -106,7 +102,7 @@ def rows_through(
     earliest: bool = False,
     later_allowed: bool = False,
 ) -> int:
-    """The breakpoint for a break date: how many rows, in time order, are not after it.
+    """Give the breakpoint for a break date: how many rows, in time order, are not after it.
 
     With ``earliest``, the breakpoint of the first row that is not before it.
     """
@@ -136,12 +132,13 @@ def rows_through(
 
 
 def known_breaks(break_dates: Any, sample: Sample) -> tuple[np.ndarray, pd.Index]:
-    """The breakpoints of dates that the user gives, and the last moment of each old regime.
+    """Give the breakpoints of dates that the user gives, and the last moment of each old regime.
 
     Where X has the time axis, a date may lie at or after the last row, as in an early fold of a
     cross-validation. Its breakpoint is then the number of rows.
     """
-    dates, labels = sample.dates, as_list(break_dates)
+    dates = sample.dates
+    labels = as_list(break_dates)
     later: list[Any] = []
     if sample.layout.time_source in ("column", "index"):
         ends = [_span(label, dates, "break_dates")[1] for label in labels]
@@ -169,7 +166,9 @@ def _as_index(times: list[Any]) -> pd.Index:
 
 
 def known_dates(sample: Sample, breakpoints: np.ndarray, times: pd.Index) -> pd.Index:
-    """The break dates of ``known_breaks``: the last row's date, or the one given if it is later."""
+    """Give the break dates of ``known_breaks``: the last row's date, or the one given if it is
+    later.
+    """
     dates = sample.dates.take(breakpoints - 1)
     later = times[breakpoints == len(sample.dates)]
     if isinstance(later, pd.DatetimeIndex):

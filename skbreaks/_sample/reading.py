@@ -6,14 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skbreaks._sample import input_problems, term_coordinates
 from skbreaks._sample.columns import unique_name
 from skbreaks._sample.containers import is_row_count
-from skbreaks._sample.input_problems import (
-    check_magnitudes,
-    no_rows_error,
-    warn_of_row_order,
-    warn_of_target_in_x,
-)
 from skbreaks._sample.layout import find_layout, read_time_axis, row_labels
 from skbreaks._sample.sample import Layout, Sample
 from skbreaks._sample.seasons import read_seasonal
@@ -26,12 +21,6 @@ from skbreaks._sample.table import (
     read_table,
     read_vector,
     read_weights,
-)
-from skbreaks._sample.term_coordinates import (
-    absent_error,
-    new_coordinates,
-    read_terms,
-    refuse_unseen,
 )
 from skbreaks._sample.terms import fitted_terms
 from skbreaks._sample.time_axis import elapsed, sort_keys, time_order
@@ -54,7 +43,7 @@ def read_sample(
     target_optional: bool = False,
     multipliers: Vector | None = None,
 ) -> Sample:
-    """The sample of a fit.
+    """Give the sample of a fit.
 
     ``multipliers`` is a further value for each row, whose missing values count like y's.
     """
@@ -85,13 +74,17 @@ def read_sample(
     )
     if layout.time_source is None:
         dates = _labels(table, target, 0)
-        counting = ["the trend"] * trend + ["the seasonal cycle"] * bool(read_seasonal(seasonal))
-        warn_of_row_order(dates, order_by, counting)
+        counting = (["the trend"] if trend else []) + (
+            ["the seasonal cycle"] if read_seasonal(seasonal) else []
+        )
+        input_problems.warn_of_row_order(dates, order_by, counting)
     else:
         dates = read_time_axis(
             layout, table, target.index, drop_missing=drop_missing, labels_allowed=labels_allowed
         )
-    terms, coordinates = read_terms(layout, table, target.index, dates, seasonal, drop_missing)
+    terms, coordinates = term_coordinates.read_terms(
+        layout, table, target.index, dates, seasonal, drop_missing
+    )
     regressors = read_regressors(layout, table, len(dates), drop_missing)
     if layout.trend:
         timed = layout.time_source is not None
@@ -102,9 +95,9 @@ def read_sample(
     if lagged_target:
         sample = _with_lagged_target(sample)
     if not sample.n:
-        raise no_rows_error(sample)
-    check_magnitudes(sample)
-    warn_of_target_in_x(sample)
+        raise input_problems.no_rows_error(sample)
+    input_problems.check_magnitudes(sample)
+    input_problems.warn_of_target_in_x(sample)
     if terms:
         sample = with_fitted_terms(sample)
     if table is None or layout.time_source in ("column", "index"):
@@ -115,8 +108,9 @@ def read_sample(
 def read_batch(
     history: Sample, table: Table | None, y: Any, *, drop_missing: bool, rows_seen: int
 ) -> Sample:
-    """Further rows, read as those of the history were."""
-    layout, target = history.layout, read_target(table, y, drop_missing)
+    """Read further rows as those of the history were read."""
+    layout = history.layout
+    target = read_target(table, y, drop_missing)
     if layout.time_source is None:
         dates = _labels(table, target, rows_seen)
     else:
@@ -129,24 +123,24 @@ def read_batch(
     if layout.trend:
         trend = history.regressors[:, -1]
         regressors[:, -1] = trend[-1] + steps if times is None else elapsed(times, history.dates)
-    coordinates, carried = new_coordinates(
+    coordinates, carried = term_coordinates.new_coordinates(
         history, table, target.index, times, len(dates), drop_missing
     )
     for slot, term in enumerate(history.terms):
         if carried[slot] is None:
             if term.cycle is None:
-                raise absent_error(term)
+                raise term_coordinates.absent_error(term)
             coordinates[:, slot] = history.all_coordinates[-1, slot] + steps
     batch = _assemble(layout, regressors, target, dates, coordinates if carried else None, None)
     for slot, term in enumerate(history.terms):
         used = batch.all_coordinates[batch.used_rows, slot]
-        refuse_unseen(carried[slot] or term, used)
-    check_magnitudes(batch, smallest=0.0)
+        term_coordinates.refuse_unseen(carried[slot] or term, used)
+    input_problems.check_magnitudes(batch, smallest=0.0)
     return replace(batch, terms=history.terms) if history.terms else batch
 
 
 def with_fitted_terms(sample: Sample) -> Sample:
-    """The sample, with an effect for just the places and labels of its used rows."""
+    """Give the sample, with an effect for just the places and labels of its used rows."""
     used = sample.all_coordinates[sample.used_rows]
     terms = fitted_terms(sample.terms, used)
     for term in terms:
@@ -171,7 +165,7 @@ def read_target(table: Table | None, y: Any, drop_missing: bool) -> Vector:
 def read_regressors(
     layout: Layout, table: Table | None, n_rows: int, drop_missing: bool
 ) -> np.ndarray:
-    """The design in the caller's row order, with its trend column yet to be filled."""
+    """Give the design in the caller's row order, with its trend column yet to be filled."""
     start = int(layout.intercept)
     regressors = np.ones((n_rows, start + len(layout.features) + layout.trend), order="F")
     if table is not None:
@@ -190,11 +184,11 @@ def _labels(table: Table | None, target: Vector, first_row: int) -> pd.Index:
 
 
 def design_names(layout: Layout, column_names: list[str] | None) -> list[str]:
-    """Names of the design's columns, given those of X."""
+    """Give names of the design's columns, given those of X."""
     taken = column_names or [f"x{i}" for i in range(layout.n_columns)]
     names = [taken[position] for position in layout.features]
     intercept, trend = unique_name("intercept", taken), unique_name("trend", taken)
-    return [intercept] * layout.intercept + names + [trend] * layout.trend
+    return ([intercept] if layout.intercept else []) + names + ([trend] if layout.trend else [])
 
 
 def _assemble(
@@ -206,7 +200,8 @@ def _assemble(
     weights: np.ndarray | None,
 ) -> Sample:
     """Sort the rows, and find those that are complete and those that are tied."""
-    y, timed = target.values, layout.time_source is not None
+    y = target.values
+    timed = layout.time_source is not None
     complete = ~(np.isnan(y) | np.isnan(regressors).any(axis=1))
     if timed:
         complete &= dates.notna()
@@ -214,7 +209,9 @@ def _assemble(
         complete &= ~np.isnan(coordinates).any(axis=1)
     order = time_order(dates) if timed else None
     if order is not None:
-        regressors, y, dates = np.asfortranarray(regressors[order]), y[order], dates.take(order)
+        regressors = np.asfortranarray(regressors[order])
+        y = y[order]
+        dates = dates.take(order)
     elif not isinstance(dates, pd.RangeIndex):
         dates = dates.copy(deep=True)  # it may be a view of the caller's column
 
@@ -243,7 +240,7 @@ def _assemble(
 
 
 def find_tie_edges(layout: Layout, dates: pd.Index, used: np.ndarray | None) -> np.ndarray | None:
-    """The cuts that separate no tied rows, or None without ties."""
+    """Give the cuts that separate no tied rows, or None without ties."""
     if layout.time_source is None:
         return None
     keys = sort_keys(dates) if used is None else sort_keys(dates)[used]
@@ -252,21 +249,19 @@ def find_tie_edges(layout: Layout, dates: pd.Index, used: np.ndarray | None) -> 
 
 
 def lag_column(sample: Sample) -> int:
-    """Where the lagged target stands in a design that has it: last but for the trend."""
+    """Find where the lagged target stands in a design that has it: last but for the trend."""
     return sample.layout.intercept + len(sample.layout.features)
 
 
 def _with_lagged_target(sample: Sample) -> Sample:
     sample.refuse_ties("dynamic=True", ", or supply the lag as a column of X")
-    lag, slot = np.r_[np.nan, sample.target[:-1]], lag_column(sample)
+    lag = np.r_[np.nan, sample.target[:-1]]
+    slot = lag_column(sample)
     rows = sample.used_rows
     name = unique_name(f"{sample.target_name}_lag", sample.names)
-    return replace(
-        sample,
-        names=[*sample.names[:slot], name, *sample.names[slot:]],
-        regressors=np.insert(sample.regressors, slot, lag, axis=1),
-        used=rows[~np.isnan(lag[rows])],
-    )
+    names = [*sample.names[:slot], name, *sample.names[slot:]]
+    regressors = np.insert(sample.regressors, slot, lag, axis=1)
+    return replace(sample, names=names, regressors=regressors, used=rows[~np.isnan(lag[rows])])
 
 
 def _with_recognition_data(sample: Sample, table: Table) -> Sample:
@@ -284,5 +279,5 @@ def _with_recognition_data(sample: Sample, table: Table) -> Sample:
 
 
 def is_single_precision(dtypes: list[Any]) -> bool:
-    """Whether any column was rounded to fewer digits than float64 has."""
+    """Say whether any column was rounded to fewer digits than float64 has."""
     return any(dtype.kind == "f" and getattr(dtype, "itemsize", 8) < 8 for dtype in dtypes)

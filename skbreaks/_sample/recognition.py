@@ -22,13 +22,14 @@ _REMEDY = (
 
 def _tolerance(training: np.ndarray, single_precision: bool) -> np.ndarray:
     dtype = np.float32 if single_precision else np.float64
-    std, size = training.std(axis=0), np.abs(training).max(axis=0)
+    std = training.std(axis=0)
+    size = np.abs(training).max(axis=0)
     stored = np.finfo(dtype).eps * (size + 16 * std.max())
     return np.maximum(_TOLERANCE[dtype] * std + stored, 1e-150)
 
 
 def recognise(training: np.ndarray, batch: np.ndarray, single_precision: bool) -> np.ndarray:
-    """The training row that each row of the batch is, or ``UNKNOWN``."""
+    """Give the training row that each row of the batch is, or ``UNKNOWN``."""
     if batch.shape == training.shape and np.array_equal(batch, training, equal_nan=True):
         return np.arange(len(batch))
     found = np.full(len(batch), UNKNOWN)
@@ -62,11 +63,9 @@ def recognise(training: np.ndarray, batch: np.ndarray, single_precision: bool) -
     if all(map(_repeats_its_values, points.T)):
         # Weekdays and a yearly wave make every row distinct, until the calendar comes round.
         is_calendar = all(map(_is_periodic, points.T))
-        outcome = (
-            "taken to be the future, in the last regime"
-            if is_calendar
-            else "given those rows' regimes"
-        )
+        outcome = "given those rows' regimes"
+        if is_calendar:
+            outcome = "taken to be the future, in the last regime"
         warn(
             f"{matched.sum()} of these {len(batch)} rows equal training rows, but every column "
             f"repeats its values, so they may as well be new. They are {outcome}. {_REMEDY}"
@@ -84,12 +83,12 @@ def _repeats_up_to_rounding(tree: KDTree) -> bool:
 
 
 def _repeats_its_values(column: np.ndarray) -> bool:
-    """Whether a quarter of the values, in units of the tolerance, have occurred before."""
+    """Say whether a quarter of the values, in units of the tolerance, have occurred before."""
     return bool((np.diff(np.sort(column)) <= 1).mean() >= 0.25) if len(column) > 1 else False
 
 
 def _is_periodic(column: np.ndarray) -> bool:
-    """Whether values come back after a few set numbers of rows, as rounded readings do not."""
+    """Say whether values come back after a few set numbers of rows, as rounded readings do not."""
     order = np.argsort(column)
     values = np.empty(len(column), dtype=np.intp)
     values[order] = np.r_[0, np.cumsum(np.diff(column[order]) > 1)]

@@ -36,7 +36,7 @@ class Layout:
     effects: tuple[int | str, ...] = ()  # positions of columns, and names of index levels
 
     def select(self, selection: Any, parameter: str, **more_keywords: int | None) -> list[int]:
-        """Where in the design a selection of columns, "intercept" and "trend" is."""
+        """Find where in the design a selection of columns, "intercept" and "trend" is."""
         after_features = self.intercept + len(self.features)
         return select_regressors(
             selection,
@@ -133,7 +133,7 @@ class Sample:
         return ", ".join(map(str, self.terms))
 
     def effects_series(self, common_coef: Any, group_effects: Any = None) -> pd.Series:
-        """The coefficients of ``common`` and the effects of ``groups``, by term and label."""
+        """Give the coefficients of ``common`` and the effects of ``groups``, by term and label."""
         return effects_series(self.terms, common_coef, group_effects)
 
     @property
@@ -154,33 +154,34 @@ class Sample:
         return np.arange(self.n) if self.used is None else self.used
 
     def among_all_rows(self, rows: np.ndarray) -> np.ndarray:
-        """Where used rows stand among all the rows in time order."""
+        """Find where used rows stand among all the rows in time order."""
         return rows if self.used is None else self.used[rows]
 
     def breakpoints(self, cuts: Sequence[int] | np.ndarray) -> np.ndarray:
-        """The cuts as breakpoints. A dropped row joins the old regime only if tied with it."""
+        """Give the cuts as breakpoints. A dropped row joins the old regime only if tied with it."""
         last = self.among_all_rows(np.asarray(cuts, dtype=np.intp) - 1)
         if self.used is None or self.layout.time_source is None:
             return last + 1
-        keys, dated = sort_keys(self.dates), np.flatnonzero(self.dates.notna())
+        keys = sort_keys(self.dates)
+        dated = np.flatnonzero(self.dates.notna())
         return dated[np.searchsorted(keys[dated], keys[last], side="right") - 1] + 1
 
     def cut_at(self, breakpoint: int) -> int:
-        """The number of used rows before a breakpoint."""
+        """Give the number of used rows before a breakpoint."""
         return int(breakpoint if self.used is None else np.searchsorted(self.used, breakpoint))
 
     def shown(self, dates: pd.Index) -> pd.Index:
-        """Dates in the type that the user gave them."""
+        """Give dates in the type that the user gave them."""
         if self.layout.calendar_days and isinstance(dates, pd.DatetimeIndex):
             return pd.Index(dates.date, dtype=object, name=dates.name)
         return dates
 
     def dates_before(self, cuts: Sequence[int] | np.ndarray) -> pd.Index:
-        """The date of the last used row before each cut."""
+        """Give the date of the last used row before each cut."""
         return self.shown(self.dates.take(self.among_all_rows(np.asarray(cuts, dtype=np.intp) - 1)))
 
     def as_given(self, values: np.ndarray) -> np.ndarray:
-        """Values of all rows, from time order to the caller's."""
+        """Give values of all rows, from time order to the caller's."""
         if self.order is None:
             return values
         restored = np.empty_like(values)
@@ -188,7 +189,7 @@ class Sample:
         return restored
 
     def scatter(self, values: np.ndarray) -> np.ndarray:
-        """Values of the used rows as one for each row given, NaN where it was dropped."""
+        """Give values of the used rows as one for each row given, NaN where it was dropped."""
         if self.used is None:
             return self.as_given(values)
         padded = np.full(len(self.target), np.nan)
@@ -196,7 +197,7 @@ class Sample:
         return self.as_given(padded)
 
     def gather(self, values: np.ndarray) -> np.ndarray:
-        """Values of the rows as given, for the used rows in time order."""
+        """Give values of the rows as given, for the used rows in time order."""
         ordered = values if self.order is None else values[self.order]
         return ordered if self.used is None else ordered[self.used]
 

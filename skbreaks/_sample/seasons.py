@@ -37,18 +37,19 @@ class Cycle:
         return self.step.on_grid and self.length.is_integer()
 
     def positions(self, values: np.ndarray) -> np.ndarray:
-        """The steps to each of some ``moments``, not yet wrapped around the cycle."""
+        """Give the steps to each of some ``moments``, not yet wrapped around the cycle."""
         counts = self.step.count(values)
         if not self.has_places or self.step.unit == "business day":
             return counts
         return np.floor(counts + 0.5)
 
     def labels(self) -> pd.Index:
-        """A name for each place, or for each wave of the harmonics."""
+        """Give a name for each place, or for each wave of the harmonics."""
         if self.harmonics:
             waves = [f"{f} {h}" for h in range(1, self.harmonics + 1) for f in ("cos", "sin")]
             return pd.Index(waves[: self._n_waves], dtype=object)
-        places, step = range(int(self.length)), self.step
+        places = range(int(self.length))
+        step = self.step
         if self.calendar == "year" and step.unit == "month" and step.size in (1, 3):
             return pd.Index(_MONTHS if step.size == 1 else ["Q1", "Q2", "Q3", "Q4"], dtype=object)
         if self.calendar == "week" and step.unit != "second":
@@ -68,7 +69,7 @@ class Cycle:
         return 2 * self.harmonics - (self.has_places and 2 * self.harmonics == self.length)
 
     def waves(self, positions: np.ndarray) -> np.ndarray:
-        """The cosine and sine of each harmonic, as columns."""
+        """Give the cosine and sine of each harmonic, as columns."""
         turns = np.outer(positions % self.length / self.length, np.arange(1, self.harmonics + 1))
         pairs = np.stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)], axis=-1)
         pairs[np.abs(pairs) < 1e-14] = 0.0  # or a wave that gaps hide would be fitted as noise
@@ -76,7 +77,7 @@ class Cycle:
 
 
 def read_seasonal(seasonal: Any) -> list[tuple[str | float, int | None]]:
-    """The ``seasonal`` parameter as cycles, each with the harmonics asked for."""
+    """Give the ``seasonal`` parameter as cycles, each with the harmonics asked for."""
     if seasonal is None:
         return []
     is_dict = isinstance(seasonal, Mapping)
@@ -96,7 +97,7 @@ def read_seasonal(seasonal: Any) -> list[tuple[str | float, int | None]]:
 
 
 def find_cycles(seasonal: Any, times: pd.Index | None) -> list[Cycle]:
-    """The cycles on this time axis, or on the row numbers."""
+    """Give the cycles on this time axis, or on the row numbers."""
     asked = read_seasonal(seasonal)
     if not asked:
         return []
@@ -114,7 +115,7 @@ def find_cycles(seasonal: Any, times: pd.Index | None) -> list[Cycle]:
 
 
 def _spells_dates(times: pd.Index) -> bool:
-    """Whether numbers are written as 202401 or 20240131."""
+    """Say whether numbers are written as 202401 or 20240131."""
     if times.dtype.kind not in "iuf":
         return False
     numbers = times.dropna().to_numpy(dtype=float)
@@ -124,7 +125,7 @@ def _spells_dates(times: pd.Index) -> bool:
 
 
 def steps_in(name: str, step: Step) -> float:
-    """How many steps a calendar cycle has."""
+    """Say how many steps a calendar cycle has."""
     length = CALENDAR[name] / step.seconds
     return float(round(length)) if abs(length - round(length)) < 1e-9 * length else length
 
@@ -132,9 +133,13 @@ def steps_in(name: str, step: Step) -> float:
 def _cycle(cycle: str | float, harmonics: int | None, step: Step, times: pd.Index | None) -> Cycle:
     calendar: str | None
     if isinstance(cycle, str):
-        name, calendar, (step, length) = cycle, cycle, _calendar_cycle(cycle, step, times)
+        name = cycle
+        calendar = cycle
+        step, length = _calendar_cycle(cycle, step, times)
     else:
-        name, calendar, length = f"cycle_{cycle:g}", _calendar_of_length(cycle, step), cycle
+        name = f"cycle_{cycle:g}"
+        calendar = _calendar_of_length(cycle, step)
+        length = cycle
         if calendar is None and times is not None:
             step = _from_first_row(step, length, times)
     has_places = step.on_grid and length.is_integer()
@@ -191,7 +196,7 @@ def _calendar_of_length(length: float, step: Step) -> str | None:
 
 
 def _from_first_row(step: Step, length: float, times: pd.Index) -> Step:
-    """The step, counted so that the first row has place 0."""
+    """Give the step, counted so that the first row has place 0."""
     if step.unit == "second" and not length.is_integer():
         step = replace(step, local=False)  # a tide does not change with the clocks
     first = float(np.rint(np.nanmin(step.count(moments(times, step.local)))))

@@ -39,10 +39,11 @@ class Step:
         return units[self.unit] * self.size
 
     def count(self, values: np.ndarray) -> np.ndarray:
-        """The steps from the origin to each of some ``moments``; NaN for a missing one."""
+        """Give the steps from the origin to each of some ``moments``; NaN for a missing one."""
         if values.dtype.kind != "M":
             return (values - self.origin) / self.size
-        counts, known = np.full(len(values), np.nan), ~np.isnat(values)
+        counts = np.full(len(values), np.nan)
+        known = ~np.isnat(values)
         dates = values[known]
         if self.unit == "month":
             counts[known] = dates.astype("M8[M]").astype(np.int64) // self.size - self.offset
@@ -59,7 +60,7 @@ class Step:
         return counts
 
     def after(self, last: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """The moments that lie some whole steps after the one in ``last``."""
+        """Give the moments that lie some whole steps after the one in ``last``."""
         if last.dtype.kind != "M":
             return last + steps * self.size
         day = last.astype("M8[D]")
@@ -87,7 +88,7 @@ class Step:
 
 
 def moments(times: pd.Index, local: bool = True) -> np.ndarray:
-    """A time axis as datetime64 without a zone, or as floats if it has no calendar."""
+    """Give a time axis as datetime64 without a zone, or as floats if it has no calendar."""
     if isinstance(times, pd.PeriodIndex):
         months = _MONTHS_IN_PERIOD.get(times.freq.rule_code.partition("-")[0].removesuffix("E"))
         if months is None:
@@ -107,7 +108,7 @@ def moments(times: pd.Index, local: bool = True) -> np.ndarray:
 
 
 def find_step(times: pd.Index) -> Step:
-    """The longest step that tells the distinct times apart, whatever gaps they have."""
+    """Give the longest step that tells the distinct times apart, whatever gaps they have."""
     present = times.dropna().unique()
     values = np.unique(moments(present))
     if values.dtype.kind != "M":
@@ -133,7 +134,8 @@ def _calendar_step(dates: np.ndarray) -> Step:
         return Step("month", size)
     monday = days[0] - (days[0] - _MONDAY).astype(np.int64) % 7
     origin = float(monday.astype("M8[s]").astype(np.int64))
-    seconds, numbers = _seconds(dates, origin), (days - monday).astype(float)
+    seconds = _seconds(dates, origin)
+    numbers = (days - monday).astype(float)
     size = _spacing(seconds - seconds[0], _round_durations(np.diff(seconds)))
     by_the_clock = size is not None and size > DAY and size % DAY and np.ptp(seconds % DAY)
     if np.diff(numbers).all() and not by_the_clock:
@@ -149,9 +151,10 @@ def _calendar_step(dates: np.ndarray) -> Step:
 
 
 def _months_apart(days: np.ndarray) -> float | None:
-    """The months in a step, if no month has two of the dates."""
+    """Give the months in a step, if no month has two of the dates."""
     months = days.astype("M8[M]")
-    numbers, gaps = months.astype(np.int64), np.diff(days).astype(np.int64)
+    numbers = months.astype(np.int64)
+    gaps = np.diff(days).astype(np.int64)
     steps = np.diff(numbers)
     if not len(steps) or not steps.all():
         return None
@@ -166,7 +169,7 @@ def _months_apart(days: np.ndarray) -> float | None:
 
 
 def _round_durations(gaps: np.ndarray) -> list[float]:
-    """Durations of which the typical gap may be a noisy reading."""
+    """Give durations of which the typical gap may be a noisy reading."""
     if not len(gaps):
         return []
     typical = float(np.median(gaps))
@@ -175,7 +178,9 @@ def _round_durations(gaps: np.ndarray) -> list[float]:
 
 
 def _spacing(values: np.ndarray, preferred: list[float] | None = None) -> float | None:
-    """The spacing of a grid that holds increasing values, which start at 0, if there is one."""
+    """Give the spacing of a grid that holds increasing values, which start at 0,
+    if there is one.
+    """
     gaps = np.diff(values)
     if not len(gaps):
         return 1.0

@@ -45,7 +45,7 @@ class Table:
         return list(self.data.dtypes)
 
     def numbers(self, positions: Sequence[int], out: np.ndarray | None = None) -> np.ndarray:
-        """A float64 copy of some columns, with NaN for every kind of missing value."""
+        """Give a float64 copy of some columns, with NaN for every kind of missing value."""
         values = np.empty((self.n_rows, len(positions)), order="F") if out is None else out
         for slot, position in enumerate(positions):
             values[:, slot] = as_numbers(self.column(position), self.describe(position))
@@ -111,7 +111,7 @@ def read_vector(values: Any, name: str = "y") -> Vector:
     if data.ndim != 1:
         raise ValueError(
             f"{name} should be a 1d array, one value a row; got shape {data.shape}."
-            + " To analyse many series, use skbreaks.screen." * (name == "y")
+            + (" To analyse many series, use skbreaks.screen." if name == "y" else "")
         )
     if not len(data):
         raise ValueError(f"{name} has 0 samples; pass at least one row.")
@@ -123,7 +123,7 @@ def read_vector(values: Any, name: str = "y") -> Vector:
 def read_weights(
     weights: Any, n_rows: int, index: pd.Index | None, drop_missing: bool
 ) -> np.ndarray:
-    """A precision for each of some rows, none of them negative."""
+    """Give a precision for each of some rows, none of them negative."""
     if np.isscalar(weights):
         raise ValueError(f"weights must hold one number for each row; got {weights!r}.")
     vector = read_vector(weights, "weights")
@@ -140,12 +140,12 @@ def read_weights(
 
 
 def describe_vector(name: str, label: str) -> str:
-    """How a message refers to y."""
+    """Say how a message refers to y."""
     return name if label == name else f"{name} ({label!r})"
 
 
 def as_numbers(column: np.ndarray | pd.Series, subject: str) -> np.ndarray:
-    """A column as float64, which may share the caller's memory."""
+    """Give a column as float64, which may share the caller's memory."""
     dtype = column.dtype
     if dtype.kind in "biuf":
         if isinstance(dtype, np.dtype) or isinstance(column, np.ndarray):
@@ -194,7 +194,7 @@ def check_values(values: np.ndarray, subject: str, drop_missing: bool) -> None:
 
 
 def missing_error(subject: str, missing: np.ndarray) -> ValueError:
-    """The error for missing values that are not to be dropped."""
+    """Give the error for missing values that are not to be dropped."""
     return ValueError(
         f"{subject} contains NaN or NaT in {missing.sum()} row(s), first in row "
         f'{missing.argmax()}. Fill them in, or set missing="drop" to leave those rows out.'
@@ -220,9 +220,10 @@ def check_paired(n_rows: int, index: pd.Index | None, vector: Vector, names: str
 
 
 def _same_labels(one: pd.Index, other: pd.Index) -> bool:
-    """Whether the labels are equal row by row, whatever their dtype, zone or resolution."""
+    """Say whether the labels are equal row by row, whatever their dtype, zone or resolution."""
     for level in range(one.nlevels):
-        a, b = one.get_level_values(level), other.get_level_values(level)
+        a = one.get_level_values(level)
+        b = other.get_level_values(level)
         if not np.array_equal(a.isna(), b.isna()):
             return False
         try:

@@ -35,7 +35,7 @@ def read_terms(
     seasonal: Any,
     drop_missing: bool,
 ) -> tuple[tuple[Term, ...], np.ndarray | None]:
-    """The common terms of a fit, and the coordinates of its rows as given."""
+    """Give the common terms of a fit, and the coordinates of its rows as given."""
     terms, columns = [], []
     for source in layout.effects:
         codes, labels = read_labels(_labels_of(source, table, y_index))
@@ -62,7 +62,7 @@ def new_coordinates(
     n_rows: int,
     drop_missing: bool,
 ) -> tuple[np.ndarray, list[Term | None]]:
-    """What new rows tell of their coordinates.
+    """Give what new rows tell of their coordinates.
 
     Also returns each term with the new rows' labels added, or None if the rows do not carry it.
     """
@@ -90,7 +90,7 @@ def refuse_unseen(term: Term, coordinates: np.ndarray) -> None:
 
 
 def absent_error(term: Term) -> ValueError:
-    """The error for new rows that cannot be placed in a term."""
+    """Give the error for new rows that cannot be placed in a term."""
     if term.cycle is None:
         return ValueError(
             f"These rows come without the index level {term.name!r}, which is in effects. Pass X "
@@ -103,7 +103,9 @@ def absent_error(term: Term) -> ValueError:
 
 
 def calendar_cycles(sample: Sample) -> list[str]:
-    """Those of "year", "week" and "day" that the axis resolves and the used rows cover twice."""
+    """Give those of "year", "week" and "day" that the axis resolves and the used
+    rows cover twice.
+    """
     dates = sample.dates
     if sample.layout.time_source is None or not isinstance(
         dates, pd.DatetimeIndex | pd.PeriodIndex
@@ -118,7 +120,7 @@ def calendar_cycles(sample: Sample) -> list[str]:
 
 
 def future_terms(sample: Sample, count: int) -> tuple[np.ndarray | None, np.ndarray]:
-    """The trend, or None, and the seasonal columns of the ``count`` steps after the last row.
+    """Give the trend, or None, and the seasonal columns of the ``count`` steps after the last row.
 
     An irregular axis goes on at its mean pace. Places that the fit did not see are passed over.
     """
@@ -132,7 +134,8 @@ def future_terms(sample: Sample, count: int) -> tuple[np.ndarray | None, np.ndar
     pace = 1.0 if np.median(gaps) < 1.5 else gaps.mean()
     for spare in (1, 2, 8, 64):
         steps = np.rint(np.arange(1, spare * count + 1) * pace)
-        coordinates, known = np.empty((len(steps), len(terms))), np.ones(len(steps), dtype=bool)
+        coordinates = np.empty((len(steps), len(terms)))
+        known = np.ones(len(steps), dtype=bool)
         for slot, term in enumerate(terms):
             if times is None or term.cycle is None:
                 coordinates[:, slot] = sample.all_coordinates[-1, slot] + steps

@@ -38,17 +38,20 @@ class Term:
         return coordinates if self.cycle is None else coordinates % self.cycle.length
 
     def slots(self, coordinates: np.ndarray) -> np.ndarray:
-        """Which of the fitted effects each row has, or -1."""
-        seen, codes = np.asarray(self.seen), self.codes(coordinates)
+        """Give which of the fitted effects each row has, or -1."""
+        seen = np.asarray(self.seen)
+        codes = self.codes(coordinates)
         slots = np.minimum(seen.searchsorted(codes), len(seen) - 1)
         return np.where(seen[slots] == codes, slots, -1)
 
     def is_unknown(self, coordinates: np.ndarray) -> np.ndarray:
-        """Whether the fit says nothing of a row."""
+        """Say whether the fit says nothing of a row."""
         return np.isnan(coordinates) if self.seen is None else self.slots(coordinates) < 0
 
     def columns(self, coordinates: np.ndarray) -> np.ndarray:
-        """Harmonics, or contrasts that make the effects sum to zero; NaN for an unknown row."""
+        """Give harmonics, or contrasts that make the effects sum to zero;
+        NaN for an unknown row.
+        """
         if self.seen is None and self.cycle is not None:
             return self.cycle.waves(coordinates)
         if not self.n_columns:
@@ -69,7 +72,7 @@ class Term:
 
 
 def fitted_terms(terms: Sequence[Term], coordinates: np.ndarray) -> tuple[Term, ...]:
-    """The terms, with an effect for each place and label that these rows have."""
+    """Give the terms, with an effect for each place and label that these rows have."""
     fitted = [
         term
         if term.cycle is not None and term.cycle.harmonics
@@ -84,13 +87,13 @@ def fitted_terms(terms: Sequence[Term], coordinates: np.ndarray) -> tuple[Term, 
 
 
 def common_columns(terms: Sequence[Term], coordinates: np.ndarray) -> np.ndarray:
-    """The columns of every term but the absorbed one."""
+    """Give the columns of every term but the absorbed one."""
     blocks = [term.columns(column) for term, column in zip(terms, coordinates.T, strict=True)]
     return np.hstack([np.empty((len(coordinates), 0)), *blocks])
 
 
 def absorbed_groups(terms: Sequence[Term], coordinates: np.ndarray) -> np.ndarray | None:
-    """Each row's group in the absorbed term, if there is one."""
+    """Give each row's group in the absorbed term, if there is one."""
     pairs = zip(terms, coordinates.T, strict=True)
     return next((term.slots(column) for term, column in pairs if term.absorbed), None)
 
@@ -99,7 +102,8 @@ def effects_series(terms: Sequence[Term], coef: Any, group_effects: Any) -> pd.S
     """Every effect by term and label, from the coefficients of the common columns."""
     names: list[str] = []
     labels: list[Any] = []
-    values, start = [np.empty(0)], 0
+    values = [np.empty(0)]
+    start = 0
     for term in terms:
         own = np.asarray(coef, dtype=float)[start : start + term.n_columns]
         start += term.n_columns
@@ -118,7 +122,9 @@ def effects_series(terms: Sequence[Term], coef: Any, group_effects: Any) -> pd.S
 
 
 def read_labels(values: Any) -> tuple[np.ndarray, pd.Index]:
-    """Codes, with NaN for a missing label, and the distinct labels as data that can be stored."""
+    """Give codes, with NaN for a missing label, and the distinct labels as data
+    that can be stored.
+    """
     values = pd.Series(values)
     try:
         codes, labels = pd.factorize(values, sort=True)
@@ -131,7 +137,7 @@ def read_labels(values: Any) -> tuple[np.ndarray, pd.Index]:
 
 
 def match_labels(term: Term, values: Any) -> tuple[np.ndarray, pd.Index]:
-    """Coordinates of new rows, and labels for them: those of the fit, then any new ones."""
+    """Give coordinates of new rows, and labels for them: those of the fit, then any new ones."""
     codes, labels = read_labels(values)
     known = {label: code for code, label in enumerate(term.labels.tolist())}
     recoded = np.array([*(known.setdefault(label, len(known)) for label in labels), np.nan])
@@ -140,7 +146,7 @@ def match_labels(term: Term, values: Any) -> tuple[np.ndarray, pd.Index]:
 
 
 def unseen_error(term: Term, coordinates: np.ndarray, labels: pd.Index) -> ValueError:
-    """The error for rows whose place or label has no effect in the fit."""
+    """Give the error for rows whose place or label has no effect in the fit."""
     codes = np.unique(term.codes(coordinates))
     # Only a weekend falls between two places.
     names = [labels[int(code)] if code.is_integer() else "weekend" for code in codes]

@@ -16,7 +16,7 @@ _ISO_8601 = re.compile(rf"\d{{4}}(-\d\d)?|(\d{{4}}-\d\d-\d\d|\d{{8}})({_CLOCK})?
 
 
 def _plain(values: Any) -> Any:
-    """Values without an unordered categorical's wrapping."""
+    """Give values without an unordered categorical's wrapping."""
     if isinstance(values.dtype, pd.CategoricalDtype) and not values.dtype.ordered:
         return pd.Index(pd.Series(values).astype(object).tolist())
     return values
@@ -32,7 +32,7 @@ def _kind(values: Any) -> str:
 
 
 def holds_dates(values: Any) -> bool:
-    """Whether a column or an index is date-typed."""
+    """Say whether a column or an index is date-typed."""
     if isinstance(values, pd.MultiIndex) or values.dtype.kind in "biuf":
         return False
     if isinstance(values.dtype, pd.CategoricalDtype):
@@ -41,7 +41,7 @@ def holds_dates(values: Any) -> bool:
 
 
 def holds_calendar_days(values: Any) -> bool:
-    """Whether the values are ``datetime.date`` objects, which results should be too."""
+    """Say whether the values are ``datetime.date`` objects, which results should be too."""
     if not holds_dates(values) or _kind(_plain(values)) != "date":
         return False
     return not any(isinstance(value, datetime.datetime) for value in pd.Series(values).dropna())
@@ -58,10 +58,8 @@ def _from_objects(objects: np.ndarray, zoned: set[bool], subject: str, **how: An
     except ValueError as error:
         if isinstance(error, pd.errors.OutOfBoundsDatetime) and zoned == {False}:
             # pandas 2 converts to nanoseconds, which reach only from 1677 to 2262.
-            return pd.DatetimeIndex(
-                [pd.Timestamp(value).as_unit("us") if value else pd.NaT for value in objects],
-                dtype="M8[us]",
-            )
+            stamps = [pd.Timestamp(value).as_unit("us") if value else pd.NaT for value in objects]
+            return pd.DatetimeIndex(stamps, dtype="M8[us]")
         raise ValueError(
             f"{subject} holds a date that cannot be read ({str(error).splitlines()[0]}). Correct "
             "it, or convert the column with pd.to_datetime."
@@ -89,7 +87,7 @@ def _objects(values: Any) -> np.ndarray:
 
 
 def read_times(values: Any, subject: str, *, labels_allowed: bool = False) -> pd.Index:
-    """The values as dates, periods, durations, numbers or ordered categories.
+    """Give the values as dates, periods, durations, numbers or ordered categories.
 
     With ``labels_allowed``, text stands for groups whose order does not matter.
     """
@@ -144,7 +142,7 @@ def _read_periods(values: Any, subject: str) -> pd.Index:
 
 
 def sort_keys(times: pd.Index) -> np.ndarray:
-    """Numbers in the order of the times; those of missing times mean nothing."""
+    """Give numbers in the order of the times; those of missing times mean nothing."""
     if isinstance(times, pd.CategoricalIndex):
         return np.asarray(times.codes)
     if isinstance(times, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
@@ -153,11 +151,12 @@ def sort_keys(times: pd.Index) -> np.ndarray:
 
 
 def time_order(times: pd.Index) -> np.ndarray | None:
-    """The stable order of the rows, or None if they are in order.
+    """Give the stable order of the rows, or None if they are in order.
 
     A row without a time stays behind the row that it follows.
     """
-    keys, missing = sort_keys(times), np.asarray(times.isna())
+    keys = sort_keys(times)
+    missing = np.asarray(times.isna())
     if missing.any():
         donor = np.maximum.accumulate(np.where(missing, missing.argmin(), np.arange(len(keys))))
         keys = keys[donor]
@@ -171,7 +170,7 @@ def period_starts(periods: pd.PeriodIndex) -> pd.DatetimeIndex:
 
 
 def describe_times(times: pd.Index) -> str:
-    """The kind of a time axis; two axes can be compared if their kinds are equal."""
+    """Give the kind of a time axis; two axes can be compared if their kinds are equal."""
     if isinstance(times, pd.PeriodIndex):
         return f"periods of frequency {times.freqstr}"
     if isinstance(times, pd.DatetimeIndex):
@@ -182,7 +181,9 @@ def describe_times(times: pd.Index) -> str:
 
 
 def elapsed(times: pd.Index, training: pd.Index) -> np.ndarray:
-    """The trend at these times: days or periods since the first training row, or the numbers."""
+    """Give the trend at these times: days or periods since the first training row,
+    or the numbers.
+    """
     if isinstance(times, pd.CategoricalIndex):
         raise ValueError(
             "trend=True, like a broken line, needs a time axis of dates or numbers, not of "

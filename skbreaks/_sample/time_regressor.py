@@ -21,11 +21,8 @@ def find_variable(X: Any, y: Any, order_by: Any, features: Any, effects: Any) ->
     table = None if X is None else read_table(X)
     y_index = y.index if isinstance(y, pd.Series | pd.DataFrame) else None
     names, width = (None, 0) if table is None else (table.names, table.n_columns)
-    named = (
-        [column_position(key, names, width, "features") for key in as_list(features)]
-        if features is not None
-        else []
-    )
+    keys = [] if features is None else as_list(features)
+    named = [column_position(key, names, width, "features") for key in keys]
     if isinstance(order_by, str) and order_by.lower() == "auto":
         labels = [] if effects is None else as_list(effects)
         labels = [find_column_or_level(key, table, y_index, "effects") for key in labels]
@@ -64,28 +61,26 @@ def _choose(
 
 
 def trend_of(sample: Sample) -> np.ndarray:
-    """The trend at every row, whether or not the model has one."""
+    """Give the trend at every row, whether or not the model has one."""
     if sample.layout.time_source is None:
         return np.arange(len(sample.dates), dtype=float)
     return elapsed(sample.dates, sample.dates)
 
 
 def with_trend(sample: Sample) -> Sample:
-    """The sample with a trend as its last column."""
+    """Give the sample with a trend as its last column."""
     if sample.layout.trend:
         return sample
-    return replace(
-        sample,
-        layout=replace(sample.layout, trend=True),
-        names=[*sample.names, unique_name("trend", sample.names)],
-        regressors=np.column_stack([sample.regressors, trend_of(sample)]),
-    )
+    layout = replace(sample.layout, trend=True)
+    names = [*sample.names, unique_name("trend", sample.names)]
+    regressors = np.column_stack([sample.regressors, trend_of(sample)])
+    return replace(sample, layout=layout, names=names, regressors=regressors)
 
 
 def at_elapsed(
     trend: np.ndarray, training: pd.Index, rounding: Callable[[Any], Any] = np.rint
 ) -> pd.Index:
-    """The times at which the trend has these values; periods are reached by ``rounding``."""
+    """Give the times at which the trend has these values; periods are reached by ``rounding``."""
     if isinstance(training, pd.PeriodIndex):
         ordinals = training.min().ordinal + rounding(trend).astype(int) * training.freq.n
         return pd.PeriodIndex.from_ordinals(ordinals, freq=training.freq, name=training.name)
@@ -99,7 +94,7 @@ def at_elapsed(
 
 
 def is_threshold(sample: Sample) -> bool:
-    """Whether the rows are ordered by a variable that is no clock.
+    """Say whether the rows are ordered by a variable that is no clock.
 
     That is a regressor, or a numeric column that came unsorted and has no regular step.
     """
@@ -114,6 +109,8 @@ def is_threshold(sample: Sample) -> bool:
 
 
 def can_trend(sample: Sample) -> bool:
-    """Whether a trend can be added: the model has none, and the axis is one of dates or numbers."""
+    """Say whether a trend can be added: the model has none, and the axis is one of dates or
+    numbers.
+    """
     on_labels = sample.layout.time_source and isinstance(sample.dates, pd.CategoricalIndex)
     return not (sample.regresses_on_time or on_labels)

@@ -33,17 +33,19 @@ class TooLargeError(ValueError):
 
 
 def quick_steps(width: int) -> float:
-    """The steps to compute the cost of a segment of that many columns from moments."""
+    """Give the steps to compute the cost of a segment of that many columns from moments."""
     return 2 + 1.2 * width**2 + 0.1 * width**3
 
 
 def stable_steps(width: int) -> float:
-    """The steps to compute the cost of a segment of that many columns from orthogonal factors."""
+    """Give the steps to compute the cost of a segment of that many columns from
+    orthogonal factors.
+    """
     return 150 + 15 * width**2 + 1.2 * width**3
 
 
 def scan_steps(width: int) -> float:
-    """The steps to bound what one row of that many columns adds to the segments beside it."""
+    """Give the steps to bound what one row of that many columns adds to the segments beside it."""
     return 10 + 25 * width + 0.2 * width**2
 
 
@@ -54,7 +56,9 @@ class WorkBudget:
         self.n_threads = effective_n_jobs(n_jobs)
         self.verbose = verbose
         self.ways_out = ways_out
-        self.spent, self.limit, self._stop = 0.0, LIMIT, _OVERRUN * LIMIT
+        self.spent = 0.0
+        self.limit = LIMIT
+        self._stop = _OVERRUN * LIMIT
         self._has_warned = False
         self._began = self._reported = time.perf_counter()
 
@@ -96,7 +100,7 @@ class WorkBudget:
             warn(f"This search is slow. {remedy}")
 
     def crowded(self) -> TooLargeError:
-        """The error for data in which too little can be ruled out."""
+        """Give the error for data in which too little can be ruled out."""
         return TooLargeError(
             "This search is too large: so many partitions fit almost equally well that it would "
             f"pass the limit of {LIMIT:.0e} steps (about a minute). {self.ways_out}"

@@ -1,20 +1,28 @@
-"""The breaks in a history, weighed against autocorrelation as the rival explanation."""
+"""The last break in a monitor's history, where autocorrelation may explain the data as well.
+
+The exact search gives the best partition for each count, and a cautious BIC with AR errors of order
+0 to 2 chooses among them.
+"""
 
 import numpy as np
 
-from skbreaks._linear.generalised_least_squares import whitened_basis, whitened_fit
+from skbreaks._linear.gls import whitened_basis, whitened_fit
 from skbreaks._linear.ties import time_sums
 from skbreaks._models.ar_likelihood import fit_ar_errors
 from skbreaks._models.common_terms import RegressionRows, fit_common
-from skbreaks._sample import rows_in
-from skbreaks._search import most_breaks, optimal_partitions
+from skbreaks._sample.positions import rows_in
+from skbreaks._search.least_squares import optimal_partitions
+from skbreaks._search.segments.problem import most_breaks
 
+# Regimes may be shorter than in dating, so that a recent break is found. The AR orders are those of
+# the automatic choice.
 _MOST_BREAKS, _LEAST_REGIME, _MOST_AR_ORDER = 8, 0.05, 2
 
 
 def last_break(rows: RegressionRows, most: int = _MOST_BREAKS) -> int:
-    """The rows before the last break, or 0 without one."""
-    (n, k), y = rows.design.shape, rows.y
+    """Give the rows before the last break, or 0 without one."""
+    n, k = rows.design.shape
+    y = rows.y
     min_size = max(rows_in(_LEAST_REGIME, n), 2 * k + 2)
     counts = range(min(most_breaks(n, min_size, rows.tie_edges), most) + 1)
     breaks: tuple[int, ...] = ()
@@ -33,12 +41,13 @@ def last_break(rows: RegressionRows, most: int = _MOST_BREAKS) -> int:
 
 
 def history_cbic(rows: RegressionRows, breaks: tuple[int, ...] = ()) -> float:
-    """A cautious BIC, under the AR errors that suit these breaks best.
+    """Give a cautious BIC, under the AR errors that suit these breaks best.
 
     Rows that share a time may share a shock, so their sums have a variance of their own.
     """
     model = rows.segmented().centred()[0]
-    design, n = model.design(breaks), len(rows.design)
+    design = model.design(breaks)
+    n = len(rows.design)
     basis = whitened_basis(design, model.whitening)
     fit = whitened_fit(design, model.y, model.whitening, basis)
     sums = time_sums(fit.residuals, rows.tie_edges)

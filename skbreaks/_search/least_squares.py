@@ -7,13 +7,9 @@ import numpy as np
 from skbreaks._search.budget import WorkBudget
 from skbreaks._search.exact.dispatch import PureSearch
 from skbreaks._search.local.partial import PartialSearch
+from skbreaks._search.segments import problem
 from skbreaks._search.segments.factors import gradual_underflow
-from skbreaks._search.segments.problem import (
-    Partition,
-    break_positions,
-    earliest_breaks,
-    most_breaks,
-)
+from skbreaks._search.segments.problem import Partition
 
 
 def optimal_partitions(
@@ -27,7 +23,7 @@ def optimal_partitions(
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> dict[int, Partition]:
-    """The least-squares partition for each number of breaks in ``counts``.
+    """Give the least-squares partition for each number of breaks in ``counts``.
 
     Segments have at least ``min_size`` rows, and breaks fall at ``allowed`` positions if those are
     given. The regressors in ``fixed`` have the same coefficients in every segment. Ties go to
@@ -50,7 +46,7 @@ def search_path(
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> dict[int, Partition]:
-    """The least-squares partitions with 0 to ``max_breaks`` breaks, as `optimal_partitions`.
+    """Give the least-squares partitions with 0 to ``max_breaks`` breaks, as `optimal_partitions`.
 
     Where all of them would take too long, the result holds a subset: no break, and ``n_breaks`` if
     that is given, or else the m that minimises ``n * log(rss) + penalty[m]``.
@@ -82,9 +78,9 @@ def _partitions(
     n_breaks: int | None,
 ) -> dict[int, Partition]:
     """Search for all counts; given a penalty or ``n_breaks``, for a path up to the last of them."""
-    if max(counts, default=0) > (most := most_breaks(len(y), min_size, allowed)):
+    if max(counts, default=0) > (most := problem.most_breaks(len(y), min_size, allowed)):
         raise ValueError(f"At most {most} breaks leave {min_size} rows in every segment.")
-    positions = break_positions(len(y), min_size, allowed)
+    positions = problem.break_positions(len(y), min_size, allowed)
     is_path = penalty is not None or n_breaks is not None
     search: PureSearch | PartialSearch
     if fixed is None or not fixed.shape[1]:
@@ -94,7 +90,7 @@ def _partitions(
 
     if (unbroken := search.rss(())) == 0 or not design.shape[1]:
         # Nothing is left to explain, or nothing can change: all partitions tie.
-        packed = earliest_breaks(positions, min_size)
+        packed = problem.earliest_breaks(positions, min_size)
         if is_path and len(counts) > 1000:
             counts = sorted({0, n_breaks or 0})
         return {m: Partition(packed[:m], unbroken) for m in sorted(counts)}

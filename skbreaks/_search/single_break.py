@@ -1,8 +1,13 @@
-"""What one break in the examined coefficients adds to a regression."""
+"""What one break in the examined coefficients adds to a regression, at each candidate cut.
+
+A break adds the (n, k) examined columns with their earlier rows set to zero. Its RSS reduction is
+the squared length of the residuals' projection on what the fit does not yet span of them.
+"""
 
 import numpy as np
 
 from skbreaks._linear.designs import flipped
+from skbreaks._linear.ties import allowed_cuts
 from skbreaks._models.regression import Regression
 from skbreaks._search.local.scan import scan
 
@@ -13,7 +18,7 @@ _UNIDENTIFIED = 1e-11
 def rss_reductions(
     model: Regression, residuals: np.ndarray, candidates: np.ndarray, span: np.ndarray | None = None
 ) -> np.ndarray:
-    """The (responses, cuts) falls in the RSS; ``span`` if more than the model was fitted."""
+    """Give the (responses, cuts) RSS reduction; ``span`` if more than the model was fitted."""
     span = model.span if span is None else span
     return scan(model.changing, span, residuals, model.whitening, candidates)
 
@@ -21,11 +26,12 @@ def rss_reductions(
 def break_basis(
     model: Regression, candidates: np.ndarray, span: np.ndarray | None = None
 ) -> np.ndarray:
-    """Orthonormal (cuts, k, n) rows for what each break adds; zero where it adds nothing.
+    """Give orthonormal (cuts, k, n) rows for what each break adds; zero where it adds nothing.
 
     A stack takes one cut, and gives these rows for each of its designs.
     """
-    span, after = model.span if span is None else span, np.arange(model.n) >= candidates[:, None]
+    span = model.span if span is None else span
+    after = np.arange(model.n) >= candidates[:, None]
     # Either side spans the same change, and the shorter one loses fewer digits.
     shorter = after ^ (candidates < model.n / 2)[:, None]
     columns = flipped(model.changing) * shorter[:, None]
@@ -38,14 +44,14 @@ def break_basis(
 
 
 def inner_cuts(model: Regression, share: float = 0.0) -> np.ndarray:
-    """The cuts with more rows than coefficients, and a share of all rows, on either side."""
-    candidates = np.arange(1, model.n) if model.sample.tie_edges is None else model.sample.tie_edges
+    """Give the cuts with more rows than coefficients, and a share of all rows, on either side."""
+    candidates = allowed_cuts(model.sample.tie_edges, model.n)
     least = max(model.k + 1, int(share * model.n))
     return candidates[(candidates >= least) & (candidates <= model.n - least)]
 
 
 def without_best_break(model: Regression, residuals: np.ndarray) -> np.ndarray:
-    """The (responses, n) residuals of each response's best fit with one break."""
+    """Give the (responses, n) residuals of each response's best fit with one break."""
     candidates = inner_cuts(model, 0.15)
     if not len(candidates) or model.residual_df < model.k + 2:
         return residuals

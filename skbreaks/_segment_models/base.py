@@ -13,9 +13,8 @@ import numpy as np
 
 from skbreaks._linear.covariance import Covariance
 from skbreaks._models.segmented import SegmentedRegression
-from skbreaks._sample import Sample
-from skbreaks._search import Partition
-from skbreaks._search.segments.problem import Breaks
+from skbreaks._sample.sample import Sample
+from skbreaks._search.segments.problem import Breaks, Partition
 from skbreaks._segment_models.criteria import PENALTIES
 from skbreaks._segment_models.search_result import SearchResult
 from skbreaks._segment_models.specification import (

@@ -4,7 +4,7 @@ from skbreaks._models.families.exponential import ExponentialFamily
 from skbreaks._models.families.gaussian import Gaussian
 from skbreaks._models.families.robust import RobustFamily
 from skbreaks._models.families.table import FAMILIES
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 from skbreaks._segment_models.glm_model import GlmModel
 from skbreaks._segment_models.likelihood_model import LikelihoodModel
 from skbreaks._segment_models.robust_model import RobustModel

@@ -1,4 +1,12 @@
-"""Information criteria, each as n log(RSS) plus a penalty on the number of breaks."""
+"""Information criteria, each as a deviance plus a penalty.
+
+With n rows and K parameters, d of which are break dates, the penalties are these:
+
+  aic   2 K
+  bic   K log n
+  cbic  (K + d) log n * n / (n - K - 1), a cautious BIC in which a date counts twice
+  lwz   0.299 K (log n)^2.1, for least squares with the variance estimated by RSS / (n - K)
+"""
 
 from collections.abc import Callable
 
@@ -39,14 +47,14 @@ def fit_term(n: int, rss: np.ndarray) -> np.ndarray:
 
 
 def penalised(deviance: np.ndarray, penalty: np.ndarray) -> np.ndarray:
-    """Their sum. Not even an exact fit makes up for an infinite penalty."""
+    """Add the penalty to the deviance. Not even an exact fit makes up for an infinite one."""
     return np.where(np.isinf(penalty), 0.0, deviance) + penalty
 
 
 def gaussian_criteria(
     n: int, rss: np.ndarray, parameters: np.ndarray, dates: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """The Gaussian log-likelihood and each criterion on its customary scale."""
+    """Give the Gaussian log-likelihood and each criterion on its customary scale."""
     deviance = fit_term(n, rss) + n * (np.log(2 * np.pi / n) + 1)
     penalties = {name: penalty(n, parameters, dates) for name, penalty in PENALTIES.items()}
     return {
@@ -59,5 +67,5 @@ def gaussian_criteria(
 
 
 def first_best(n: int, values: np.ndarray) -> int:
-    """Position of the smallest criterion; ties, up to rounding, go to the first."""
+    """Give position of the smallest criterion; ties, up to rounding, go to the first."""
     return int(np.argmax(values <= values.min() + 1e-11 * n))

@@ -1,4 +1,10 @@
-"""Confidence intervals for break dates: Bai's (1997), and those of the likelihood ratio."""
+"""Confidence intervals for least-squares break dates.
+
+Bai's (1997) interval reaches c omega / q^2 rows to each side. There q is the mean square of the
+change in the fit, omega that of the change times the errors, and c a quantile of the limiting
+distribution. The likelihood-ratio interval spans the positions at which moving the break raises the
+deviance by at most -2 log(1 - sqrt(level)).
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -9,11 +15,12 @@ import numpy as np
 from skbreaks._distributions.break_date import early_quantile
 from skbreaks._linear.covariance import Covariance, adjusted, sum_covariance
 from skbreaks._linear.least_squares import orthonormal_basis
+from skbreaks._linear.ties import allowed_cuts
 from skbreaks._models.segmented import SegmentedRegression, spans
 from skbreaks._search.local.gaussian_objective import GaussianObjective
 from skbreaks._segment_models.regime_coefficients import fit_segments
 
-_AR_ROUNDS = 3
+_AR_ROUNDS = 3  # of refitting the AR coefficients at an interval's ends
 
 
 class DateIntervals(NamedTuple):
@@ -39,10 +46,12 @@ def _sides(
     het_reg: bool = True,
     het_err: bool = True,
 ) -> Iterator[tuple[_SideMoments, _SideMoments]]:
-    """The moments before and after each break."""
-    (n, q), (coef, residuals) = model.changing.shape, fit_segments(model, breaks)
+    """Yield the moments before and after each break."""
+    n, q = model.changing.shape
+    coef, residuals = fit_segments(model, breaks)
     changing = replace(model.whitening, groups=None)(model.changing.T).T
-    regimes, whole = spans(breaks, n), slice(0, n)
+    regimes = spans(breaks, n)
+    whole = slice(0, n)
     if covariance.robust:
         leverage = [np.square(orthonormal_basis(changing[s]).columns).sum(axis=1) for s in regimes]
         parts = zip(regimes, leverage, strict=True)
@@ -62,11 +71,6 @@ def _sides(
         yield side(change, regimes[j]), side(change, regimes[j + 1])
 
 
-def allowed_cuts(model: SegmentedRegression) -> np.ndarray:
-    """Every position that separates no tied rows."""
-    return np.arange(1, len(model.y)) if model.tie_edges is None else model.tie_edges
-
-
 def bai_intervals(
     model: SegmentedRegression,
     breaks: Sequence[int],
@@ -76,11 +80,12 @@ def bai_intervals(
     het_reg: bool = True,
     het_err: bool = True,
 ) -> DateIntervals:
-    """Intervals rounded outwards to the positions where a break may fall."""
-    tail, ends = (1 - level) / 2, np.empty((len(breaks), 2))
+    """Give intervals rounded outwards to the positions where a break may fall."""
+    tail = (1 - level) / 2
+    ends = np.empty((len(breaks), 2))
     for j, (before, after) in enumerate(_sides(model, breaks, covariance, het_reg, het_err)):
         ends[j] = breaks[j] - _reach(after, before, tail), breaks[j] + _reach(before, after, tail)
-    allowed = allowed_cuts(model)
+    allowed = allowed_cuts(model.tie_edges, model.n)
     lower = np.searchsorted(allowed, ends[:, 0], side="right") - 1
     upper = np.searchsorted(allowed, ends[:, 1], side="left")
     clipped = (lower < 0) | (upper >= len(allowed))
@@ -90,7 +95,7 @@ def bai_intervals(
 
 
 def _reach(side: _SideMoments, other: _SideMoments, tail: float) -> float:
-    """How many rows the estimate may have strayed into the regime on one side of the break."""
+    """Say how many rows the estimate may have strayed into the regime on one side of the break."""
     if side.signal == 0:
         return np.inf
     if side.noise == 0:
@@ -101,12 +106,12 @@ def _reach(side: _SideMoments, other: _SideMoments, tail: float) -> float:
 
 
 def ratio_threshold(level: float) -> float:
-    """The quantile of the likelihood-ratio statistic at the true break (Hansen 2000)."""
+    """Give the quantile of the likelihood-ratio statistic at the true break (Hansen 2000)."""
     return float(-2 * np.log(1 - np.sqrt(level)))
 
 
 def between_neighbours(allowed: np.ndarray, breaks: Sequence[int], j: int) -> np.ndarray:
-    """The positions that break j can take while the others stay."""
+    """Give the positions that break j can take while the others stay."""
     first = allowed.searchsorted(breaks[j - 1], side="right") if j else 0
     return allowed[first : allowed.searchsorted(breaks[j + 1]) if j + 1 < len(breaks) else None]
 
@@ -114,7 +119,7 @@ def between_neighbours(allowed: np.ndarray, breaks: Sequence[int], j: int) -> np
 def spanning(
     allowed: np.ndarray, breaks: Sequence[int], accepted: Sequence[np.ndarray]
 ) -> DateIntervals:
-    """The span of each break's accepted positions and its own."""
+    """Give the span of each break's accepted positions and its own."""
     lower = np.array(
         [near.min(initial=cut) for cut, near in zip(breaks, accepted, strict=True)], int
     )
@@ -127,12 +132,14 @@ def spanning(
 def likelihood_intervals(
     model: SegmentedRegression, breaks: tuple[int, ...], level: float, covariance: Covariance
 ) -> DateIntervals:
-    """The hull of the positions that the likelihood ratio accepts, the other breaks held.
+    """Give the range of the positions that the likelihood ratio accepts, the other breaks held.
 
     A robust covariance scales the threshold by how much noisier it finds the change (Hansen 2000).
     """
-    allowed, residuals = allowed_cuts(model), fit_segments(model, breaks).residuals
-    n, rss = len(residuals), float(residuals @ residuals)
+    allowed = allowed_cuts(model.tie_edges, model.n)
+    residuals = fit_segments(model, breaks).residuals
+    n = len(residuals)
+    rss = float(residuals @ residuals)
     thresholds = np.full(len(breaks), ratio_threshold(level))
     if not rss or not breaks:
         return spanning(allowed, breaks, [allowed[:0]] * len(breaks))
@@ -142,11 +149,14 @@ def likelihood_intervals(
                 rss / n
             )
 
-    model, accepted = replace(model, whitening=replace(model.whitening, ar=())), []
+    model = model.unfiltered()
+    accepted = []
     if model.regimes_are_separate:  # then two regimes' rows are all that a move touches
         for j, (old, new) in enumerate(zip(spans(breaks, n), spans(breaks, n)[1:], strict=False)):
-            rows, positions = slice(old.start, new.stop), between_neighbours(allowed, breaks, j)
-            pair, own = GaussianObjective(model.part(rows)), residuals[rows] @ residuals[rows]
+            rows = slice(old.start, new.stop)
+            positions = between_neighbours(allowed, breaks, j)
+            pair = GaussianObjective(model.part(rows))
+            own = residuals[rows] @ residuals[rows]
             moved = np.exp(pair.moves((), positions - rows.start)[-1, :-1] / pair.n)
             accepted.append(positions[moved - own <= rss * np.expm1(thresholds[j] / n)])
         return spanning(allowed, breaks, accepted)
@@ -154,10 +164,8 @@ def likelihood_intervals(
     deviances = objective.moves(breaks, allowed)[:, :-1]
     for j, threshold in enumerate(thresholds):
         positions = between_neighbours(allowed, breaks, j)
-        profile, ceiling = (
-            deviances[j, allowed.searchsorted(positions)],
-            objective.deviance(breaks) + threshold,
-        )
+        profile = deviances[j, allowed.searchsorted(positions)]
+        ceiling = objective.deviance(breaks) + threshold
         if model.ar_order:
             profile = _with_ar_refitted(objective, breaks, j, positions, profile, ceiling)
         accepted.append(positions[profile <= ceiling])
@@ -172,7 +180,7 @@ def _with_ar_refitted(
     profile: np.ndarray,
     ceiling: float,
 ) -> np.ndarray:
-    """Lower the profile by scans at the AR coefficients that suit the positions it rejects."""
+    """Give lower the profile by scans at the AR coefficients that suit the positions it rejects."""
     others = breaks[:j] + breaks[j + 1 :]
     trials = [others]
     tried: set[tuple[int, ...]] = set()

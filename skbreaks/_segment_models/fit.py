@@ -18,7 +18,8 @@ from skbreaks._linear.whitening import Whitening
 from skbreaks._models.changes import change_table
 from skbreaks._models.inference import Inference
 from skbreaks._models.segmented import spans
-from skbreaks._sample import Rows, Sample
+from skbreaks._sample.new_rows import Rows
+from skbreaks._sample.sample import Sample
 from skbreaks._search.segments.problem import Breaks
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.date_intervals import DateIntervals, spanning
@@ -36,7 +37,7 @@ class CommonTerms:
     ar: tuple[float, ...] = ()
 
     def at(self, rows: Rows | Sample) -> np.ndarray:
-        """What the seasons and effects add to each row's linear predictor."""
+        """Give what the seasons and effects add to each row's linear predictor."""
         total = rows.common @ self.coef
         return total if self.group_effects is None else total + self.group_effects[rows.groups]
 

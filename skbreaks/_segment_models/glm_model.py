@@ -15,7 +15,8 @@ from skbreaks._linear.covariance import Covariance
 from skbreaks._models.families.exponential import ExponentialFamily
 from skbreaks._models.inference import Inference
 from skbreaks._models.segmented_likelihood import SegmentedLikelihood
-from skbreaks._sample import Rows, Sample
+from skbreaks._sample.new_rows import Rows
+from skbreaks._sample.sample import Sample
 from skbreaks._search.segments.deviances import MeanDeviances, SegmentDeviances
 from skbreaks._search.segments.problem import Breaks
 from skbreaks._segment_models.fit import SegmentedFit

@@ -15,15 +15,15 @@ import pandas as pd
 from scipy import special
 
 from skbreaks._linear.covariance import Covariance
+from skbreaks._linear.ties import allowed_cuts
 from skbreaks._models.inference import Inference, infer_jointly
 from skbreaks._models.segmented import RegimeEstimates, SegmentedRegression
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 from skbreaks._sample.time_regressor import at_elapsed
-from skbreaks._search import Partition
 from skbreaks._search.local.entry_points import local_search
 from skbreaks._search.local.kink_objective import KinkObjective
-from skbreaks._search.segments.problem import Breaks
-from skbreaks._segment_models.date_intervals import DateIntervals, allowed_cuts, between_neighbours
+from skbreaks._search.segments.problem import Breaks, Partition
+from skbreaks._segment_models.date_intervals import DateIntervals, between_neighbours
 from skbreaks._segment_models.least_squares_model import LeastSquaresFit, LeastSquaresModel
 from skbreaks._segment_models.regime_coefficients import fit_segments
 from skbreaks._segment_models.search_result import SearchResult
@@ -134,7 +134,8 @@ class KinkFit(LeastSquaresFit):
             matrix[0, 1 : j + 2 - first] = matrix[1, 0] = 1
             matrix[2:, len(self.breaks) + 2 - first :] = np.eye(model.fixed.shape[1])
             piece = estimates.combined(matrix)
-            root, variance = piece.root * np.sqrt(excess), piece.variance * excess
+            root = piece.root * np.sqrt(excess)
+            variance = piece.variance * excess
             regimes.append(replace(piece, coef=coef[j], root=root, variance=variance))
         return Inference(regimes, joint=True)
 
@@ -168,7 +169,7 @@ class KinkFit(LeastSquaresFit):
             robust = self._jump_variances(self.inference)
             constant = self._jump_variances(self._linearised(Covariance()))
             thresholds *= np.divide(robust, constant, out=np.ones(len(robust)), where=constant > 0)
-        allowed = allowed_cuts(self.model)
+        allowed = allowed_cuts(self.model.tie_edges, self.model.n)
         ends = np.empty((len(self.breaks), 2))
         for j, threshold in enumerate(thresholds):
             positions = between_neighbours(allowed, self.breaks, j)
@@ -176,7 +177,8 @@ class KinkFit(LeastSquaresFit):
         x = self.model.changing[:, 1]
         lower, upper = x.searchsorted(ends, side="right").clip(1, len(x) - 1).T
         clipped = (ends[:, 0] <= x[allowed[0]]) | (ends[:, 1] >= x[allowed[-1] - 1])
-        lower, upper = np.minimum(lower, self.breaks), np.maximum(upper, self.breaks)
+        lower = np.minimum(lower, self.breaks)
+        upper = np.maximum(upper, self.breaks)
         return DateIntervals(lower.astype(int), upper.astype(int), clipped, ends)
 
     def interval_dates(self, intervals: DateIntervals) -> list[pd.Index]:

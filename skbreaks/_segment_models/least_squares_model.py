@@ -11,29 +11,22 @@ from typing import Any, Self
 import numpy as np
 
 from skbreaks._linear.covariance import Covariance
-from skbreaks._linear.generalised_least_squares import whitened_basis
+from skbreaks._linear.gls import whitened_basis
 from skbreaks._linear.least_squares import independent_columns
 from skbreaks._linear.whitening import Whitening
 from skbreaks._models.ar_likelihood import fit_ar_errors
 from skbreaks._models.inference import Inference, infer
 from skbreaks._models.segmented import RegimeEstimates
-from skbreaks._sample import Rows, Sample
+from skbreaks._sample.new_rows import Rows
+from skbreaks._sample.sample import Sample
 from skbreaks._sample.time_regressor import is_threshold
-from skbreaks._search import (
-    Partition,
-    local_partitions,
-    local_path,
-    optimal_partitions,
-    search_path,
-)
-from skbreaks._search.segments.problem import Breaks
+from skbreaks._search.least_squares import optimal_partitions, search_path
+from skbreaks._search.local.entry_points import local_partitions, local_path
+from skbreaks._search.segments.problem import Breaks, Partition
+from skbreaks._segment_models import date_intervals
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.criteria import fit_term, gaussian_criteria
-from skbreaks._segment_models.date_intervals import (
-    DateIntervals,
-    bai_intervals,
-    likelihood_intervals,
-)
+from skbreaks._segment_models.date_intervals import DateIntervals
 from skbreaks._segment_models.fit import DesignFit, SegmentedFit
 from skbreaks._segment_models.regime_coefficients import fit_segments
 from skbreaks._segment_models.search_result import SearchResult
@@ -81,25 +74,23 @@ class LeastSquaresModel(SegmentModel):
         return fit_term(self.n, costs)
 
     def n_parameters(self, n_breaks: Any) -> Any:
-        """They are the coefficients, the break dates, the AR terms and the variance."""
+        """Count the coefficients, the break dates, the AR terms and the variance."""
         return self.n_coefficients(n_breaks) + n_breaks + self.ar_order + 1
 
     def segment(self, start: int, stop: int) -> Self:
-        """The same regression on some rows, without the columns that they cannot identify."""
+        """Give the same regression on some rows, without the columns that they cannot identify."""
         part = self.part(slice(start, stop))
         columns = part.columns()
         kept = independent_columns(columns)
         is_fixed = kept < self.fixed.shape[1] if part.intercept else kept >= self.changing.shape[1]
-        return replace(
-            part,
-            changing=columns[:, kept[~is_fixed]],
-            fixed=columns[:, kept[is_fixed]],
-            n_absorbed=_absorbed_rank(columns[:, kept], part.whitening),
-        )
+        changing = columns[:, kept[~is_fixed]]
+        fixed = columns[:, kept[is_fixed]]
+        n_absorbed = _absorbed_rank(columns[:, kept], part.whitening)
+        return replace(part, changing=changing, fixed=fixed, n_absorbed=n_absorbed)
 
 
 def _absorbed_rank(columns: np.ndarray, whitening: Whitening) -> int:
-    """What the groups add to the rank of independent columns."""
+    """Give what the groups add to the rank of independent columns."""
     if whitening.groups is None:
         return 0
     return whitening.n_absorbed - columns.shape[1] + len(whitened_basis(columns, whitening).kept)
@@ -160,9 +151,11 @@ class LeastSquaresFit(SegmentedFit):
 
     def _date_intervals(self, level: float, method: str, **variances: bool) -> DateIntervals:
         if method == "likelihood":
-            return likelihood_intervals(self.model, self.breaks, level, self.covariance)
+            return date_intervals.likelihood_intervals(
+                self.model, self.breaks, level, self.covariance
+            )
         model = replace(self.model.unfiltered(), ar_order=0)
-        return bai_intervals(model, self.breaks, level, self.covariance, **variances)
+        return date_intervals.bai_intervals(model, self.breaks, level, self.covariance, **variances)
 
     def prediction_bounds(
         self, rows: Rows, predictor: np.ndarray, weights: np.ndarray, level: float, multipliers: Any

@@ -13,28 +13,24 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from skbreaks._linear.ties import allowed_cuts
 from skbreaks._models.families.base import Family
 from skbreaks._models.families.table import FAMILIES
 from skbreaks._models.inference import Inference, infer
 from skbreaks._models.segmented import SegmentedRegression
 from skbreaks._models.segmented_likelihood import LikelihoodEstimates, SegmentedLikelihood
-from skbreaks._sample import Rows
-from skbreaks._search import Partition
+from skbreaks._sample.new_rows import Rows
 from skbreaks._search.budget import LIMIT, WorkBudget
 from skbreaks._search.exact.additive_cost import additive_search, additive_search_steps
 from skbreaks._search.local.entry_points import local_search
 from skbreaks._search.local.likelihood_objective import LikelihoodObjective
 from skbreaks._search.local.moves import LocalSearch
 from skbreaks._search.segments.deviances import FittedDeviances, SegmentDeviances
-from skbreaks._search.segments.problem import Breaks, break_positions
+from skbreaks._search.segments.problem import Breaks, Partition, break_positions
+from skbreaks._segment_models import date_intervals
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.criteria import PENALTIES, lwz_penalty, penalised
-from skbreaks._segment_models.date_intervals import (
-    DateIntervals,
-    allowed_cuts,
-    ratio_threshold,
-    spanning,
-)
+from skbreaks._segment_models.date_intervals import DateIntervals
 from skbreaks._segment_models.fit import DesignFit, SegmentedFit
 from skbreaks._segment_models.regime_coefficients import fit_segments
 from skbreaks._segment_models.search_result import Likelihood, SearchResult
@@ -257,21 +253,22 @@ class LikelihoodFit(SegmentedFit):
 
     def _date_intervals(self, level: float, method: str, **variances: bool) -> DateIntervals:
         n, shortest = self.model.n, self.model.shortest_regime
-        allowed = allowed_cuts(self.model)
+        allowed = allowed_cuts(self.model.tie_edges, self.model.n)
         allowed = allowed[(shortest <= allowed) & (allowed <= n - shortest)]
         edges = [0, *self.breaks, n]
-        threshold = ratio_threshold(level)
+        threshold = date_intervals.ratio_threshold(level)
         accepted = []
         for j in range(len(self.breaks)):
             cuts = allowed[(edges[j] + shortest <= allowed) & (allowed <= edges[j + 2] - shortest)]
             accepted.append(
                 cuts[self._ratios(j, cuts, threshold) <= threshold] if len(cuts) else cuts
             )
-        return spanning(allowed, self.breaks, accepted)
+        return date_intervals.spanning(allowed, self.breaks, accepted)
 
     def _ratios(self, j: int, cuts: np.ndarray, threshold: float) -> np.ndarray:
         """Give the likelihood-ratio statistics for break j, exactly at least near the threshold."""
-        breaks, objective = self.breaks, self.model.objective
+        breaks = self.breaks
+        objective = self.model.objective
         if self.model.regimes_are_separate:
             deviances = self.model.segment_deviances(1)
             if deviances.is_closed_form or 2 * len(cuts) * deviances.steps <= _REFITTED_STEPS:

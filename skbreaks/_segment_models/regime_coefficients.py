@@ -1,4 +1,4 @@
-"""Coefficients for given breaks."""
+"""The least-squares coefficients for given breaks, as a (regimes, q + p) array."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from skbreaks._linear.least_squares import least_squares
 from skbreaks._models.segmented import RegimeEstimates, SegmentedRegression, spans
-from skbreaks._search import fit_partial
+from skbreaks._search.local.partial_fit import fit_partial
 
 
 def fit_segments(model: SegmentedRegression, breaks: Sequence[int]) -> RegimeEstimates:

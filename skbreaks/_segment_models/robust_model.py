@@ -12,11 +12,12 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from skbreaks._linear.covariance import Covariance
+from skbreaks._linear.ties import allowed_cuts
 from skbreaks._models.families.robust import MAD_OF_NORMAL
 from skbreaks._models.inference import Inference, infer
 from skbreaks._models.segmented_likelihood import SegmentedLikelihood
-from skbreaks._sample import Rows, Sample
-from skbreaks._segment_models.date_intervals import allowed_cuts
+from skbreaks._sample.new_rows import Rows
+from skbreaks._sample.sample import Sample
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.likelihood_model import LikelihoodFit, LikelihoodModel
 from skbreaks._segment_models.search_result import SearchResult
@@ -43,7 +44,7 @@ class RobustModel(LikelihoodModel):
         return SegmentedLikelihood(self, self.family, multipliers, np.ones(self.n), level)
 
     def _block_edges(self) -> list[int]:
-        allowed = allowed_cuts(self)
+        allowed = allowed_cuts(self.tie_edges, self.n)
         if not len(allowed):
             return []
         length = max(_BLOCK_ROWS, _ROWS_PER_COEFFICIENT * self.changing.shape[1])

@@ -7,8 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from skbreaks._search import Partition
-from skbreaks._search.segments.problem import Breaks
+from skbreaks._search.segments.problem import Breaks, Partition
 from skbreaks._segment_models.specification import ModelSpec
 from skbreaks._support.storage import record
 from skbreaks._support.warn import Caveat

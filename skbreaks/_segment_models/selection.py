@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from skbreaks._sample import Sample, known_breaks, known_dates
+from skbreaks._sample.positions import known_breaks, known_dates
+from skbreaks._sample.sample import Sample
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.criteria import first_best, penalised
 from skbreaks._segment_models.search_result import SearchResult
@@ -58,7 +59,7 @@ def with_count(
 def place_known_breaks(
     model: SegmentModel, spec: ModelSpec, sample: Sample, break_dates: Any
 ) -> SearchResult:
-    """The dates that the user gives in place of a search, beside the fit without a break."""
+    """Give the dates that the user gives in place of a search, beside the fit without a break."""
     breakpoints, times = known_breaks(break_dates, sample)
     breaks = np.array([sample.cut_at(breakpoint) for breakpoint in breakpoints], dtype=int)
     if (breaks == sample.n).any():  # as in an early fold of a cross-validation

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from skbreaks._linear.generalised_least_squares import whitened_basis
-from skbreaks._linear.rank import identified_columns
+from skbreaks._linear.gls import whitened_basis
+from skbreaks._linear.least_squares import identified_columns
 from skbreaks._linear.whitening import Whitening
-from skbreaks._sample import Sample, rows_in
+from skbreaks._sample.positions import rows_in
+from skbreaks._sample.sample import Sample
 from skbreaks._sample.time_regressor import is_threshold
-from skbreaks._search import most_breaks
+from skbreaks._search.segments.problem import most_breaks
 from skbreaks._support import validate
 from skbreaks._support.storage import record
 
@@ -44,12 +45,12 @@ def most_breaks_with_spare_rows(
 
 
 def fixed_columns(sample: Sample, fixed: Any) -> list[int]:
-    """The design's columns that ``fixed`` selects."""
+    """Give the design's columns that ``fixed`` selects."""
     return [] if fixed is None else sample.layout.select(fixed, "fixed")
 
 
 def why_no_ar(sample: Sample, ar_order: int, n_coefficients: int) -> str | None:
-    """The reason that the errors cannot be an autoregression of that order, and the remedy."""
+    """Give the reason that the errors cannot be an autoregression of that order, and the remedy."""
     if sample.tie_edges is not None:
         return (
             "rows are tied on the time axis, so they have no order for the errors to follow. "
@@ -92,7 +93,8 @@ def spec_for(
     n, design = sample.n, sample.design
     kept = sorted(changing + fixed)
     whitening = whitening_of(sample)
-    common, n_absorbed = [], 0
+    common = []
+    n_absorbed = 0
     if sample.terms:
         independent = whitened_basis(np.hstack([design[:, kept], sample.common]), whitening).kept
         common = [int(j) - len(kept) for j in independent if j >= len(kept)]
@@ -117,7 +119,7 @@ def spec_for(
 
 
 def why_no_break_fits(sample: Sample, spec: ModelSpec) -> str:
-    """The reason that the sample admits no break at all, and the remedy."""
+    """Give the reason that the sample admits no break at all, and the remedy."""
     ties = "" if sample.tie_edges is None else " without separating rows that share a time"
     shared = len(spec.fixed) + len(spec.common) + spec.n_absorbed + spec.ar_order
     return (

@@ -14,7 +14,8 @@ from skbreaks._linear.covariance import Covariance
 from skbreaks._models.changes import with_variance_changes
 from skbreaks._models.inference import Inference, infer
 from skbreaks._models.segmented_likelihood import RegimeVarianceLikelihood, SegmentedLikelihood
-from skbreaks._sample import Rows, Sample
+from skbreaks._sample.new_rows import Rows
+from skbreaks._sample.sample import Sample
 from skbreaks._search.local.likelihood_objective import RegimeVarianceObjective
 from skbreaks._search.segments.deviances import GaussianDeviances, SegmentDeviances
 from skbreaks._segment_models.fit import SegmentedFit

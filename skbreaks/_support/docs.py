@@ -54,11 +54,11 @@ n_breaks : int, default=None
     Number of breaks. None lets ``criterion`` choose.
 criterion : {"bic", "cbic", "aic", "lwz", "sequential"}, default="bic"
     An information criterion (``"cbic"`` is a cautious BIC), or Bai and Perron's tests of one more
-    break at level ``alpha``.
+    break at the significance level ``alpha``.
 max_breaks : int, default=None
     Most breaks to consider. None takes as many as ``min_size`` admits.
 alpha : float, default=0.05
-    Level of the tests of ``criterion="sequential"``.
+    Significance level of the tests of ``criterion="sequential"``.
 pvalue_method : {"auto", "bootstrap", "asymptotic"}, default="auto"
     Where their p-values come from; see :class:`BaiPerronTest`. ``"auto"`` resamples where the
     limiting distributions fail, as with a robust ``cov_type`` or a trend.
@@ -102,7 +102,7 @@ statistic_ : float
 pvalue_ : float
     Its p-value.
 critical_value_ : float
-    The statistic above which the test rejects at level ``alpha``.
+    The statistic above which the test rejects at the significance level ``alpha``.
 reject_ : bool
     Whether ``pvalue_ < alpha``.""",
     "peak": """\

@@ -33,12 +33,12 @@ def record(tag: str) -> Callable[[Record], Record]:
 
 
 def to_stored(attributes: dict[str, Any]) -> dict[str, Any]:
-    """An estimator's attributes as plain data."""
+    """Give an estimator's attributes as plain data."""
     return {_FORMAT_KEY: FORMAT, **{name: _encode(value) for name, value in attributes.items()}}
 
 
 def from_stored(state: dict[str, Any]) -> dict[str, Any]:
-    """An estimator's attributes from plain data of this format or an earlier one."""
+    """Give an estimator's attributes from plain data of this format or an earlier one."""
     state = dict(state)
     version = state.pop(_FORMAT_KEY)
     if version > FORMAT:

@@ -25,7 +25,7 @@ class Summary(str):
 
 
 def show(value: Any) -> str:
-    """A number or date as a reader would write it."""
+    """Give a number or date as a reader would write it."""
     if isinstance(value, pd.Timestamp) and value.time() == datetime.time() and not value.nanosecond:
         return str(value.date())
     if isinstance(value, float | np.floating):
@@ -34,12 +34,12 @@ def show(value: Any) -> str:
 
 
 def show_date(value: Any) -> str:
-    """A value of the time axis; a large one, such as a Unix time, keeps all its digits."""
+    """Give a value of the time axis; a large one, such as a Unix time, keeps all its digits."""
     return f"{value:.15g}" if isinstance(value, float) and abs(value) >= 1e4 else show(value)
 
 
 def show_pvalue(pvalue: float) -> str:
-    """A p-value, without digits that mean nothing."""
+    """Give a p-value, without digits that mean nothing."""
     if np.isnan(pvalue):
         return "-"
     return "< 1e-16" if pvalue < 1e-16 else f"{pvalue:.4g}"

@@ -9,22 +9,22 @@ from sklearn.utils import check_random_state
 
 
 def is_count(value: Any) -> bool:
-    """Whether the value is an int, and not a bool."""
+    """Say whether the value is an int, and not a bool."""
     return isinstance(value, Integral) and not isinstance(value, bool | np.timedelta64)
 
 
 def is_number(value: Any) -> bool:
-    """Whether the value is an int or a float, and not a bool."""
+    """Say whether the value is an int or a float, and not a bool."""
     return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
 
 
 def listing(options: Iterable[Any]) -> str:
-    """The options as they would be typed."""
+    """Give the options as they would be typed."""
     return ", ".join(repr(option) for option in options)
 
 
 def choice(name: str, value: Any, options: Iterable[str]) -> str:
-    """The option that the value names, whatever its case."""
+    """Give the option that the value names, whatever its case."""
     if isinstance(value, str):
         for option in options:
             if option.lower() == value.lower():
@@ -33,26 +33,26 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
 
 
 def flag(name: str, value: Any) -> bool:
-    """A value that must be True or False."""
+    """Give a value that must be True or False."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False; got {value!r}.")
     return bool(value)
 
 
 def count(name: str, value: Any, minimum: int = 0) -> int:
-    """A value that must be an int of at least ``minimum``."""
+    """Give a value that must be an int of at least ``minimum``."""
     if not is_count(value) or value < minimum:
         raise ValueError(f"{name} must be an int of at least {minimum}; got {value!r}.")
     return int(value)
 
 
 def optional_count(name: str, value: Any, minimum: int = 0) -> int | None:
-    """A value that must be None or an int of at least ``minimum``."""
+    """Give a value that must be None or an int of at least ``minimum``."""
     return None if value is None else count(name, value, minimum)
 
 
 def fraction(name: str, value: Any, *, include_one: bool = False) -> float:
-    """A value that must lie between 0 and 1."""
+    """Give a value that must lie between 0 and 1."""
     if not is_number(value) or not (0 < value < 1 or (include_one and value == 1)):
         end = "at most 1" if include_one else "below 1"
         raise ValueError(f"{name} must be a fraction above 0 and {end}; got {value!r}.")
@@ -79,7 +79,7 @@ def check_workers(n_jobs: Any, verbose: Any = 0) -> None:
 
 
 def seed_from(random_state: Any) -> int:
-    """One seed for all of a fit's random numbers."""
+    """Give one seed for all of a fit's random numbers."""
     if is_count(random_state) and random_state >= 0:
         return int(random_state)
     if isinstance(random_state, np.random.Generator):

@@ -17,14 +17,14 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 class AssumptionWarning(UserWarning):
     """The data clearly violate an assumption behind a reported change, or behind a monitor.
 
-    The message names the evidence, and a call that copes with it.
+    The message names the evidence, and a call that is robust to it.
 
     Examples
     --------
     >>> import warnings
     >>> from skbreaks import AssumptionWarning
     >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("error", AssumptionWarning)  # a doubtful fit then raises
+    ...     warnings.simplefilter("error", AssumptionWarning)  # such a fit then raises
     """
 
 
@@ -58,9 +58,11 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     if collected is not None:
         collected.append(Message(message, category))
         return
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)
 
 

@@ -43,7 +43,8 @@ def load(loader: Callable[..., Any], target: str, regressors: list[str], return_
     if "date" in frame:
         dates = frame.pop("date")
         frame.index = pd.PeriodIndex(dates, freq=pd.Period(dates[0]).freq, name="date")
-    X, y = frame[regressors].copy(), frame[target].copy()
+    X = frame[regressors].copy()
+    y = frame[target].copy()
     if validate.flag("return_X_y", return_X_y):
         return X, y
     description = (loader.__doc__ or "").partition(_INTERFACE)[0]

@@ -1,14 +1,22 @@
 """The assumptions behind each kind of segmented fit, and the remedy where one fails."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from skbreaks._diagnostics import dependence, omitted_terms, regressors, sample_size, variance
 from skbreaks._diagnostics.candidate_models import better_candidate
-from skbreaks._diagnostics.findings import DEPENDENCE, Finding, Remedy, Violation, size_of
-from skbreaks._diagnostics.messages import NOTE, Consequence, Diagnosis, note
+from skbreaks._diagnostics.findings import (
+    DEPENDENCE,
+    Consequence,
+    Finding,
+    Remedy,
+    Violation,
+    size_of,
+)
+from skbreaks._diagnostics.messages import NOTE, Diagnosis, note
 from skbreaks._sample.time_regressor import is_threshold
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.fit import SegmentedFit
@@ -23,15 +31,13 @@ from skbreaks._support.validate import listing
 
 Check = Callable[[Any], Finding | None]  # of the model's own kind of ``SegmentedFit``
 
-_CONSEQUENCES = {
-    Violation.OUTLIERS: Consequence(
-        "{Evidence}, and may fake or hide breaks in least squares.",
-        "Gross outliers may fake or hide breaks",
-    ),
-    Violation.CHANGING_VARIANCE: Consequence(
-        "The breaks may be spurious or misplaced: {evidence}.", "Breaks may be spurious: {evidence}"
-    ),
-}
+_FAKED_OR_HIDDEN = Consequence(
+    "{Evidence}, and may fake or hide breaks in least squares.",
+    "Gross outliers may fake or hide breaks",
+)
+_MISPLACED = Consequence(
+    "The breaks may be spurious or misplaced: {evidence}.", "Breaks may be spurious: {evidence}"
+)
 _BEYOND_BAI = Consequence(
     "Bai's intervals do not cover {evidence}.", "Bai's intervals do not cover {evidence}"
 )
@@ -80,14 +86,16 @@ def _outliers(fit: SegmentedFit) -> Finding | None:
     finding = variance.gross_outliers(fit.innovations, bool(fit.breaks))
     if finding is None or _change_of_variance(fit):  # the rows of a noisy regime look like outliers
         return None
-    return finding.with_remedy(_generalized(fit, "huber", ", which resists them"))
+    remedy = _generalized(fit, "huber", ", which resists them")
+    return replace(finding, remedy=remedy, consequence=_FAKED_OR_HIDDEN)
 
 
 def _unequal_variances(fit: SegmentedFit) -> Finding | None:
     if (finding := _change_of_variance(fit)) is None:
         return None
     # A break that the fit lacks may be what makes some of its residuals large.
-    result, y = fit.result, fit.sample.y
+    result = fit.result
+    y = fit.sample.y
     wants_more = (
         result.criterion is None and chosen_by("cbic", fit.model, result).chosen > result.chosen
     )
@@ -96,11 +104,14 @@ def _unequal_variances(fit: SegmentedFit) -> Finding | None:
     remark = ", which gives each regime its own"
     if (y >= 0).all() and (y == np.rint(y)).all():
         remark += ', or "quasipoisson" for counts'
-    return finding.with_remedy(_generalized(fit, "gaussian", remark))
+    return replace(finding, remedy=_generalized(fit, "gaussian", remark), consequence=_MISPLACED)
 
 
 def least_squares_checks(candidates: Check = better_candidate) -> list[Check]:
-    """Outliers come before the other candidate models, since they make any of them look good."""
+    """List the checks of least-squares breaks, with that of the other candidate models.
+
+    Outliers come before those, since they make any other model look good.
+    """
     return [dependence.steps_of_a_random_walk, _outliers, candidates, _unequal_variances]
 
 
@@ -140,7 +151,7 @@ def diagnose(fit: SegmentedFit, checks: list[Check] | None = None) -> Diagnosis 
             spurious = Consequence(f"The {caption.lower()}.", caption)
             is_dependence = finding.remedy is None and finding.violation in DEPENDENCE
             remedy = _dependence_remedy(fit) if is_dependence else None
-            return Diagnosis(_CONSEQUENCES.get(finding.violation, spurious), [finding], remedy)
+            return Diagnosis(finding.consequence or spurious, [finding], remedy)
     return None
 
 

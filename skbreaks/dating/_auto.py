@@ -1,4 +1,7 @@
-"""AutoBreakpointRegressor."""
+"""AutoBreakpointRegressor: a search under each candidate model, and the best by the cautious BIC.
+
+``_samples`` lists the candidates' trends and seasons, and ``_ar_orders`` their errors.
+"""
 
 from itertools import combinations, product
 from typing import Any, NamedTuple, Self
@@ -10,7 +13,9 @@ from skbreaks._diagnostics.candidate_models import better_candidate
 from skbreaks._diagnostics.findings import Finding
 from skbreaks._diagnostics.messages import Diagnosis
 from skbreaks._estimator.base import public
-from skbreaks._sample import Sample, as_list, calendar_cycles
+from skbreaks._sample.columns import as_list
+from skbreaks._sample.sample import Sample
+from skbreaks._sample.term_coordinates import calendar_cycles
 from skbreaks._sample.time_regressor import can_trend
 from skbreaks._search.budget import WorkBudget
 from skbreaks._segment_models.fit import SegmentedFit
@@ -28,11 +33,11 @@ from skbreaks.dating._segmented import SegmentedRegressor
 from skbreaks.dating._summary import Section
 from skbreaks.plotting import SegmentsDisplay
 
-_AR_ORDERS = (0, 1, 2)
+_AR_ORDERS = (0, 1, 2)  # each costs a search for every trend and season
 
 
 class _Setup(NamedTuple):
-    """One choice of the parameters that are weighed."""
+    """One candidate's values of the parameters that are chosen."""
 
     trend: bool
     seasonal: Any
@@ -79,6 +84,11 @@ class AutoBreakpointRegressor(SegmentedRegressor):
     {rss}
     {fitted_rows}
     {columns_seen}
+
+    References
+    ----------
+    Bai, J. and Perron, P. (2003). Computation and analysis of multiple structural change models.
+    *Journal of Applied Econometrics*, 18, 1-22.
 
     Examples
     --------
@@ -145,10 +155,11 @@ class AutoBreakpointRegressor(SegmentedRegressor):
         return [key for key in as_list(self.fixed) if str(key).lower() != "trend"]
 
     def _samples(self, X: Any, y: Any, weights: Any) -> list[tuple[Any, Sample]]:
-        """The sample with each choice of cycles and of a trend, the plainest first."""
+        """Give the sample with each choice of cycles and of a trend, the plainest first."""
         with collect_warnings() as messages:
             plain = self._read(X, y, weights=weights)
-            trends, seasons = [plain.layout.trend], [self._input("seasonal")]
+            trends = [plain.layout.trend]
+            seasons = [self._input("seasonal")]
             if self._chooses("trend") and can_trend(plain):
                 trends.append(True)
             cycles = calendar_cycles(plain) if self._chooses("seasonal") else []
@@ -178,7 +189,7 @@ class AutoBreakpointRegressor(SegmentedRegressor):
         return [order for order in _AR_ORDERS if not order or not why_no_ar(sample, order, size)]
 
     def _is_possible(self, sample: Sample) -> bool:
-        """Whether some coefficient can change, and ``min_size`` leaves room for all that do."""
+        """Say whether some coefficient can change, and ``min_size`` leaves room for all that do."""
         changing = len(sample.names) - len(fixed_columns(sample, self._fixed(sample)))
         return changing > 0 and not (validate.is_count(self.min_size) and self.min_size <= changing)
 
@@ -200,7 +211,8 @@ class AutoBreakpointRegressor(SegmentedRegressor):
             This estimator, fitted.
         """
         self._check_parameters()
-        samples, budget = self._samples(X, y, weights), WorkBudget(verbose=self.verbose)
+        samples = self._samples(X, y, weights)
+        budget = WorkBudget(verbose=self.verbose)
         possible = [pair for pair in samples if self._is_possible(pair[1])] or samples[:1]
         if (
             validate.is_count(self.min_size)
@@ -274,7 +286,8 @@ class AutoBreakpointRegressor(SegmentedRegressor):
         skbreaks.plotting.SegmentsDisplay
             The display, with ``ax_`` and ``figure_``.
         """
-        display, words = super().plot(ax, level=level, method=method), str(self._candidates[0])
+        display = super().plot(ax, level=level, method=method)
+        words = str(self._candidates[0])
         display.ax_.title.set_text(words[0].upper() + words[1:])
         return display
 

@@ -3,26 +3,25 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from skbreaks._diagnostics.dependence import autocorrelation_of_either_sign
-from skbreaks._diagnostics.findings import Remedy
-from skbreaks._diagnostics.messages import Consequence, note, warn_of
+from skbreaks._diagnostics.findings import Consequence, Remedy
+from skbreaks._diagnostics.messages import note, warn_of
 from skbreaks._diagnostics.sample_size import beyond_bai_perron_limit
 from skbreaks._estimator.base import SignificanceTest, public
 from skbreaks._estimator.facts import sample_facts, verdict
 from skbreaks._linear.covariance import Covariance, check_covariance, read_covariance
 from skbreaks._segment_models.least_squares_model import LeastSquaresModel
 from skbreaks._segment_models.regime_coefficients import fit_segments
+from skbreaks._segment_models.search_result import SearchResult
 from skbreaks._segment_models.specification import ModelSpec, resolve_spec, why_no_break_fits
 from skbreaks._support import validate
 from skbreaks._support.storage import record
 from skbreaks._support.summary import Summary, make_summary
 from skbreaks.dating._sequential.assumptions import diagnose_tests, near_trend_note
-from skbreaks.dating._sequential.procedure import Procedure
-from skbreaks.dating._sequential.pvalue_options import PvalueOptions
+from skbreaks.dating._sequential.procedure import Procedure, PvalueOptions
 
 
 @record("Bai-Perron tests")
@@ -50,7 +49,8 @@ def _run_tests(tests: Procedure) -> BaiPerronResults:
         rows[f"supF({m + 1}|{m})"] = steps[-1]
     count = tests.count(lambda m: steps[m].pvalue, most)
 
-    diagnosis, overall = None, rows["UDmax"]
+    diagnosis = None
+    overall = rows["UDmax"]
     if count or overall.pvalue < alpha:
         # The sequence can stop short of breaks that would pass for autocorrelation if left out.
         strongest = max(range(1, most + 1), key=lambda m: rows[f"supF({m})"].statistic)
@@ -116,6 +116,14 @@ class BaiPerronTest(SignificanceTest):
     See Also
     --------
     BreakpointRegressor : With ``criterion="sequential"``, the breaks that these tests find.
+
+    References
+    ----------
+    Bai, J. and Perron, P. (1998). Estimating and testing linear models with multiple structural
+    changes. *Econometrica*, 66, 47-78.
+
+    Bai, J. and Perron, P. (2003). Computation and analysis of multiple structural change models.
+    *Journal of Applied Econometrics*, 18, 1-22.
 
     Examples
     --------
@@ -200,7 +208,8 @@ class BaiPerronTest(SignificanceTest):
             raise ValueError(why_no_break_fits(sample, spec))
         most = min(int(self.max_breaks), spec.most_breaks)
         covariance = read_covariance(self.cov_type, self.hac_lags)
-        alpha, pvalue_options = float(self.alpha), PvalueOptions.of(self)
+        alpha = float(self.alpha)
+        pvalue_options = PvalueOptions.of(self)
         procedure = Procedure.of(
             sample, spec, covariance, alpha, pvalue_options, n_tests=most, most=most
         )
@@ -224,13 +233,13 @@ class BaiPerronTest(SignificanceTest):
     def effects_(self) -> pd.Series:
         """The seasonal terms and effects of the fit without a break, by term and label."""
         check_is_fitted(self)
-        sample, spec = self._sample, self._tests.spec
-        model, common = LeastSquaresModel.of(sample, spec), np.zeros(sample.common.shape[1])
-        coef = fit_segments(model, ()).coef
-        common[spec.common] = coef[0, len(spec.changing + spec.fixed) :]
-        if sample.groups is None:
-            return sample.effects_series(common)
-        return sample.effects_series(common, model.whitening.group_effects(model.errors((), coef)))
+        sample = self._sample
+        spec = self._tests.spec
+        unbroken = SearchResult(spec, {0: ()}, {}, max_breaks=0, chosen=0, criterion=None)
+        common = (
+            LeastSquaresModel.of(sample, spec).fit(sample, unbroken, Covariance()).estimates.common
+        )
+        return sample.effects_series(common.coef, common.group_effects)
 
     def summary(self) -> Summary:
         """Report the hypotheses and every test, with notes on what looks wrong.
@@ -240,7 +249,9 @@ class BaiPerronTest(SignificanceTest):
         str
             The report, which a notebook shows as HTML.
         """
-        table, sample, tests = self.table_.reset_index(), self._sample, self._tests
+        table = self.table_.reset_index()
+        sample = self._sample
+        tests = self._tests
         covariance = Covariance(tests.cov_type, tests.hac_lags)
         resampled = f"bootstrap of the plain F statistics, {tests.n_resamples} resamples"
         most = (len(table) - 1) // 2
@@ -259,7 +270,10 @@ class BaiPerronTest(SignificanceTest):
         return make_summary("Bai-Perron tests", facts, {"Tests": table}, notes)
 
     def _notes(self, covariance: Covariance, most: int) -> list[str]:
-        sample, tests, spec, notes = self._sample, self._tests, self._tests.spec, []
+        sample = self._sample
+        tests = self._tests
+        spec = self._tests.spec
+        notes = []
         model = LeastSquaresModel.of(sample, spec)
         if not tests.n_resamples:
             finding = beyond_bai_perron_limit(sample, spec, covariance, clearly=True)

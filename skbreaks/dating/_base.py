@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skbreaks._estimator.base import Estimator, defaults
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.search_result import SearchResult
 from skbreaks._segment_models.selection import place_known_breaks, possible_count, search_breaks
@@ -39,10 +39,8 @@ class DatingEstimator(Estimator):
 
 def check_count(noun: str, count: Any, most: Any) -> None:
     """Check a number of breaks or kinks, and its cap."""
-    count, most = (
-        validate.optional_count(f"n_{noun}", count),
-        validate.optional_count(f"max_{noun}", most),
-    )
+    count = validate.optional_count(f"n_{noun}", count)
+    most = validate.optional_count(f"max_{noun}", most)
     if count is not None and most is not None and count > most:
         raise ValueError(
             f"n_{noun}={count} is above max_{noun}={most}. Raise max_{noun}, or leave it at None."

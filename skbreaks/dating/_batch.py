@@ -26,7 +26,7 @@ from skbreaks._segment_models.specification import resolve_spec
 from skbreaks.dating._bai_perron import BaiPerronTest
 from skbreaks.dating._regressor import BreakpointRegressor
 from skbreaks.dating._sequential import reductions
-from skbreaks.dating._sequential.pvalue_options import PvalueOptions
+from skbreaks.dating._sequential.procedure import PvalueOptions
 from skbreaks.dating._sequential.sums import Designs, Moments, Sums
 
 # Beyond these, single fits find several breaks as fast. Fewer series do not repay a search's fixed
@@ -55,8 +55,9 @@ def _groups(
 
 
 def _search(group: Group, model: LeastSquaresModel, most: int) -> _Searched:
-    min_size, count = model.min_size, len(group.series)
-    positions = break_positions(len(model.y), min_size, model.tie_edges)
+    min_size = model.min_size
+    count = len(group.series)
+    positions = break_positions(model.n, min_size, model.tie_edges)
     work = len(positions) * max(group.model.k if group.has_own_designs else 1, most / 20)
     is_slow = most > 1 and (count < _FEWEST_SERIES or work > _MOST_POSITIONS)
     set_aside(np.full(count, is_slow or not len(positions)))
@@ -70,7 +71,7 @@ def _search(group: Group, model: LeastSquaresModel, most: int) -> _Searched:
 
 
 def _diagnostic_pvalues(group: Group, found: _Searched, indices: np.ndarray) -> np.ndarray:
-    """Of faults around the breaks. Without one only outliers matter, since they may hide it."""
+    """Screen the residuals around the breaks. Without one only outliers matter, as they hide it."""
     regimes, residuals = reductions.fit_regimes(found.sums, indices, group.residuals)
     diagnostic_pvalues = rough_pvalues(residuals, group.whole.leverage[group.rows], regimes)
     diagnostic_pvalues[np.ix_(regimes[:, -1] == 0, np.arange(N_ROUGH_CHECKS) != OUTLIER_COLUMN)] = (
@@ -80,7 +81,7 @@ def _diagnostic_pvalues(group: Group, found: _Searched, indices: np.ndarray) -> 
 
 
 def _warning_risk(group: Group, counts: np.ndarray) -> np.ndarray:
-    """Of the series with breaks, the shortest and the one with most are the likeliest to warn."""
+    """Rank the series with breaks: the shortest, and the one with most, are likeliest to warn."""
     ways = np.column_stack([np.full(len(counts), -group.model.n), counts])
     return np.where(counts[:, None] > 0, ways, -np.inf)
 
@@ -93,7 +94,8 @@ def batch_of_regressors(
         return
 
     def prepare(one: Regression) -> Callable[[Group], BatchResults]:
-        spec, cap = resolve_spec(one.sample, regressor.min_size, None), regressor.max_breaks
+        spec = resolve_spec(one.sample, regressor.min_size, None)
+        cap = regressor.max_breaks
         model = LeastSquaresModel.of(one.sample, spec)
         count = possible_count(regressor.n_breaks, cap, one.sample, spec)
         if count is None:
@@ -109,16 +111,19 @@ def batch_of_regressors(
 def _dated(model: LeastSquaresModel, penalty: np.ndarray, group: Group) -> BatchResults:
     found = _search(group, model, len(penalty) - 1)
     criteria = penalised(model.deviances(found.rss), penalty[:, None])
-    counts, margin = criteria.argmin(axis=0), 4 * _PRECISION * group.model.n
+    counts = criteria.argmin(axis=0)
+    margin = 4 * _PRECISION * group.model.n
     indices, lead = reductions.walk_back(found.sums, found.best, model.min_size, counts)
     is_tied = (criteria <= criteria.min(axis=0) + margin).sum(axis=0) > 1
     is_tied |= lead <= _CLEAR_LEAD * found.sums.rss + 4 * _PRECISION * found.rss.min(axis=0)
 
     owners, slots = np.nonzero(np.arange(indices.shape[1]) < counts[:, None])
     cuts = group.whole_cuts(owners, found.sums.moments.bounds[indices[owners, slots]])
-    sample, ends = group.whole.sample, counts.cumsum().tolist()
+    sample = group.whole.sample
+    ends = counts.cumsum().tolist()
     spans = [slice(end - count, end) for end, count in zip(ends, counts.tolist(), strict=True)]
-    breakpoints, dates = sample.breakpoints(cuts).tolist(), sample.dates_before(cuts).tolist()
+    breakpoints = sample.breakpoints(cuts).tolist()
+    dates = sample.dates_before(cuts).tolist()
     results = {
         "n_breaks": counts.tolist(),
         "breakpoints": [breakpoints[span] for span in spans],
@@ -134,7 +139,7 @@ def _dated(model: LeastSquaresModel, penalty: np.ndarray, group: Group) -> Batch
 def batch_of_bai_perron_tests(
     test: BaiPerronTest, X: Any, y: Any, values: np.ndarray
 ) -> Iterator[BatchResults]:
-    """The same for UDmax, where it is the plain statistic under its limiting distribution."""
+    """Compute UDmax for the (m, n) series that take the plain statistic and its limit."""
     method = PvalueOptions.of(test).method
     if method == "bootstrap" or read_covariance(test.cov_type, test.hac_lags).robust:
         return
@@ -143,10 +148,8 @@ def batch_of_bai_perron_tests(
         spec = resolve_spec(one.sample, test.min_size, None)
         if method == "auto" and beyond_bai_perron_limit(one.sample, spec, Covariance()):
             raise ValueError("Each of these series has a bootstrap of its own.")
-        model, most = (
-            LeastSquaresModel.of(one.sample, spec),
-            min(int(test.max_breaks), spec.most_breaks),
-        )
+        model = LeastSquaresModel.of(one.sample, spec)
+        most = min(int(test.max_breaks), spec.most_breaks)
         distribution = _distributions.double_max(one.k, most, spec.trim)
         return partial(_tested, model, most, distribution, float(test.alpha), method == "auto")
 
@@ -156,7 +159,7 @@ def batch_of_bai_perron_tests(
 def _tested(
     model: LeastSquaresModel,
     most: int,
-    distribution: _distributions.NullDistribution,
+    distribution: _distributions.Distribution,
     alpha: float,
     resamples_trends: bool,
     group: Group,
@@ -164,7 +167,8 @@ def _tested(
     if resamples_trends and group.has_own_designs:
         design, names = group.whole.design, group.whole.names
         set_aside(np.array([bool(trending_columns(design[own], names)) for own in group.rows]))
-    found, counts = _search(group, model, most), np.arange(1, most + 1)
+    found = _search(group, model, most)
+    counts = np.arange(1, most + 1)
     sup_f = reductions.sup_f(model, counts[:, None], found.sums.rss, found.best[1:, -1])
     statistics = sup_f.max(axis=0).tolist()
     pvalues = [distribution.sf(statistic) for statistic in statistics]
@@ -179,9 +183,5 @@ def _tested(
         "critical_value": [distribution.isf(alpha)] * len(rejects),
         "reject": rejects.tolist(),
     }
-    return BatchResults(
-        group.series,
-        results,
-        _diagnostic_pvalues(group, found, indices),
-        _warning_risk(group, counts),
-    )
+    pvalues_of_checks = _diagnostic_pvalues(group, found, indices)
+    return BatchResults(group.series, results, pvalues_of_checks, _warning_risk(group, counts))

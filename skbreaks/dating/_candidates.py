@@ -1,4 +1,4 @@
-"""The rival explanations of a series that the automatic choice weighs, as a table and in words."""
+"""The candidate models that the automatic choice compares, as a table and in words."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 from skbreaks._segment_models.criteria import gaussian_criteria
 from skbreaks._segment_models.least_squares_model import LeastSquaresModel
 from skbreaks._segment_models.search_result import SearchResult
@@ -38,26 +38,20 @@ class Candidate:
 
 
 def candidates_of(sample: Sample, result: SearchResult, seasonal: Any) -> list[Candidate]:
-    """One for each number of breaks that the search has."""
-    counts, trend = np.array(result.counts), sample.layout.trend
+    """Give a candidate for each number of breaks that the search has. A trend costs log n more."""
+    counts = np.array(result.counts)
+    trend = sample.layout.trend
     parameters = LeastSquaresModel.of(sample, result.spec).n_parameters(counts)
     rss = result.costs(counts)
     values = gaussian_criteria(sample.n, rss, parameters, counts)["cbic"] + trend * np.log(sample.n)
-    return [
-        Candidate(
-            float(value),
-            int(size),
-            trend,
-            seasonal,
-            result.spec.ar_order,
-            tuple(sample.breakpoints(result.breaks_by_count[m]).tolist()),
-        )
-        for m, value, size in zip(counts, values, parameters, strict=True)
-    ]
+    terms = trend, seasonal, result.spec.ar_order
+    partitions = (tuple(sample.breakpoints(result.breaks_by_count[m]).tolist()) for m in counts)
+    rows = zip(values.tolist(), parameters.tolist(), partitions, strict=True)
+    return [Candidate(value, size, *terms, breakpoints) for value, size, breakpoints in rows]
 
 
 def as_table(ranked: list[Candidate]) -> pd.DataFrame:
-    """A row for each explanation."""
+    """Give a row for each explanation."""
     return pd.DataFrame(
         {
             "trend": [item.trend for item in ranked],
@@ -71,8 +65,9 @@ def as_table(ranked: list[Candidate]) -> pd.DataFrame:
 
 
 def in_words(ranked: list[Candidate]) -> dict[str, str]:
-    """What won, and how far behind the best one with fewer breaks is, or else with any."""
-    best, count = ranked[0], len(ranked[0].breakpoints)
+    """Give what won, and how far behind the best one with fewer breaks is, or else with any."""
+    best = ranked[0]
+    count = len(ranked[0].breakpoints)
     words = {"Best explanation": str(best)}
     others = [r for r in ranked if (len(r.breakpoints) < count if count else r.breakpoints)]
     if others:

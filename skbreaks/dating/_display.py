@@ -26,7 +26,8 @@ def segments_display(
     """
     sample = fit.sample
     observed, fitted = fit.observed_and_fitted()
-    name, underlying = sample.target_name, None
+    name = sample.target_name
+    underlying = None
     has_others = len(sample.names) > sample.layout.intercept + len(sample.along_time)
     coef = by_row(fit.estimates.coef, fit.breaks, sample.n)
     if (has_others or sample.terms) and (is_threshold(sample) or (at_means and has_others)):
@@ -36,7 +37,8 @@ def segments_display(
             held[rows] = held[rows].mean(axis=0)
         held[:, sample.along_time] = sample.design[:, sample.along_time]
         adjusted = fit.mean(np.einsum("nk,nk->n", held[:, :-1], coef) + held[:, -1])
-        observed, fitted = observed - fitted + adjusted, adjusted
+        observed = observed - fitted + adjusted
+        fitted = adjusted
         name += ", other terms at each regime's means" if breaks else ", other terms at their means"
     elif sample.terms:
         underlying = fit.mean(np.einsum("nk,nk->n", sample.design, coef))

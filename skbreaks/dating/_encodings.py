@@ -47,10 +47,8 @@ def _step(fit: EncodedFit) -> list[OutputColumn]:
 
 
 def _ramp(fit: EncodedFit) -> list[OutputColumn]:
-    return [
-        OutputColumn(f"since_break_{j}", _after(j), -1, origin)
-        for j, origin in enumerate(fit.origins)
-    ]
+    origins = enumerate(fit.origins)
+    return [OutputColumn(f"since_break_{j}", _after(j), -1, origin) for j, origin in origins]
 
 
 def _interaction(fit: EncodedFit) -> list[OutputColumn]:

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from skbreaks._estimator.base import public
 from skbreaks._models.families.table import FAMILIES, check_response, read_multipliers, restricts_y
 from skbreaks._models.segmented import by_row
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 from skbreaks._segment_models.by_family import likelihood_model, model_class
 from skbreaks._segment_models.criteria import PENALTIES
 from skbreaks._segment_models.date_intervals import DateIntervals
@@ -75,6 +75,14 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
     See Also
     --------
     MFluctuationTest : Whether such a model changed at all.
+
+    References
+    ----------
+    Bai, J. and Perron, P. (2003). Computation and analysis of multiple structural change models.
+    *Journal of Applied Econometrics*, 18, 1-22.
+
+    Zeileis, A. and Hornik, K. (2007). Generalized M-fluctuation tests for parameter instability.
+    *Statistica Neerlandica*, 61, 488-508.
 
     Examples
     --------

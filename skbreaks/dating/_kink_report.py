@@ -7,24 +7,22 @@ from skbreaks._linear.stacks import ratio
 from skbreaks._segment_models.date_intervals import DateIntervals
 from skbreaks._segment_models.kink_model import KinkFit
 from skbreaks._support.summary import show_date
+from skbreaks.dating import _summary
 from skbreaks.dating._display import segments_display
-from skbreaks.dating._summary import (
-    Section,
-    SummaryParts,
-    choice_facts,
-    least_squares_facts,
-    summary_parts,
-)
+from skbreaks.dating._summary import Section, SummaryParts
 from skbreaks.dating._tables import coefficient_table
 from skbreaks.plotting import SegmentsDisplay
 
 
 def kink_summary_parts(fit: KinkFit) -> SummaryParts:
     """Show a slope for each piece, and the other coefficients once."""
-    sample, variable = fit.sample, fit.sample.names[-1]
+    sample = fit.sample
+    variable = fit.sample.names[-1]
     n_pinned = int(fit.model.through_origin)
-    facts = choice_facts(fit) | least_squares_facts(fit)
-    parts = summary_parts(fit, facts | {"Least piece": f"{fit.model.min_size} rows"}, n_pinned)
+    facts = _summary.choice_facts(fit) | _summary.least_squares_facts(fit)
+    parts = _summary.summary_parts(
+        fit, facts | {"Least piece": f"{fit.model.min_size} rows"}, n_pinned
+    )
     parts.title = "Broken line"
     k = len(sample.names)
     slopes = coefficient_table(fit, 0.95)[["coef", "std_error", "lower", "upper"]].iloc[k - 1 :: k]
@@ -60,7 +58,8 @@ def kink_display(fit: KinkFit, intervals: DateIntervals | None) -> SegmentsDispl
 
 def _labels(fit: KinkFit) -> list[str]:
     """Write the kinks to no more digits than a picture can show."""
-    values, x = fit.values_at(fit.knots), fit.model.changing[:, 1]
+    values = fit.values_at(fit.knots)
+    x = fit.model.changing[:, 1]
     if values.dtype.kind == "f":
         values = values.round(3 - int(np.log10(np.ptp(x))))
     elif isinstance(values, pd.DatetimeIndex) and np.ptp(x) > 30:

@@ -9,7 +9,7 @@ import pandas as pd
 from skbreaks._estimator.base import public
 from skbreaks._linear.covariance import check_covariance
 from skbreaks._linear.least_squares import independent_columns
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 from skbreaks._sample.time_regressor import at_elapsed, find_variable
 from skbreaks._segment_models.criteria import PENALTIES
 from skbreaks._segment_models.date_intervals import DateIntervals
@@ -92,6 +92,11 @@ class KinkRegressor(SegmentedRegressor):
     --------
     BreakpointRegressor : Lines that may jump.
 
+    References
+    ----------
+    Muggeo, V. M. R. (2003). Estimating regression models with unknown break-points. *Statistics in
+    Medicine*, 22, 3055-3071.
+
     Examples
     --------
     >>> from skbreaks import KinkRegressor
@@ -149,11 +154,12 @@ class KinkRegressor(SegmentedRegressor):
             self._warn_unused(["criterion"], "when n_kinks is given")
 
     def _read_line(self, X: Any, y: Any, weights: Any) -> Sample:
-        """The sample, with the variable as its trend."""
+        """Give the sample, with the variable as its trend."""
         order_by, features = find_variable(X, y, self.order_by, self.features, self.effects)
         options = {"order_by": order_by, "features": features, "trend": True, "fit_intercept": True}
         sample = self._read(X, y, weights=weights, **options)
-        column, layout = sample.layout.time_column, sample.layout
+        column = sample.layout.time_column
+        layout = sample.layout
         name = f"x{column}" if column is not None and not layout.column_names else sample.dates.name
         is_named = layout.time_source and sample.dates.dtype.kind in "iuf" and isinstance(name, str)
         if not is_named or name in sample.names:

@@ -7,16 +7,10 @@ from skbreaks._linear.covariance import check_covariance, read_covariance
 from skbreaks._segment_models.least_squares_model import LeastSquaresModel
 from skbreaks._segment_models.specification import resolve_spec
 from skbreaks._support import validate
-from skbreaks.dating._base import (
-    SEARCH_PARAMETERS,
-    TEST_PARAMETERS,
-    check_count,
-    find_breaks,
-    min_size_of,
-)
+from skbreaks.dating import _base
 from skbreaks.dating._segmented import SegmentedRegressor
 from skbreaks.dating._sequential.choice import choose_sequentially
-from skbreaks.dating._sequential.pvalue_options import PvalueOptions
+from skbreaks.dating._sequential.procedure import PvalueOptions
 
 _CRITERIA = ("bic", "aic", "lwz", "sequential", "cbic")
 
@@ -58,6 +52,17 @@ class BreakpointRegressor(SegmentedRegressor):
     AutoBreakpointRegressor : Also chooses the trend, the season and the AR order.
     BreakFactorTransformer : The regimes as columns for another model.
     BaiPerronTest : Whether there are breaks, and how many.
+
+    References
+    ----------
+    Bai, J. (1997). Estimation of a change point in multiple regression models. *Review of Economics
+    and Statistics*, 79, 551-563.
+
+    Bai, J. and Perron, P. (1998). Estimating and testing linear models with multiple structural
+    changes. *Econometrica*, 66, 47-78.
+
+    Bai, J. and Perron, P. (2003). Computation and analysis of multiple structural change models.
+    *Journal of Applied Econometrics*, 18, 1-22.
 
     Examples
     --------
@@ -127,7 +132,7 @@ class BreakpointRegressor(SegmentedRegressor):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_count("breaks", self.n_breaks, self.max_breaks)
+        _base.check_count("breaks", self.n_breaks, self.max_breaks)
         validate.choice("criterion", self.criterion, _CRITERIA)
         validate.check_trimming("min_size", self.min_size)
         validate.fraction("alpha", self.alpha)
@@ -139,12 +144,14 @@ class BreakpointRegressor(SegmentedRegressor):
                 'ar_order=0 with cov_type="HAC".'
             )
         if self.break_dates is not None:
-            self._warn_unused(SEARCH_PARAMETERS, "when break_dates is given")
+            self._warn_unused(_base.SEARCH_PARAMETERS, "when break_dates is given")
             return
         if self.n_breaks is not None:
             self._warn_unused(["criterion"], "when n_breaks is given")
         if not self._tests_sequentially():
-            self._warn_unused(TEST_PARAMETERS, 'unless criterion="sequential" chooses the breaks')
+            self._warn_unused(
+                _base.TEST_PARAMETERS, 'unless criterion="sequential" chooses the breaks'
+            )
         elif pvalue_options.method == "asymptotic":
             self._warn_unused(["n_resamples", "random_state"], 'with pvalue_method="asymptotic"')
 
@@ -168,11 +175,11 @@ class BreakpointRegressor(SegmentedRegressor):
         """
         self._check_parameters()
         sample = self._read(X, y, weights=weights)
-        spec = resolve_spec(sample, min_size_of(self), self.fixed, int(self.ar_order))
+        spec = resolve_spec(sample, _base.min_size_of(self), self.fixed, int(self.ar_order))
         model = LeastSquaresModel.of(sample, spec)
         criterion = self.criterion.lower()
         # The sequential tests take their partitions from BIC's path.
-        result = find_breaks(
+        result = _base.find_breaks(
             self, model, sample, spec, "bic" if criterion == "sequential" else criterion
         )
         if not self._tests_sequentially():

@@ -14,15 +14,10 @@ from skbreaks._diagnostics.messages import Diagnosis, warn_of
 from skbreaks._estimator.base import defaults
 from skbreaks._linear.covariance import check_covariance, read_covariance
 from skbreaks._models.segmented import by_row
-from skbreaks._sample import (
-    Rows,
-    Sample,
-    locate_rows,
-    read_target,
-    read_weights,
-    rows_of_target,
-    training_frame,
-)
+from skbreaks._sample.new_rows import Rows, locate_rows, rows_of_target, training_frame
+from skbreaks._sample.reading import read_target
+from skbreaks._sample.sample import Sample
+from skbreaks._sample.table import read_weights
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.criteria import PENALTIES
 from skbreaks._segment_models.date_intervals import DateIntervals
@@ -33,17 +28,11 @@ from skbreaks._segment_models.selection import check_feasible, with_count
 from skbreaks._support import validate
 from skbreaks._support.summary import Summary
 from skbreaks._support.warn import Caveat, warn
+from skbreaks.dating import _tables
 from skbreaks.dating._assumptions import diagnose, diagnose_intervals
 from skbreaks.dating._base import TEST_PARAMETERS, DatingEstimator
 from skbreaks.dating._display import segments_display
 from skbreaks.dating._summary import SummaryParts, least_squares_facts, regime_facts, summary_parts
-from skbreaks.dating._tables import (
-    coefficient_table,
-    covariance_table,
-    interval_table,
-    path_table,
-    segment_table,
-)
 from skbreaks.plotting import PathDisplay, SegmentsDisplay
 
 _INTERVAL_METHODS = ("auto", "bai", "likelihood")
@@ -173,12 +162,12 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
     @property
     def path_(self) -> pd.DataFrame:
         """The best fit by number of breaks: its loglik, aic, bic, lwz and cbic, and its breaks."""
-        return path_table(self._fitted())
+        return _tables.path_table(self._fitted())
 
     @property
     def segments_(self) -> pd.DataFrame:
         """The regimes: the start and end dates and the number of rows used, n_obs."""
-        return segment_table(self._fitted())
+        return _tables.segment_table(self._fitted())
 
     @property
     def segment_rss_(self) -> np.ndarray:
@@ -204,11 +193,11 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         return locate_rows(self._sample, self._read_table(X), *breaks, drop_missing=drop, **options)
 
     def _regime_coef(self) -> np.ndarray:
-        """Each regime's coefficients of the design's columns, but for the intercept."""
+        """Give each regime's coefficients of the design's columns, but for the intercept."""
         return self.coef_
 
     def _predictor(self, rows: Rows) -> np.ndarray:
-        """The linear predictor, NaN where missing values hide it."""
+        """Give the linear predictor, NaN where missing values hide it."""
         regressors = rows.design[:, int(self._sample.layout.intercept) :]
         coef = self._regime_coef()
         own = self.intercept_[rows.regime] + (regressors * coef[rows.regime]).sum(axis=1)
@@ -277,7 +266,8 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
     ) -> pd.DataFrame:
         fit = self._fitted()
         level = validate.fraction("level", level)
-        rows, table = self._locate(X), self._read_table(X)
+        rows = self._locate(X)
+        table = self._read_table(X)
         index = training_frame(self._sample).index if table is None else table.index
         relative = np.ones(len(rows.regime))
         if weights is not None:
@@ -353,7 +343,7 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         >>> table["std_error"].round(1).tolist()
         [25.5, 14.7]
         """
-        return coefficient_table(self._fitted(), validate.fraction("level", level))
+        return _tables.coefficient_table(self._fitted(), validate.fraction("level", level))
 
     def coef_covariance(self) -> pd.DataFrame:
         """Give each regime's covariance matrix, whose diagonal :meth:`coef_table` shows.
@@ -373,7 +363,7 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         regressor
         intercept      216.0
         """
-        return covariance_table(self._fitted())
+        return _tables.covariance_table(self._fitted())
 
     def change_table(self, level: float = 0.95) -> pd.DataFrame:
         """Tabulate how much changed at each break, with the errors of :meth:`coef_table`.
@@ -463,7 +453,7 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         intervals = fit.date_intervals(level, method, het_reg=het_reg, het_err=het_err)
         if diagnosis := diagnose_intervals(fit, method):
             warn_of(diagnosis)
-        return interval_table(fit, intervals)
+        return _tables.interval_table(fit, intervals)
 
     def summary(self) -> Summary:
         """Report the breaks, the changes, the regimes and the path, with notes on what looks wrong.
@@ -518,6 +508,7 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         skbreaks.plotting.PathDisplay
             The display, with ``ax_`` and ``figure_``.
         """
-        path, criterion = self.path_, str(self._search.criterion)
+        path = self.path_
+        criterion = str(self._search.criterion)
         shown = criterion if criterion in PENALTIES else "bic"
         return PathDisplay(path, criterion=shown, selected=self.n_breaks_).plot(ax)

@@ -61,7 +61,8 @@ def choice_facts(fit: SegmentedFit) -> dict[str, str]:
 
 def regime_facts(fit: SegmentedFit) -> dict[str, str]:
     """Describe those, and the limits on the regimes."""
-    facts, spec = choice_facts(fit), fit.result.spec
+    facts = choice_facts(fit)
+    spec = fit.result.spec
     if fit.result.known is None:
         facts["Least regime"] = f"{spec.min_size} rows"
     if spec.fixed:
@@ -79,7 +80,8 @@ def least_squares_facts(fit: SegmentedFit) -> dict[str, str]:
 
 def summary_parts(fit: SegmentedFit, facts: dict[str, str], n_pinned: int = 0) -> SummaryParts:
     """Gather the tables and notes. The first ``n_pinned`` coefficients are 0 by definition."""
-    noun, is_estimated = fit.model.noun, fit.result.known is None
+    noun = fit.model.noun
+    is_estimated = fit.result.known is None
     intervals = interval_table(fit, fit.date_intervals(0.95, "auto"))
     dates = intervals[["breakpoint", "break_date", "lower_date", "upper_date"]]
     coefficients = coefficient_table(fit, 0.95).reset_index()
@@ -119,7 +121,10 @@ def _notes_on_unknown_errors(coefficients: pd.DataFrame) -> Iterator[str]:
 
 def _notes_on_limits(fit: SegmentedFit) -> Iterator[str]:
     """Note a search that may have been held back."""
-    sample, result, spec, noun = fit.sample, fit.result, fit.result.spec, fit.model.noun
+    sample = fit.sample
+    result = fit.result
+    spec = fit.result.spec
+    noun = fit.model.noun
     shrink = " Try a smaller min_size." if spec.min_size > len(spec.changing) + 1 else ""
     lift = f" Raise max_{noun}s." if result.max_breaks < spec.most_breaks else shrink
     if result.caveats:  # a freer search would only add to spurious breaks

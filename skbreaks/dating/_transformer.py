@@ -10,16 +10,12 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from skbreaks._estimator.base import defaults, public
-from skbreaks._sample import (
-    Sample,
-    Table,
-    design_names,
-    known_breaks,
-    known_dates,
-    locate_rows,
-    training_frame,
-    unique_name,
-)
+from skbreaks._sample.columns import unique_name
+from skbreaks._sample.new_rows import locate_rows, training_frame
+from skbreaks._sample.positions import known_breaks, known_dates
+from skbreaks._sample.reading import design_names
+from skbreaks._sample.sample import Sample
+from skbreaks._sample.table import Table
 from skbreaks._sample.time_axis import elapsed
 from skbreaks._sample.time_regressor import with_trend
 from skbreaks._segment_models.specification import fixed_columns
@@ -87,6 +83,11 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
     See Also
     --------
     BreakpointRegressor : The segmented regression itself.
+
+    References
+    ----------
+    Bai, J. and Perron, P. (2003). Computation and analysis of multiple structural change models.
+    *Journal of Applied Econometrics*, 18, 1-22.
 
     Examples
     --------
@@ -165,13 +166,11 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         return validate.choice("encode", self.encode, ENCODINGS)
 
     def _drops_missing(self) -> bool:
-        return (
-            super()._drops_missing()
-            or str(getattr(self.estimator, "missing", "")).lower() == "drop"
-        )
+        inner_drops = str(getattr(self.estimator, "missing", "")).lower() == "drop"
+        return super()._drops_missing() or inner_drops
 
     def _reader(self) -> SegmentedRegressor:
-        """The estimator that finds the breaks, unfitted."""
+        """Give the estimator that finds the breaks, unfitted."""
         if self.estimator is None:
             names = defaults(BreakpointRegressor).keys() & defaults(type(self)).keys()
             return BreakpointRegressor(**{name: getattr(self, name) for name in names})
@@ -182,7 +181,8 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
             )
         regressor = clone(self.estimator)
         for name in filter(self._is_set, _MODEL_PARAMETERS):
-            value, is_taken = getattr(self, name), regressor._is_set(name)
+            value = getattr(self, name)
+            is_taken = regressor._is_set(name)
             if name not in regressor.get_params() or (
                 is_taken and repr(getattr(regressor, name)) != repr(value)
             ):
@@ -193,7 +193,8 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         return regressor
 
     def _check_parameters(self) -> None:
-        encoding, regressor = self._encoding(), self._reader()
+        encoding = self._encoding()
+        regressor = self._reader()
         regressor._check_parameters()
         self._check_own_parameters(encoding)
 
@@ -241,10 +242,8 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         BreakFactorTransformer
             This estimator, fitted.
         """
-        regressor, given = (
-            self._reader(),
-            {"weights": weights, "n_trials": n_trials, "exposure": exposure},
-        )
+        regressor = self._reader()
+        given = {"weights": weights, "n_trials": n_trials, "exposure": exposure}
         given = {name: values for name, values in given.items() if values is not None}
         self._check_own_parameters(self._encoding())
         for name in given:
@@ -268,16 +267,17 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         if self.estimator is None:
             self._fixed = fixed_columns(sample, self.fixed)
         else:
-            self._fixed, self.estimator_ = search.spec.fixed, regressor
+            self._fixed = search.spec.fixed
+            self.estimator_ = regressor
         return self
 
     def _place_known_breaks(self, sample: Sample) -> Self:
-        fixed, (breakpoints, times) = (
-            fixed_columns(sample, self.fixed),
-            known_breaks(self.break_dates, sample),
-        )
+        fixed = fixed_columns(sample, self.fixed)
+        breakpoints, times = known_breaks(self.break_dates, sample)
         self._keep_breaks(sample, breakpoints, known_dates(sample, breakpoints, times))
-        self._break_times, self._knots, self._fixed = times, None, fixed
+        self._break_times = times
+        self._knots = None
+        self._fixed = fixed
         return self
 
     def _keep(self, sample: Sample) -> None:
@@ -286,7 +286,7 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
             del self.estimator_
 
     def _origins(self) -> list[float]:
-        """The trend at each break."""
+        """Give the trend at each break."""
         if self._knots is not None:
             return list(self._knots)
         if self._sample.layout.time_source is None:
@@ -294,10 +294,8 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         dates = self._sample.dates
         if dates.dtype.kind in "iuf":  # a known break may lie between two rows
             return self._break_times.astype(float).tolist()
-        return elapsed(
-            pd.Index(self.break_dates_, dtype=dates.dtype if dates.dtype.kind == "M" else None),
-            dates,
-        ).tolist()
+        dtype = dates.dtype if dates.dtype.kind == "M" else None
+        return elapsed(pd.Index(self.break_dates_, dtype=dtype), dates).tolist()
 
     def _passed_columns(self, sample: Sample) -> list[int]:
         layout = sample.layout
@@ -305,7 +303,8 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         return [j for j in range(layout.n_columns) if self.passthrough and j != date_column]
 
     def _terms(self, column_names: list[str] | None) -> list[OutputColumn]:
-        layout, fixed = self._sample.layout, self._fixed
+        layout = self._sample.layout
+        fixed = self._fixed
         names = design_names(layout, column_names)
         origins = self._origins() if self._encoding() == "ramp" else []
         regimes = EncodedFit(
@@ -331,19 +330,15 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
             The encoding. With ``missing="drop"``, NaN where missing values hide the regime.
         """
         check_is_fitted(self)
-        table, drop = self._read_table(X), self._drops_missing()
+        table = self._read_table(X)
+        drop = self._drops_missing()
         if table is None:  # as a frame, so that pandas output gets the dates
             return self.transform(training_frame(self._sample))
         terms = self._terms(self._sample.layout.column_names)
         sample = with_trend(self._sample) if self._encoding() == "ramp" else self._sample
-        rows = locate_rows(
-            sample,
-            table,
-            self.breakpoints_,
-            self._break_times,
-            drop_missing=drop,
-            needs_trend=sample.layout.trend and any(term.column is not None for term in terms),
-        )
+        needs_trend = sample.layout.trend and any(term.column is not None for term in terms)
+        breaks = self.breakpoints_, self._break_times
+        rows = locate_rows(sample, table, *breaks, drop_missing=drop, needs_trend=needs_trend)
         design, regime = rows.design, rows.regime
         encoded = np.empty((len(regime), len(terms)))
         for slot, term in enumerate(terms):

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from skbreaks._diagnostics import dependence, regressors, variance
-from skbreaks._diagnostics.findings import Finding, Remedy, Violation, found
-from skbreaks._diagnostics.messages import Consequence, Diagnosis, note
+from skbreaks._diagnostics.findings import Consequence, Finding, Remedy, Violation, found
+from skbreaks._diagnostics.messages import Diagnosis, note
 from skbreaks._diagnostics.omitted_terms import omitted_from_history, partial_cycles
 from skbreaks._diagnostics.sample_size import (
     short_history_for_covariance,
@@ -22,7 +22,7 @@ from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.least_squares import orthonormal_basis, whiten
 from skbreaks._models.common_terms import RegressionRows
 from skbreaks._models.error_model import FEWEST_SHARED_TIMES
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 from skbreaks.monitoring._detector import Detector
 from skbreaks.monitoring._options import Options
 from skbreaks.monitoring._results import MonitorResults
@@ -93,10 +93,11 @@ def _of_errors(
     # An omitted term looks like dependence and like outliers, so it is the first thing to mend.
     if term := omitted_from_history(history, residuals, bool(correlated), not chose_start):
         if term.violation is Violation.OMITTED_TREND:
-            term = term.with_remedy(_setting(options, {"trend": True}))
+            term = replace(term, remedy=_setting(options, {"trend": True}))
         return [Diagnosis(_OMITTED_TERM, [term])]
     covariance = options.spec.covariance
-    findings, settings = [], {}
+    findings = []
+    settings = {}
     if covariance.kind != "HAC":
         findings = found(correlated, dependence.common_shock_given_terms(residuals, history))
     if findings:
@@ -114,11 +115,8 @@ def _of_errors(
             settings.setdefault("cov_type", "HC3")
     if uses_limit:
         findings += _far_from_limit(history, residuals, state, covariance)
-    return (
-        [Diagnosis(_FALSE_ALARMS, findings, _with_bootstrap(options, **settings))]
-        if findings
-        else []
-    )
+    remedy = _with_bootstrap(options, **settings)
+    return [Diagnosis(_FALSE_ALARMS, findings, remedy)] if findings else []
 
 
 def _far_from_limit(

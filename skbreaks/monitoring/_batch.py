@@ -1,4 +1,4 @@
-"""A monitor on many series that share X: one reading, and one critical value or set of dice."""
+"""A monitor on many series that share X: one reading, and one critical value or set of draws."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -19,11 +19,12 @@ from skbreaks._estimator.batch import (
     with_series,
 )
 from skbreaks._linear.covariance import error_scale, leverage_of
-from skbreaks._linear.designs import set_aside
-from skbreaks._linear.gaps import fit_with_gaps, rows_present
+from skbreaks._linear.designs import fit_with_gaps, rows_present, set_aside
 from skbreaks._linear.least_squares import orthonormal_basis
 from skbreaks._models.common_terms import RegressionRows
-from skbreaks._sample import Sample, read_batch, read_table
+from skbreaks._sample.reading import read_batch
+from skbreaks._sample.sample import Sample
+from skbreaks._sample.table import read_table
 from skbreaks._support import validate
 from skbreaks.monitoring._history import history_from, is_auto
 from skbreaks.monitoring._monitor import StructuralChangeMonitor
@@ -46,10 +47,12 @@ def batch_of_monitors(
     """
     if is_auto(monitor.history_start):
         return  # each series has a history of its own
-    options, drop = monitor._options(), monitor._drops_missing()
+    options = monitor._options()
+    drop = monitor._drops_missing()
     if options.n_resamples is not None:
         options = replace(options, random_state=validate.seed_from(options.random_state))
-    given, (X, y) = monitor._read(*parts[0]), parts[1]
+    given = monitor._read(*parts[0])
+    X, y = parts[1]
     history, skipped = history_from(given, monitor.history_start, options)
     table = None if X is None else read_table(X)
     later = read_batch(history, table, y, drop_missing=drop, rows_seen=len(history.target))
@@ -59,7 +62,8 @@ def batch_of_monitors(
         return
     later = numbered_on(later, skipped, len(history.target))
     is_usable = usable(past, drop) & usable(future, drop)
-    past, future = given.gather(past.T).T[:, -history.n :], later.gather(future.T).T
+    past = given.gather(past.T).T[:, -history.n :]
+    future = later.gather(future.T).T
     is_usable &= ~np.isnan(past).all(axis=1) & ~np.isnan(future).all(axis=1)
     batch = _Batch(options, known, history, later, skipped, past, future)
     yield from batch.fit_groups(np.flatnonzero(is_usable))
@@ -78,9 +82,10 @@ class _Batch:
     future: np.ndarray
 
     def fit_groups(self, series: np.ndarray) -> Iterator[BatchResults]:
-        options, spec, history = self.options, self.options.spec, self.history
+        spec = self.options.spec
+        history = self.history
         needs_design = spec.method.estimates or spec.covariance.needs_leverage
-        needs_design = needs_design or spec.follows_std or options.variance
+        needs_design = needs_design or spec.follows_std or self.options.variance
         if history.groups is None and not needs_design:
             yield from self._from_residuals(series)
             return
@@ -94,8 +99,9 @@ class _Batch:
                 yield from in_parts(self._from_designs, members, elements)
 
     def _from_designs(self, series: np.ndarray) -> BatchResults:
-        """Any process, on the series' shared design or the stack of their own."""
-        options, trend = self.options, self.history.layout.trend
+        """Monitor by any process, on the series' shared design or the stack of their own."""
+        options = self.options
+        trend = self.history.layout.trend
         values = self.past[series], np.nan_to_num(self.future[series])
         rows = [rows_present(~np.isnan(part[series])) for part in (self.past, self.future)]
         shared = all((own == own[0]).all() for own in rows)
@@ -114,7 +120,7 @@ class _Batch:
         return self._alarms(series, state, state.advance(ahead)[0], rows[1], residuals)
 
     def _from_residuals(self, series: np.ndarray) -> Iterator[BatchResults]:
-        """Plain sums of residuals, for which no series needs a design of its own."""
+        """Yield plain sums of residuals, for which no series needs a design of its own."""
         basis = orthonormal_basis(RegressionRows.of(self.history).columns)
         past, future = self.past[series], self.future[series]
         present, ahead = ~np.isnan(past), ~np.isnan(future)
@@ -146,9 +152,11 @@ class _Batch:
         return with_series(self.history, self.past[series])
 
     def _state_of_residuals(self, history: Sample, residuals: np.ndarray) -> MonitorState:
-        """The watch of one history, made to take the residuals of others that are as long."""
-        one, (m, n) = self.options.start(history), residuals.shape
-        k, columns = len(one.detector.kept), orthonormal_basis(history.design).columns
+        """Give the state of one history, made to take the residuals of others that are as long."""
+        one = self.options.start(history)
+        m, n = residuals.shape
+        k = len(one.detector.kept)
+        columns = orthonormal_basis(history.design).columns
         inflation = np.sqrt((n - k) / (n - k - (0 if one.common is None else one.common.count)))
         detector = replace(
             one.detector,
@@ -181,7 +189,9 @@ class _Batch:
         residuals: np.ndarray,
     ) -> BatchResults:
         """``rows`` tells which of the later rows each point of the process is, padding apart."""
-        later, n, constants = self.later, state.detector.n, self._constants(series, state)
+        later = self.later
+        n = state.detector.n
+        constants = self._constants(series, state)
         shared = self.options.n_resamples is None
         boundary = self.options.boundary_at(
             progress, constants[0] if shared else constants[:, None]

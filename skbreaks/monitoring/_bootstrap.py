@@ -23,15 +23,12 @@ from skbreaks._models.common_terms import RegressionRows
 from skbreaks._models.error_model import ErrorModel, RandomNumbers
 from skbreaks._models.lags import Lag, find_lags, regenerated_designs
 from skbreaks._models.resampling import ResampledDistribution, resample
-from skbreaks._sample import Sample, future_terms, rows_in
+from skbreaks._sample.positions import rows_in
+from skbreaks._sample.sample import Sample
+from skbreaks._sample.term_coordinates import future_terms
+from skbreaks.monitoring import _state
 from skbreaks.monitoring._detector import ProcessSpec
-from skbreaks.monitoring._state import (
-    NO_EXTREMES,
-    MonitorState,
-    Progress,
-    initial_state,
-    largest_component,
-)
+from skbreaks.monitoring._state import MonitorState, Progress
 
 # Resamples that share their regressors are computed together. They are spread over this many.
 _FUTURES = 20
@@ -66,8 +63,8 @@ class _Futures:
         return has_effects or history.tie_edges is not None or bool(np.ptp(others, axis=0).any())
 
     def pick_times(self, rng: np.random.Generator) -> np.ndarray:
-        """The history's times that a future imitates."""
-        # Whole stretches keep the regressors' persistence.
+        """Give the history's times that a future imitates."""
+        # Whole stretches keep the regressors' autocorrelation.
         most, n_times = len(self.seasons), len(self.rows_per_time)
         stretch = isqrt(n_times)
         starts = rng.integers(n_times, size=(most // stretch + 1, 1))
@@ -75,9 +72,12 @@ class _Futures:
         return times[: np.searchsorted(np.cumsum(self.rows_per_time[times]), self.length) + 1]
 
     def imitating(self, times: np.ndarray) -> RegressionRows:
-        """The history, joined with the future that imitates those of its times."""
-        history, n, sizes = self.history, len(self.history.design), self.rows_per_time[times]
-        firsts, owner = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(times)), sizes)
+        """Give the history, joined with the future that imitates those of its times."""
+        history = self.history
+        n = len(self.history.design)
+        sizes = self.rows_per_time[times]
+        firsts = np.cumsum(sizes) - sizes
+        owner = np.repeat(np.arange(len(times)), sizes)
         rows = np.r_[:n, rows_of_times(self.rows_per_time, times)]
         design, common = history.design[rows], history.common[rows]
         if self.trend is not None:
@@ -89,7 +89,8 @@ class _Futures:
 
 
 def _futures_of(sample: Sample, period: float) -> _Futures:
-    n, length = sample.n, max(rows_in(period, sample.n) - sample.n, 1)
+    n = sample.n
+    length = max(rows_in(period, sample.n) - sample.n, 1)
     sizes = (
         np.ones(n, dtype=int) if sample.tie_edges is None else rows_at_times(sample.tie_edges, n)
     )
@@ -98,8 +99,9 @@ def _futures_of(sample: Sample, period: float) -> _Futures:
 
 
 def _carried_on(lags: list[Lag], rows: RegressionRows, n: int) -> tuple[list[Lag], RegressionRows]:
-    """The lags continued beyond the history's n rows, and the rows made to agree with them."""
-    design, longer = rows.design.copy(), []
+    """Give the lags continued beyond the history's n rows, and the rows made to agree with them."""
+    design = rows.design.copy()
+    longer = []
     for column, scale, sources in lags:
         known = np.flatnonzero(sources >= 0)
         if len(known):
@@ -122,13 +124,15 @@ class _Simulation:
 
     @property
     def kind(self) -> tuple[Any, ...]:
-        """Equally long histories take the same dice if they agree in this."""
+        """Equally long histories take the same random numbers if they agree in this."""
         return self.futures.is_random, self.errors.starts is None, len(self.errors.reflections)
 
     def random_numbers(
         self, rng: np.random.Generator, count: int
     ) -> tuple[np.ndarray, RandomNumbers]:
-        """The times that one future's regressors imitate, and the dice of its resamples."""
+        """Give the times that one future's regressors imitate,
+        and the random numbers of its resamples.
+        """
         imitated = times = self.futures.pick_times(rng)
         if not self.futures.is_random:
             imitated = rng.integers(self.errors.n_times, size=(count, len(times)))
@@ -137,8 +141,9 @@ class _Simulation:
         return times, self.errors.random_numbers(rng, count, imitated, vary=True)
 
     def statistics(self, times: np.ndarray, numbers: RandomNumbers) -> np.ndarray:
-        """How far each resample goes; NaN for one that cannot stand for the history."""
-        rows, drawn = self.futures.imitating(times), self.errors.errors(numbers)
+        """Say how far each resample goes; NaN for one that cannot stand for the history."""
+        rows = self.futures.imitating(times)
+        drawn = self.errors.errors(numbers)
         if not self.lags:
             return self._largest(rows._replace(y=drawn))
         longer, rows = _carried_on(self.lags, rows, self.state.detector.n)
@@ -149,13 +154,18 @@ class _Simulation:
 
     def _largest(self, rows: RegressionRows) -> np.ndarray:
         # The model's mean is in the span of the regressors, so the errors can stand for y.
-        state, rule, n = self.state, self.rule, self.state.detector.n
+        state = self.state
+        rule = self.rule
+        n = self.state.detector.n
         variance = state.variance is not None
-        own = initial_state(rows.between(0, n), rule.spec, variance=variance, trend=state.trend)
-        largest, extremes = np.zeros(len(rows.y)), NO_EXTREMES
+        own = _state.initial_state(
+            rows.between(0, n), rule.spec, variance=variance, trend=state.trend
+        )
+        largest = np.zeros(len(rows.y))
+        extremes = _state.NO_EXTREMES
         for start, stop in pairwise(_stages(rows, n, state.detector.width)):
             progress, own = own.advance(rows.between(start, stop))
-            sizes, extremes = largest_component(progress.process, rule.functional, extremes)
+            sizes, extremes = _state.largest_component(progress.process, rule.functional, extremes)
             largest = np.maximum(largest, ratio(sizes, rule.shape(progress)).max(axis=1))
         largest[np.isnan(largest)] = np.inf
         # Rare events may leave a resample's history without any error, which the real one is not.
@@ -163,7 +173,7 @@ class _Simulation:
 
 
 def _stages(rows: RegressionRows, n: int, width: int | None) -> np.ndarray:
-    """Cuts from the history's end to the last row. A window is summed anew in each stage."""
+    """Give cuts from the history's end to the last row. A window is summed anew in each stage."""
     count, end = rows.y.shape
     length = max(_VALUES_AT_ONCE // count, 4 * (width or 1))
     ends = np.linspace(n, end, max((end - n) // length, 1) + 1).astype(int)
@@ -176,8 +186,10 @@ def _stages(rows: RegressionRows, n: int, width: int | None) -> np.ndarray:
 def _simulations(
     sample: Sample, state: MonitorState, rule: StoppingRule, futures: _Futures
 ) -> list[_Simulation]:
-    futures, covariance = replace(futures, history=RegressionRows.of(sample)), rule.spec.covariance
-    residuals, lags = state.residuals(futures.history)[0], find_lags(sample)
+    futures = replace(futures, history=RegressionRows.of(sample))
+    covariance = rule.spec.covariance
+    residuals = state.residuals(futures.history)[0]
+    lags = find_lags(sample)
     models = [ErrorModel.fit(residuals, covariance, sample.tie_edges)]
     if models[0].starts is not None and covariance.kind != "HAC":
         # A few times tell the variance of their sums so poorly that it often seems too small.
@@ -186,7 +198,7 @@ def _simulations(
 
 
 def _draws(alike: list[_Simulation], n_resamples: int, seed: int) -> np.ndarray:
-    """The (resamples, simulations) statistics."""
+    """Give the (resamples, simulations) statistics."""
     first = alike[0]
 
     def of_one_future(rng: np.random.Generator, count: int) -> np.ndarray:
@@ -212,7 +224,7 @@ def bootstrap_critical_values(
     n_resamples: int,
     seed: int,
 ) -> np.ndarray:
-    """For each history, the multiple of the shape that a share alpha of its resamples cross.
+    """Give each history the multiple of the shape that a share alpha of its resamples cross.
 
     The histories are equally long, and differ only in y and its gaps.
     """

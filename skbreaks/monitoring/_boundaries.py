@@ -1,4 +1,8 @@
-"""The boundary that a monitored process must stay within. Time is 1 at the history's end."""
+"""The boundary that a monitored process must stay within. Time t is 1 at the history's end.
+
+With the critical value c, the standard boundary is sqrt(t (t - 1) (c^2 + log(t / (t - 1)))) for a
+cumulative process, and c sqrt(2 max(log t, 1)) for a moving one. The linear boundary is c t.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,7 +36,9 @@ class Shape:
 def boundary_at(
     t: np.ndarray, std: np.ndarray | None, boundary: Any, critical_value: Any, moving: bool
 ) -> np.ndarray:
-    """The boundary of a moving or a cumulative process, which follows its spread if given."""
+    """Give the boundary of a moving or a cumulative process,
+    which follows its standard deviation if given.
+    """
     if std is not None:
         return critical_value * std
     if callable(boundary):
@@ -47,7 +53,7 @@ def boundary_at(
 def critical_value_for(
     alpha: float, window: float | None, period: float, boundary: Any, functional: Any
 ) -> float:
-    """The constant in the boundary that one component crosses with probability alpha."""
+    """Give the constant in the boundary that one component crosses with probability alpha."""
     shape = Shape(boundary) if callable(boundary) else boundary
     return _distributions.monitoring_critical_value(
         alpha, window=window, period=period, boundary=shape, functional=functional

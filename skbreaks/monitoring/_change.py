@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from skbreaks._linear.covariance import Covariance
-from skbreaks._linear.generalised_least_squares import whitened_basis, whitened_fit
+from skbreaks._linear.gls import whitened_basis, whitened_fit
 from skbreaks._models.changes import change_table, with_variance_changes
 from skbreaks._models.common_terms import RegressionRows
 from skbreaks._models.inference import infer, infer_jointly
 from skbreaks._models.segmented import SegmentedRegression
-from skbreaks._sample import Sample, unique_name
+from skbreaks._sample.columns import unique_name
+from skbreaks._sample.sample import Sample
 from skbreaks._search.local.scan import scan
 
 # Running sums do not resolve a smaller share of the RSS.
@@ -27,8 +28,9 @@ class Change(NamedTuple):
 
 
 def date_change(rows: RegressionRows, alarm: int, with_variance: bool) -> Change:
-    """The likeliest single break that leaves the ``alarm``-th row in the new regime."""
-    model, (n, k) = rows.segmented().centred()[0], rows.design.shape
+    """Give the likeliest single break that leaves the ``alarm``-th row in the new regime."""
+    model = rows.segmented().centred()[0]
+    n, k = rows.design.shape
     positions = (
         np.arange(1, alarm) if rows.tie_edges is None else rows.tie_edges[rows.tie_edges < alarm]
     )
@@ -48,7 +50,8 @@ def date_change(rows: RegressionRows, alarm: int, with_variance: bool) -> Change
         best += int(np.argmin(charged))
     if with_variance:
         # One row of the pooled variance on each side keeps a tiny residual from winning.
-        before, pooled = np.cumsum(np.square(fit.residuals))[positions - 1] / fit.rss, 1 / n
+        before = np.cumsum(np.square(fit.residuals))[positions - 1] / fit.rss
+        pooled = 1 / n
         variance_gains = -sum(
             count * np.log(n * (share + pooled) / (count + 1))
             for count, share in ((positions, before), (n - positions, 1 - before))
@@ -61,14 +64,17 @@ def date_change(rows: RegressionRows, alarm: int, with_variance: bool) -> Change
 def size_of_change(
     seen: Sample, cut: int, covariance: Covariance, level: float, with_variance: bool
 ) -> pd.DataFrame:
-    """The table of a regressor with this one break, and perhaps a row for the variance."""
-    model, layout, names = RegressionRows.of(seen).segmented(), seen.layout, seen.names
+    """Give the table of a regressor with this one break, and perhaps a row for the variance."""
+    model = RegressionRows.of(seen).segmented()
+    layout = seen.layout
+    names = seen.names
     times = seen.along_time
     if layout.intercept and seen.n - cut <= len(names):
         # The new regime has too few rows for slopes, or for a variance of its own.
         fixed = np.column_stack([model.changing[:, 1:], model.fixed])
         model = replace(model, changing=model.changing[:, :1], fixed=fixed)
-        inference, times = infer_jointly(model, [cut], covariance), []
+        inference = infer_jointly(model, [cut], covariance)
+        times = []
     else:
         inference = infer(model, [cut], covariance)
     changing = names[: model.changing.shape[1]]
@@ -81,7 +87,8 @@ def size_of_change(
         intercept=layout.intercept,
         along_time=times,
     )
-    values, terms = table.to_numpy(), [unique_name("level", names), *names[layout.intercept :]]
+    values = table.to_numpy()
+    terms = [unique_name("level", names), *names[layout.intercept :]]
     values = np.vstack([values, np.full((len(terms) - len(values), values.shape[1]), np.nan)])
     index = pd.MultiIndex.from_arrays([[0] * len(terms), terms], names=table.index.names)
     table = pd.DataFrame(values, index, table.columns)
@@ -91,7 +98,7 @@ def size_of_change(
 
 
 def _squares(model: SegmentedRegression, cut: int) -> np.ndarray:
-    """The squared residuals, each corrected for its leverage."""
+    """Give the squared residuals, each corrected for its leverage."""
     model = model.centred()[0]
     design = model.design([cut])
     basis = whitened_basis(design, model.whitening)

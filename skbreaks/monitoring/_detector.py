@@ -1,6 +1,9 @@
 """The process of one regression, advanced a batch at a time from a state of fixed size.
 
-The response may have a leading axis, for resamples or for series, and the design may be a stack.
+For a history of n rows, OLS-CUSUM is the sum of all residuals so far over sigma sqrt(n), and
+OLS-MOSUM the same sum over the last window. RE and ME standardise the distance between the
+history's estimate and that of all rows, or of the last window. The response may have a leading
+axis, for resamples or for series, and the design may be a stack.
 """
 
 from collections.abc import Iterator
@@ -13,8 +16,13 @@ import numpy as np
 from skbreaks._linear.covariance import Covariance, error_scale, leverage_of, regression_covariance
 from skbreaks._linear.decorrelation import decorrelation
 from skbreaks._linear.designs import each_times, flipped
-from skbreaks._linear.least_squares import least_squares, orthonormal_basis, whiten
-from skbreaks._linear.rank import require_coefficients, require_spare_rows
+from skbreaks._linear.least_squares import (
+    least_squares,
+    orthonormal_basis,
+    require_coefficients,
+    require_spare_rows,
+    whiten,
+)
 from skbreaks._linear.stacks import chunk_length, outer, ratio
 from skbreaks._linear.subsample_estimates import (
     LocalFits,
@@ -25,7 +33,7 @@ from skbreaks._linear.subsample_estimates import (
     window_fits,
 )
 from skbreaks._linear.ties import in_standard_order
-from skbreaks._sample import rows_in
+from skbreaks._sample.positions import rows_in
 from skbreaks._support.storage import record
 from skbreaks.monitoring._process_std import std_of_estimates, std_of_sums, unit_scaling
 
@@ -52,7 +60,9 @@ class ProcessSpec(NamedTuple):
     bandwidth: float
     rescale: bool
     covariance: Covariance
-    follows_std: bool = False  # whether the boundary is a multiple of the process's spread
+    follows_std: bool = (
+        False  # whether the boundary is a multiple of the process's standard deviation
+    )
 
 
 @record("monitor memory")
@@ -133,7 +143,7 @@ class Detector:
         return residuals.reshape(-1, z.shape[-1]), z
 
     def residuals(self, design: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """The (responses, rows) departures from the history's fit."""
+        """Give the (responses, rows) departures from the history's fit."""
         return self._whitened(design, y)[0]
 
     def _rows(self, design: np.ndarray, y: np.ndarray, tie_edges: np.ndarray | None) -> np.ndarray:
@@ -148,21 +158,26 @@ class Detector:
     def remember(
         self, design: np.ndarray, y: np.ndarray, tie_edges: np.ndarray | None = None
     ) -> Memory:
-        """The memory at the end of the history."""
-        rows, blank, top = self._rows(design, y, tie_edges), self.blank_memory(), self._top
+        """Give the memory at the end of the history."""
+        rows = self._rows(design, y, tie_edges)
+        blank = self.blank_memory()
+        top = self._top
         if self.width is not None:
             return Memory(self.n, blank.sums, rows[..., -self.width :].copy())
         if self.estimates:
             return Memory(self.n, rows @ flipped(rows[..., top:, :]), blank.recent)
-        # The spread depends on the regressors of the monitored rows alone.
+        # The standard deviation depends on the regressors of the monitored rows alone.
         blank.sums[..., :top] = rows[..., :top, :].sum(axis=-1)
         return Memory(self.n, blank.sums, blank.recent)
 
     def advance(
         self, memory: Memory, design: np.ndarray, y: np.ndarray, tie_edges: np.ndarray | None = None
     ) -> DetectorUpdate:
-        """The process at each of some further rows; those between ``tie_edges`` share a time."""
-        rows, recent = self._rows(design, y, tie_edges), memory.recent
+        """Give the process at each of some further rows;
+        those between ``tie_edges`` share a time.
+        """
+        rows = self._rows(design, y, tie_edges)
+        recent = memory.recent
         count = memory.count + rows.shape[-1]
         if self.width is not None:
             rows = np.concatenate([recent[..., 1 - self.width :], rows], axis=-1)
@@ -175,7 +190,9 @@ class Detector:
         return DetectorUpdate(process, std, Memory(count, sums, recent), unidentified)
 
     def _sums(self, memory: Memory, rows: np.ndarray) -> tuple[Any, ...]:
-        sums, top, std = memory.sums, self._top, None
+        sums = memory.sums
+        top = self._top
+        std = None
         if self.width is None:
             rows[..., 0] += sums
             totals = np.cumsum(rows, axis=-1, out=rows)
@@ -191,14 +208,19 @@ class Detector:
 
     @cached_property
     def _scalings(self) -> tuple[Scaling, Scaling | None]:
-        """That of the responses, and that of the spread if it is followed."""
-        k, sigma = len(self.kept), None if self.robust else np.atleast_1d(self.sigma)
+        """The scaling of the responses, and that of the standard deviation if it is followed."""
+        k = len(self.kept)
+        sigma = None if self.robust else np.atleast_1d(self.sigma)
         scaling = Scaling(self.n, self.triangle, sigma, self.decorrelate.reshape(-1, k, k))
         return scaling, unit_scaling(scaling) if self.follows_std else None
 
     def _estimates(self, memory: Memory, rows: np.ndarray) -> tuple[Any, ...]:
-        (scaling, unit), moving = self._scalings, self.width is not None
-        parts, stds, sums, unidentified = [], [], memory.sums, None
+        scaling, unit = self._scalings
+        moving = self.width is not None
+        parts = []
+        stds = []
+        sums = memory.sums
+        unidentified = None
         for fits, running in self._fits(memory, rows):
             parts.append(standardise(fits, scaling, self.rescale))
             if unit is not None:
@@ -209,10 +231,13 @@ class Detector:
         return np.concatenate(parts, axis=-1), std, sums, unidentified
 
     def _fits(self, memory: Memory, rows: np.ndarray) -> Iterator[tuple[LocalFits, np.ndarray]]:
-        """Chunks of fits, each with the running sums after it."""
-        sums, step, top = memory.sums, chunk_length(memory.sums.size), self._top
+        """Yield chunks of fits, each with the running sums after it."""
+        sums = memory.sums
+        step = chunk_length(memory.sums.size)
+        top = self._top
         if self.width is not None:
-            z, responses = rows[..., top:, :], rows[..., :top, :].reshape(-1, rows.shape[-1])
+            z = rows[..., top:, :]
+            responses = rows[..., :top, :].reshape(-1, rows.shape[-1])
             yield from ((fits, sums) for fits in window_fits(z, responses, self.width))
             return
         for start in range(0, rows.shape[-1], step):
@@ -221,12 +246,13 @@ class Detector:
             running[..., 0] += sums
             running = running.cumsum(axis=-1)
             n_rows = np.arange(1, part.shape[-1] + 1) + (memory.count + start)
-            sums, moments = running[..., -1].copy(), running[..., :top, :, :]
+            sums = running[..., -1].copy()
+            moments = running[..., :top, :, :]
             moments = moments.reshape(-1, *running.shape[-2:])
             yield fits_from_sums(n_rows, running[..., top:, :, :], moments), sums
 
     def current_coef(self, memory: Memory) -> np.ndarray | None:
-        """The latest estimate for each column of the design, if the memory holds one."""
+        """Give the latest estimate for each column of the design, if the memory holds one."""
         if not self.estimates or (self.width and memory.recent.shape[1] < self.width):
             return None
         sums = (memory.recent @ memory.recent[1:].T if self.width else memory.sums)[:, :, None]
@@ -248,15 +274,21 @@ def fit_detector(
 
     Only a single response is recognised as an exact fit.
     """
-    n, basis, covariance = design.shape[-2], orthonormal_basis(design), spec.covariance
-    k, columns = len(require_coefficients(basis.kept)), basis.columns
+    n = design.shape[-2]
+    basis = orthonormal_basis(design)
+    covariance = spec.covariance
+    k = len(require_coefficients(basis.kept))
+    columns = basis.columns
     require_spare_rows(n, k + n_common, 1, "A monitor's history")
     target_centre = y.mean(axis=-1) * (design[..., 0] == 1).all()
-    centred, exact_within = y - target_centre[..., None], None
+    centred = y - target_centre[..., None]
+    exact_within = None
     coordinates = each_times(centred, columns)
     if y.ndim == 1:
         fit = least_squares(design, y)
-        coef, residuals, exact_within = fit.coef, fit.residuals, None if fit.rss else fit.rounding
+        coef = fit.coef
+        residuals = fit.residuals
+        exact_within = None if fit.rss else fit.rounding
     else:
         residuals = centred - each_times(coordinates, flipped(columns))
         coef = np.zeros((len(y), design.shape[-1]))

@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 
 from skbreaks._models.common_terms import RegressionRows
-from skbreaks._sample import Sample, is_row_count, rows_from, rows_through
+from skbreaks._sample.containers import is_row_count
+from skbreaks._sample.joining import rows_from
+from skbreaks._sample.positions import rows_through
+from skbreaks._sample.sample import Sample
 from skbreaks._search.history_breaks import last_break
 from skbreaks._support import validate
 from skbreaks._support.summary import show_date
@@ -20,12 +23,12 @@ _SPARE_ROWS = 10
 
 
 def is_auto(history_start: Any) -> bool:
-    """Whether the start is left to the monitor."""
+    """Say whether the start is left to the monitor."""
     return isinstance(history_start, str) and history_start.lower() == "auto"
 
 
 def history_from(sample: Sample, history_start: Any, options: Options) -> tuple[Sample, int]:
-    """The sample without its rows before ``history_start``, and their number."""
+    """Give the sample without its rows before ``history_start``, and their number."""
     start = 0
     if is_auto(history_start):
         if cut := last_break(RegressionRows.of(sample)):
@@ -39,7 +42,7 @@ def history_from(sample: Sample, history_start: Any, options: Options) -> tuple[
 
 
 def history_after(seen: Sample, cut: int, skipped: int, options: Options) -> Sample:
-    """The rows after a change, as a history of their own."""
+    """Give the rows after a change, as a history of their own."""
     remedy = "Pass them to partial_fit, and call restart() again."
     _require_rows(seen, cut, options, "The change came", remedy)
     history = rows_from(seen, int(seen.breakpoints([cut])[0]))
@@ -91,9 +94,10 @@ def _noting_lost_labels(whole: Sample, history: Sample) -> Sample:
 
 
 def _rows_lacking(sample: Sample, cut: int, options: Options) -> int:
-    """How many more rows those after a cut need, at the least, to make a history."""
+    """Say how many more rows those after a cut need, at the least, to make a history."""
     rows = RegressionRows.of(sample).between(cut, sample.n)
-    size, labels = len(rows.design), 0 if rows.groups is None else len(np.unique(rows.groups)) - 1
+    size = len(rows.design)
+    labels = 0 if rows.groups is None else len(np.unique(rows.groups)) - 1
     lacking = [0, rows.design.shape[1] + rows.common.shape[1] + labels + _SPARE_ROWS - size]
     if rows.tie_edges is not None:
         times = len(rows.tie_edges) + 1

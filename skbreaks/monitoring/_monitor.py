@@ -10,23 +10,19 @@ from sklearn.utils.validation import check_is_fitted
 from skbreaks._diagnostics.messages import warn_of
 from skbreaks._estimator.base import Estimator, defaults, public
 from skbreaks._linear.covariance import read_covariance
-from skbreaks._linear.rank import require_coefficients
-from skbreaks._sample import Sample, read_batch
+from skbreaks._linear.least_squares import require_coefficients
+from skbreaks._sample.reading import read_batch
+from skbreaks._sample.sample import Sample
 from skbreaks._support import validate
 from skbreaks._support.summary import Summary
 from skbreaks._support.warn import collect_warnings
+from skbreaks.monitoring import _stream
 from skbreaks.monitoring._assumptions import diagnose
 from skbreaks.monitoring._history import history_after, history_from, is_auto
 from skbreaks.monitoring._options import CriticalValueCache, Options, read_options
 from skbreaks.monitoring._report import display, summary
 from skbreaks.monitoring._results import MonitorResults
-from skbreaks.monitoring._stream import (
-    MonitoringScheme,
-    Stream,
-    advance_stream,
-    start_stream,
-    state_of,
-)
+from skbreaks.monitoring._stream import MonitoringScheme, Stream
 from skbreaks.plotting import ProcessDisplay
 
 # The test is fixed with the history; to change any other parameter takes a new fit.
@@ -98,6 +94,14 @@ class StructuralChangeMonitor(Estimator):
     See Also
     --------
     screen : A monitor for each of many series.
+
+    References
+    ----------
+    Chu, C.-S. J., Stinchcombe, M. and White, H. (1996). Monitoring structural change.
+    *Econometrica*, 64, 1045-1065.
+
+    Leisch, F., Hornik, K. and Kuan, C.-M. (2000). Monitoring structural changes with the
+    generalized fluctuation test. *Econometric Theory*, 16, 835-854.
 
     Examples
     --------
@@ -199,7 +203,8 @@ class StructuralChangeMonitor(Estimator):
         constant = options.critical_value(history, state, known)
         diagnoses = diagnose(history, state, options, is_auto(self.history_start))
         warn_of(*diagnoses)
-        stream, coef = start_stream(state, history, skipped), state.detector.coef
+        stream = _stream.start_stream(state, history, skipped)
+        coef = state.detector.coef
 
         self._keep(history)
         self._detector = state.detector
@@ -217,7 +222,7 @@ class StructuralChangeMonitor(Estimator):
             skipped,
             tuple(diagnosis.message for diagnosis in diagnoses),
         )
-        # The plan holds history_start, since only a record stores a date as plain data.
+        # The scheme holds history_start, since only a record stores a date as plain data.
         names = (name for name in defaults(type(self)) if name not in (*_FREE, "history_start"))
         self._fitted_parameters = {name: getattr(self, name) for name in names}
         self.critical_value_ = constant
@@ -226,11 +231,8 @@ class StructuralChangeMonitor(Estimator):
         return self._keep_stream(stream)
 
     def _check_parameters_unchanged(self) -> None:
-        planned = (
-            defaults(type(self))
-            | self._fitted_parameters
-            | {"history_start": self._scheme.history_start}
-        )
+        planned = defaults(type(self)) | self._fitted_parameters
+        planned["history_start"] = self._scheme.history_start
         for name, value in planned.items():
             now = getattr(self, name)
             if now is not value and name not in _FREE and not _equal(now, value):
@@ -268,16 +270,14 @@ class StructuralChangeMonitor(Estimator):
         self._check_parameters_unchanged()
         if _is_empty(y) and (X is None or _is_empty(X)):
             return self
-        history, scheme, stream = self._sample, self._scheme, self._stream
-        batch = read_batch(
-            history,
-            self._read_table(X),
-            y,
-            drop_missing=self._drops_missing(),
-            rows_seen=stream.rows_seen - scheme.skipped,
-        )
-        state = state_of(history, self._detector, scheme, stream)
-        return self._keep_stream(advance_stream(stream, batch, state, scheme))
+        history = self._sample
+        scheme = self._scheme
+        stream = self._stream
+        table = self._read_table(X)
+        kept = stream.rows_seen - scheme.skipped
+        batch = read_batch(history, table, y, drop_missing=self._drops_missing(), rows_seen=kept)
+        state = _stream.state_of(history, self._detector, scheme, stream)
+        return self._keep_stream(_stream.advance_stream(stream, batch, state, scheme))
 
     def restart(self) -> Self:
         """After an alarm, make the rows since the change the history, and count afresh.
@@ -335,17 +335,25 @@ class StructuralChangeMonitor(Estimator):
 
         None before an alarm. Later rows may move it.
         """
-        return self._results().change_at()
+        results = self._results()
+        found = results.change()
+        return None if found is None else results.rows_before(*found)
 
     @property
     def change_date_(self) -> Any:
         """The last date before that break; None before an alarm."""
-        return self._results().change_date()
+        if (found := self._results().change()) is None:
+            return None
+        seen, change = found
+        return seen.dates_before([change.cut])[0]
 
     @property
     def history_start_(self) -> Any:
         """The first date of the history; without dates, the number of rows skipped."""
-        return self._results().history_start()
+        history = self._results().history
+        return history.shown(
+            history.dates.dropna() if history.layout.time_source else history.dates
+        )[0]
 
     @property
     def n_monitored_(self) -> int:
@@ -362,23 +370,30 @@ class StructuralChangeMonitor(Estimator):
     @property
     def current_intercept_(self) -> float | None:
         """The intercept that goes with ``current_coef_``."""
-        coef = self._results().current_coef()
-        return None if coef is None else float(coef[0]) if self._sample.layout.intercept else 0.0
+        if (coef := self._results().current_coef()) is None:
+            return None
+        return float(coef[0]) if self._sample.layout.intercept else 0.0
 
     @property
     def effects_(self) -> pd.Series:
         """The history's seasonal terms and effects, by term and label; empty without any."""
-        return self._results().effects()
+        common = self._results().scheme.common
+        if common is None:
+            return self._sample.effects_series(np.empty(0))
+        return self._sample.effects_series(common.coef, common.effects)
 
     @property
     def process_(self) -> pd.DataFrame:
         """The process at each monitored row, indexed by date, with a column for each component."""
-        return self._results().process()
+        results = self._results()
+        chunk = results.monitored()
+        return pd.DataFrame(chunk.process.T, self._sample.shown(chunk.dates), results.names)
 
     @property
     def boundary_(self) -> pd.Series:
         """The boundary at each monitored row."""
-        return self._results().boundary()
+        chunk = self._results().monitored()
+        return pd.Series(chunk.boundary, self._sample.shown(chunk.dates), name="boundary")
 
     def summary(self) -> Summary:
         """Report the history, the rows monitored, and any alarm with the change behind it.

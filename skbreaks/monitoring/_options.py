@@ -1,4 +1,4 @@
-"""The monitor's parameters: their checks, and the test that they plan on a history."""
+"""The monitor's parameters: their checks, and the critical value that they give a history."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,8 @@ import numpy as np
 from skbreaks._linear.covariance import check_covariance, read_covariance
 from skbreaks._models.common_terms import RegressionRows
 from skbreaks._models.error_model import FEWEST_SHARED_TIMES
-from skbreaks._sample import Sample, rows_in
+from skbreaks._sample.positions import rows_in
+from skbreaks._sample.sample import Sample
 from skbreaks._support import validate
 from skbreaks.monitoring._bootstrap import StoppingRule, bootstrap_critical_values
 from skbreaks.monitoring._boundaries import Shape, boundary_at, critical_value_for
@@ -51,17 +52,18 @@ class Options:
                 f"{option} needs a history of at least {self.fewest_times} distinct times; got "
                 f"{history.n_times}. Give a longer history, or do without that option."
             )
-        rows, trend = RegressionRows.of(history), history.layout.trend
-        return initial_state(rows, self.spec, variance=self.variance, trend=trend)
+        rows = RegressionRows.of(history)
+        return initial_state(rows, self.spec, variance=self.variance, trend=history.layout.trend)
 
     def critical_value(
         self, history: Sample, state: MonitorState, known: CriticalValueCache
     ) -> float:
-        """The constant in the boundary.
+        """Give the constant in the boundary.
 
         A limiting distribution's is taken from ``known``, or added there.
         """
-        width, n = state.detector.width, history.n
+        width = state.detector.width
+        n = history.n
         if self.given is not None:
             return self.given
         if self.n_resamples is not None:
@@ -69,7 +71,8 @@ class Options:
         window = None if width is None else self.spec.bandwidth
         if width is not None and width > rows_in(self.spec.bandwidth, n):
             window = width / n
-        key, alpha = (state.dimension, window), self.alpha / state.dimension
+        key = (state.dimension, window)
+        alpha = self.alpha / state.dimension
         if key not in known:
             known[key] = critical_value_for(
                 alpha, window, self.period, self.boundary, self.functional
@@ -93,7 +96,7 @@ class Options:
         return boundary_at(progress.t, progress.std, self.boundary, constant, moving)
 
     def bootstrap(self, histories: Sequence[tuple[Sample, MonitorState]]) -> np.ndarray:
-        """The constants for equally long histories with the same times, and with errors."""
+        """Give the constants for equally long histories with the same times, and with errors."""
         assert self.n_resamples is not None
         history, state = histories[0]
         longest = _LONGEST_FUTURE // state.dimension
@@ -120,7 +123,9 @@ class Options:
 def read_options(monitor: Any) -> Options:
     """Refuse the values that no data could make valid, and warn of those without effect."""
     name = validate.choice("method", monitor.method, METHODS)
-    method, period, given = METHODS[name], monitor.period, monitor.critical_value
+    method = METHODS[name]
+    period = monitor.period
+    given = monitor.critical_value
     bandwidth = validate.fraction("bandwidth", monitor.bandwidth, include_one=True)
     if not validate.is_number(period) or not period > 1:
         raise ValueError(
@@ -159,10 +164,14 @@ def read_options(monitor: Any) -> Options:
     if callable(boundary):
         Shape(boundary)(np.linspace(1, 10 if period == np.inf else period, 51)[1:])
 
-    monitor._warn_unused(["alpha"] * (given is not None), "when critical_value is given")
-    monitor._warn_unused(["n_resamples", "random_state"] * (not resamples), "without the bootstrap")
-    unused = ["bandwidth"] * (not method.moving) + ["rescale"] * (not method.estimates)
-    monitor._warn_unused(unused, f"with method={name!r}")
+    if given is not None:
+        monitor._warn_unused(["alpha"], "when critical_value is given")
+    if not resamples:
+        monitor._warn_unused(["n_resamples", "random_state"], "without the bootstrap")
+    if not method.moving:
+        monitor._warn_unused(["bandwidth"], f"with method={name!r}")
+    if not method.estimates:
+        monitor._warn_unused(["rescale"], f"with method={name!r}")
     follows_std = boundary == "standard" and (resamples or bool(monitor.trend))
     covariance = read_covariance(monitor.cov_type, monitor.hac_lags)
     return Options(

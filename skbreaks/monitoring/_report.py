@@ -6,17 +6,19 @@ import pandas as pd
 from skbreaks._estimator.facts import sample_facts
 from skbreaks._linear.prefixes import full_rank_size
 from skbreaks._models.common_terms import RegressionRows
-from skbreaks._sample import rows_in
+from skbreaks._sample.positions import rows_in
 from skbreaks._support.summary import Summary, make_summary, show, show_date
 from skbreaks.monitoring._assumptions import alarm_notes, history_notes
-from skbreaks.monitoring._chunks import Chunk, join, used_dates
 from skbreaks.monitoring._results import LACKS_ROWS, MonitorResults
 from skbreaks.monitoring._state import watched
+from skbreaks.monitoring._stream import Chunk, join, used_dates
 from skbreaks.plotting import ProcessDisplay
 
 
 def _scheme_facts(results: MonitorResults, chunk: Chunk) -> dict[str, str]:
-    scheme, n, dates = results.scheme, results.detector.n, results.history.shown(chunk.dates)
+    scheme = results.scheme
+    n = results.detector.n
+    dates = results.history.shown(chunk.dates)
     facts = sample_facts(results.history, "History")
     if scheme.skipped:
         facts["History"] += f", after {scheme.skipped} that history_start skips"
@@ -35,9 +37,12 @@ def _scheme_facts(results: MonitorResults, chunk: Chunk) -> dict[str, str]:
 
 
 def summary(results: MonitorResults) -> Summary:
-    """The plan, the alarm and the change behind it."""
-    chunk, notes, alarm = results.monitored(), history_notes(results), results.stream.alarm
-    facts, coefficients = _scheme_facts(results, chunk), {"coef": results.detector.coef}
+    """Report the scheme, the alarm and the change behind it."""
+    chunk = results.monitored()
+    notes = history_notes(results)
+    alarm = results.stream.alarm
+    facts = _scheme_facts(results, chunk)
+    coefficients = {"coef": results.detector.coef}
     if len(chunk.boundary) and (current := results.current_coef()) is not None:
         coefficients["current"] = current
     tables = {"History's fit": pd.DataFrame({"regressor": results.history.names, **coefficients})}
@@ -52,9 +57,12 @@ def summary(results: MonitorResults) -> Summary:
             notes.append(f"This monitor {LACKS_ROWS}")
         else:
             seen, (cut, of_variance) = found
-            date, row = show_date(seen.dates_before([cut])[0]), results.rows_before(*found)
+            date = show_date(seen.dates_before([cut])[0])
+            row = results.rows_before(*found)
             kind = (
-                f", in the {'variance' if of_variance else 'coefficients'}" * results.with_variance
+                f", in the {'variance' if of_variance else 'coefficients'}"
+                if results.with_variance
+                else ""
             )
             facts["Change"] = f"after {date} (row {row}){kind}"
             tables["Size of the change"] = results.change_table(*found).droplevel(0).reset_index()
@@ -79,18 +87,22 @@ def _history_chunk(results: MonitorResults) -> Chunk:
 
 
 def display(results: MonitorResults, components: bool) -> ProcessDisplay:
-    """The process over the history and the rows since."""
-    scheme, chunk, chunks = results.scheme, results.monitored(), [_history_chunk(results)]
+    """Give the process over the history and the rows since."""
+    scheme = results.scheme
+    chunk = results.monitored()
+    chunks = [_history_chunk(results)]
     if len(chunk.boundary):
         chunks.append(Chunk(chunk.dates, watched(chunk.process, scheme.functional), chunk.boundary))
-    whole, is_max = join(tuple(chunks)), scheme.functional == "max"
+    whole = join(tuple(chunks))
+    is_max = scheme.functional == "max"
     curves = pd.DataFrame(whole.process.T, whole.dates, results.names)
     separate = components or results.detector.dimension == 1
     if not separate:
         k = results.detector.dimension
         largest = curves.iloc[:, :k].abs().max(axis=1).to_frame("Largest component")
         curves = largest.assign(**{name: curves[name].abs() for name in results.names[k:]})
-    marks, outcome = {"End of history": results.history.n - 1}, "no alarm"
+    marks = {"End of history": results.history.n - 1}
+    outcome = "no alarm"
     if results.stream.alarm is not None:
         marks["Alarm"] = results.history.n + results.stream.alarm[1] - 1
         outcome = f"alarm at {show_date(results.alarm_date())}"
@@ -105,5 +117,7 @@ def display(results: MonitorResults, components: bool) -> ProcessDisplay:
         marks=marks,
         title=f"{scheme.method} monitor: {outcome}",
         boundary_label="Boundary" if scheme.alpha is None else f"{100 * scheme.alpha:g}% boundary",
-        note="The history violates an assumption: see summary()." if history_notes(results) else "",
+        note="The rate of false alarms is in doubt: see summary()."
+        if history_notes(results)
+        else "",
     )

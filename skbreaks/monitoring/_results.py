@@ -8,12 +8,13 @@ import pandas as pd
 
 from skbreaks._linear.covariance import Covariance
 from skbreaks._models.common_terms import RegressionRows
-from skbreaks._sample import Sample, join_samples, unique_name
+from skbreaks._sample.columns import unique_name
+from skbreaks._sample.joining import join_samples
+from skbreaks._sample.sample import Sample
 from skbreaks.monitoring._change import Change, date_change, size_of_change
-from skbreaks.monitoring._chunks import Chunk, join
 from skbreaks.monitoring._detector import Detector
 from skbreaks.monitoring._state import MonitorState
-from skbreaks.monitoring._stream import MonitoringScheme, Stream, state_of
+from skbreaks.monitoring._stream import Chunk, MonitoringScheme, Stream, join, state_of
 
 LACKS_ROWS = (
     "was stored by a release that did not keep the rows it monitored. To date a change, fit a new "
@@ -41,11 +42,11 @@ class MonitorResults:
 
     @property
     def names(self) -> list[str]:
-        """Of the components."""
+        """The names of the process's components."""
         names = [self.scheme.method.removeprefix("OLS-")]
         if self.detector.estimates:
             names = [self.history.names[j] for j in self.detector.kept]
-        return names + [unique_name("variance", names)] * self.with_variance
+        return names + ([unique_name("variance", names)] if self.with_variance else [])
 
     def monitored(self) -> Chunk:
         chunks = tuple(chunk for chunk in self.stream.chunks if len(chunk.boundary))
@@ -53,42 +54,25 @@ class MonitorResults:
             return join(chunks)
         return Chunk(self.history.dates[:0], np.empty((len(self.names), 0)), np.empty(0))
 
-    def process(self) -> pd.DataFrame:
-        chunk = self.monitored()
-        return pd.DataFrame(chunk.process.T, self.history.shown(chunk.dates), self.names)
-
-    def boundary(self) -> pd.Series:
-        chunk = self.monitored()
-        return pd.Series(chunk.boundary, self.history.shown(chunk.dates), name="boundary")
-
     def alarm_date(self) -> Any:
         dates = self.stream.alarm_date
         return None if dates is None else self.history.shown(dates)[0]
 
-    def history_start(self) -> Any:
-        dates = self.history.dates
-        return self.history.shown(dates.dropna() if self.history.layout.time_source else dates)[0]
-
     def current_coef(self) -> np.ndarray | None:
         return self.detector.current_coef(self.stream.memory)
 
-    def effects(self) -> pd.Series:
-        common = self.scheme.common
-        if common is None:
-            return self.history.effects_series(np.empty(0))
-        return self.history.effects_series(common.coef, common.effects)
-
     def change(self) -> tuple[Sample, Change] | None:
-        """All the rows seen and their break; None without an alarm, or without the rows."""
+        """Give all the rows seen and their break; None without an alarm, or without the rows."""
         samples = [self.history, *(p.rows for p in self.stream.chunks if p.rows is not None)]
         kept = self.scheme.skipped + sum(len(sample.target) for sample in samples)
         if self.stream.alarm is None or kept < self.stream.rows_seen:
             return None
-        seen, alarm = join_samples(samples), self.history.n + self.stream.alarm[1]
+        seen = join_samples(samples)
+        alarm = self.history.n + self.stream.alarm[1]
         return seen, date_change(RegressionRows.of(seen), alarm, self.with_variance)
 
     def dated(self, caller: str) -> tuple[Sample, Change]:
-        """The change, which the caller cannot do without."""
+        """Give the change, which the caller cannot do without."""
         if self.stream.alarm is None:
             raise ValueError(
                 f"{caller} needs a change, but there has been no alarm. Call it once alarm_at_ is "
@@ -100,14 +84,6 @@ class MonitorResults:
 
     def rows_before(self, seen: Sample, change: Change) -> int:
         return self.scheme.skipped + int(seen.breakpoints([change.cut])[0])
-
-    def change_at(self) -> int | None:
-        found = self.change()
-        return None if found is None else self.rows_before(*found)
-
-    def change_date(self) -> Any:
-        found = self.change()
-        return None if found is None else found[0].dates_before([found[1].cut])[0]
 
     def change_table(self, seen: Sample, change: Change, level: float = 0.95) -> pd.DataFrame:
         return size_of_change(seen, change.cut, self.covariance, level, self.with_variance)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbreaks._linear.generalised_least_squares import whitened_basis
+from skbreaks._linear.gls import whitened_basis
 from skbreaks._linear.stacks import ratio
 from skbreaks._linear.ties import at_time_ends
 from skbreaks._models.common_terms import Common, RegressionRows, fit_common
@@ -41,26 +41,27 @@ class MonitorState(NamedTuple):
         return self.detector.dimension + (self.variance is not None)
 
     def adjusted(self, rows: RegressionRows) -> np.ndarray:
-        """The response without its common terms."""
+        """Give the response without its common terms."""
         return rows.y if self.common is None else self.common.removed_from(rows)
 
     def residuals(self, rows: RegressionRows) -> np.ndarray:
-        """The (responses, rows) departures from the history's fit."""
+        """Give the (responses, rows) departures from the history's fit."""
         return self.detector.residuals(rows.design, self.adjusted(rows))
 
     def advance(self, rows: RegressionRows) -> tuple[Progress, "MonitorState"]:
-        """The process at the rows that follow, and the watch after them."""
-        detector, tie_edges, count, variance = (
-            self.detector,
-            rows.tie_edges,
-            rows.y.shape[-1],
-            self.variance,
-        )
+        """Give the process at the rows that follow, and the state after them."""
+        detector = self.detector
+        tie_edges = rows.tie_edges
+        count = rows.y.shape[-1]
+        variance = self.variance
         step = detector.advance(self.memory, rows.design, self.adjusted(rows), tie_edges)
         process, std = step.process, step.std
         if std is not None:
-            own, std = std, std.max(axis=-2, keepdims=True)
-            if self.trend and detector.dimension > 1:  # their spreads then differ many times over
+            own = std
+            std = std.max(axis=-2, keepdims=True)
+            if (
+                self.trend and detector.dimension > 1
+            ):  # their standard deviations then differ many times over
                 process = process * np.where(own > 1e-6 * std, ratio(std, own), 1)
         if variance is not None:
             last, variance = variance.advance(self.residuals(rows), tie_edges)
@@ -76,8 +77,10 @@ class MonitorState(NamedTuple):
         return progress, MonitorState(detector, self.common, step.memory, variance, self.trend)
 
     def within_history(self, history: RegressionRows) -> np.ndarray:
-        """The (components, rows) process of the history itself; NaN until a window is full."""
-        detector, tie_edges, n = self.detector, history.tie_edges, self.detector.n
+        """Give the (components, rows) process of the history itself; NaN until a window is full."""
+        detector = self.detector
+        tie_edges = history.tie_edges
+        n = self.detector.n
         step = detector.advance(
             detector.blank_memory(), history.design, self.adjusted(history), tie_edges
         )
@@ -94,19 +97,22 @@ def initial_state(
     history: RegressionRows, spec: ProcessSpec, *, variance: bool, trend: bool
 ) -> MonitorState:
     """Fit the history."""
-    common, design, tie_edges = fit_common(history), history.design, history.tie_edges
+    common = fit_common(history)
+    design = history.design
+    tie_edges = history.tie_edges
     y = history.y if common is None else common.removed_from(history)
     detector = fit_detector(design, y, spec, tie_edges, 0 if common is None else common.count)
     scores = None
     if variance:
-        whitening, residuals = history.whitening, detector.residuals(design, y)
+        whitening = history.whitening
+        residuals = detector.residuals(design, y)
         columns = whitened_basis(history.columns, whitening).columns
         scores = fit_variance(residuals, tie_edges, columns, whitening.n_absorbed, spec)
     return MonitorState(detector, common, detector.remember(design, y, tie_edges), scores, trend)
 
 
 def _running_range(process: np.ndarray, extremes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The range so far of (..., rows) values, and their new (2, ...) least and greatest."""
+    """Give the range so far of (..., rows) values, and their new (2, ...) least and greatest."""
     low = np.minimum(np.minimum.accumulate(process, axis=-1), extremes[0][..., None])
     high = np.maximum(np.maximum.accumulate(process, axis=-1), extremes[1][..., None])
     std = np.subtract(high, low, out=np.full(low.shape, np.inf), where=np.isfinite(high))
@@ -116,7 +122,9 @@ def _running_range(process: np.ndarray, extremes: np.ndarray) -> tuple[np.ndarra
 def largest_component(
     process: np.ndarray, functional: str, extremes: np.ndarray = NO_EXTREMES
 ) -> tuple[np.ndarray, np.ndarray]:
-    """What meets the boundary at each row of a (..., components, rows) process; its extremes."""
+    """Give what meets the boundary at each row of a (..., components, rows) process;
+    its extremes.
+    """
     if functional == "range":
         sizes, extremes = _running_range(process, extremes)
     else:
@@ -125,7 +133,7 @@ def largest_component(
 
 
 def watched(process: np.ndarray, functional: str) -> np.ndarray:
-    """What the boundary applies to, for a (..., rows) process since monitoring began."""
+    """Give what the boundary applies to, for a (..., rows) process since monitoring began."""
     if functional == "max" or not process.size:
         return process
     return _running_range(process, NO_EXTREMES)[0]

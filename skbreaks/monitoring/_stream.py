@@ -1,4 +1,7 @@
-"""Everything that a monitor has seen since its history, as a value that a batch replaces."""
+"""Everything that a monitor has seen since its history, as a value that each batch replaces.
+
+The monitored rows are kept in chunks, so that no update copies more than a few thousand.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,15 +12,62 @@ import pandas as pd
 from skbreaks._linear.subsample_estimates import unidentified_warning
 from skbreaks._linear.ties import at_time_ends
 from skbreaks._models.common_terms import Common, RegressionRows
-from skbreaks._sample import Sample, is_row_count
+from skbreaks._sample.containers import is_row_count
+from skbreaks._sample.joining import join_samples
+from skbreaks._sample.sample import Sample
 from skbreaks._support.storage import record
 from skbreaks._support.summary import show_date
 from skbreaks._support.warn import warn
 from skbreaks.monitoring._boundaries import boundary_at
-from skbreaks.monitoring._chunks import Chunk, used_dates, with_chunk
 from skbreaks.monitoring._detector import Detector, Memory
 from skbreaks.monitoring._state import NO_EXTREMES, MonitorState, largest_component
 from skbreaks.monitoring._variance import Variance
+
+# So many chunks of like length become one, until that is full.
+_MERGED_AT_ONCE, _CHUNK_LENGTH = 8, 4096
+
+
+@record("monitor chunk")
+@dataclass(frozen=True)
+class Chunk:
+    """The (components, rows) process of consecutive rows, with their dates and boundary."""
+
+    dates: pd.Index
+    process: np.ndarray
+    boundary: np.ndarray
+    rows: Sample | None = None  # incomplete ones too; format 1 did not keep them
+
+    @property
+    def length(self) -> int:
+        return len(self.boundary if self.rows is None else self.rows.target)
+
+
+def join(chunks: tuple[Chunk, ...], *, with_rows: bool = False) -> Chunk:
+    """Give consecutive chunks as one."""
+    samples = [chunk.rows for chunk in chunks if chunk.rows is not None]
+    rows = join_samples(samples) if with_rows and len(samples) == len(chunks) else None
+    if rows is None:
+        dates = chunks[0].dates.append([chunk.dates for chunk in chunks[1:]])
+    else:
+        dates = used_dates(rows)
+    process = np.hstack([chunk.process for chunk in chunks])
+    return Chunk(dates, process, np.concatenate([chunk.boundary for chunk in chunks]), rows)
+
+
+def used_dates(sample: Sample) -> pd.Index:
+    """Give the dates of the complete rows."""
+    return sample.dates if sample.used is None else sample.dates.take(sample.used)
+
+
+def with_chunk(chunks: tuple[Chunk, ...], chunk: Chunk) -> tuple[Chunk, ...]:
+    """Give the chunks and one more."""
+    earlier = _MERGED_AT_ONCE - 1
+    while len(chunks) >= earlier:
+        longest = max(other.length for other in chunks[-earlier:])
+        if longest >= min(_MERGED_AT_ONCE * chunk.length, _CHUNK_LENGTH):
+            break
+        chunks, chunk = chunks[:-earlier], join((*chunks[-earlier:], chunk), with_rows=True)
+    return (*chunks, chunk)
 
 
 @record("monitoring scheme")
@@ -58,16 +108,17 @@ class Stream:
 def state_of(
     history: Sample, detector: Detector, scheme: MonitoringScheme, stream: Stream
 ) -> MonitorState:
-    """A stored monitor's processes, ready for the next rows."""
+    """Give a stored monitor's processes, ready for the next rows."""
     return MonitorState(
         detector, scheme.common, stream.memory, stream.variance, history.layout.trend
     )
 
 
 def start_stream(state: MonitorState, history: Sample, skipped: int) -> Stream:
-    """The stream before its first batch."""
+    """Give the stream before its first batch."""
     extremes = NO_EXTREMES[:, None].repeat(state.dimension, axis=1)
-    seen, latest = skipped + len(history.target), _dated(history)[-1:]
+    seen = skipped + len(history.target)
+    latest = _dated(history)[-1:]
     return Stream(state.memory, seen, latest, extremes, variance=state.variance)
 
 
@@ -99,7 +150,7 @@ def _check_order(stream: Stream, batch: Sample, dates: pd.Index) -> None:
 
 
 def numbered_on(batch: Sample, skipped: int, kept: int) -> Sample:
-    """The batch, with any row numbers counting the rows skipped as well as those kept."""
+    """Give the batch, with any row numbers counting the rows skipped as well as those kept."""
     if skipped and batch.layout.time_source is None and is_row_count(batch.dates, kept):
         return replace(batch, dates=batch.dates + skipped)
     return batch
@@ -108,9 +159,11 @@ def numbered_on(batch: Sample, skipped: int, kept: int) -> Sample:
 def advance_stream(
     stream: Stream, batch: Sample, state: MonitorState, scheme: MonitoringScheme
 ) -> Stream:
-    """The stream after a batch. Nothing is changed in place, so an error loses nothing."""
+    """Give the stream after a batch. Nothing is changed in place, so an error loses nothing."""
     batch = numbered_on(batch, scheme.skipped, stream.rows_seen - scheme.skipped)
-    dated, dates, detector = _dated(batch), used_dates(batch), state.detector
+    dated = _dated(batch)
+    dates = used_dates(batch)
+    detector = state.detector
     _check_order(stream, batch, dated)
     changes: dict[str, Any] = {"rows_seen": stream.rows_seen + len(batch.target)}
     if len(dated):
@@ -120,7 +173,8 @@ def advance_stream(
         return replace(stream, chunks=with_chunk(stream.chunks, chunk), **changes)
 
     (processes, t, std, unidentified), state = state.advance(RegressionRows.of(batch))
-    process, moving = processes[0], detector.width is not None
+    process = processes[0]
+    moving = detector.width is not None
     boundary = boundary_at(t, std, scheme.boundary, scheme.critical_value, moving)
     size, changes["extremes"] = largest_component(process, scheme.functional, stream.extremes)
     crossed = size > boundary
@@ -132,7 +186,7 @@ def advance_stream(
 
     if unidentified is not None and not stream.has_warned:
         warn(unidentified_warning(batch.names[detector.kept[unidentified]]))
-        changes["cautioned"] = True
+        changes["has_warned"] = True
     if stream.memory.count / detector.n <= scheme.period < t[-1]:
         warn(
             f"The monitor has passed period={scheme.period:g} times its history of {detector.n} "

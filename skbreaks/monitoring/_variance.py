@@ -31,7 +31,9 @@ class _Steps(NamedTuple):
 
 
 def _steps(values: np.ndarray, tie_edges: np.ndarray | None, before: "Variance | None") -> _Steps:
-    """Each of (responses, n) values less the previous time's mean, scaled to keep its variance."""
+    """Give each of (responses, n) values less the previous time's mean, scaled to keep its
+    variance.
+    """
     n = values.shape[1]
     if tie_edges is None and before is not None and before.last_time[1] == 1:  # the usual update
         earlier = np.concatenate([before.last_time[0][:, None], values[:, :-1]], axis=1)
@@ -59,15 +61,17 @@ class Variance:
     def advance(
         self, residuals: np.ndarray, tie_edges: np.ndarray | None
     ) -> tuple[DetectorUpdate, "Variance"]:
-        """The process at the (responses, rows) residuals that follow."""
-        steps, ones = _steps(residuals, tie_edges, self), np.ones((residuals.shape[1], 1))
+        """Give the process at the (responses, rows) residuals that follow."""
+        steps = _steps(residuals, tie_edges, self)
+        ones = np.ones((residuals.shape[1], 1))
         scores = self.discount * np.sqrt(np.abs(steps.values))
         step = self.detector.advance(self.memory, ones, scores, tie_edges)
         return step, Variance(self.detector, step.memory, steps[1:], self.discount)
 
     def within_history(self, residuals: np.ndarray, tie_edges: np.ndarray | None) -> np.ndarray:
-        """The process at the history's own residuals."""
-        scores, ones = _scores(residuals, tie_edges)[0], np.ones((residuals.shape[1], 1))
+        """Give the process at the history's own residuals."""
+        scores = _scores(residuals, tie_edges)[0]
+        ones = np.ones((residuals.shape[1], 1))
         return self.detector.advance(self.detector.blank_memory(), ones, scores, tie_edges).process
 
 
@@ -85,7 +89,8 @@ def fit_variance(
     spec: ProcessSpec,
 ) -> Variance:
     """Start from the history's (responses, n) residuals on orthonormal ``columns``, or a stack."""
-    n, (scores, steps) = columns.shape[-2], _scores(residuals, tie_edges)
+    n = columns.shape[-2]
+    scores, steps = _scores(residuals, tie_edges)
     # Fitting takes this share from the variance of the history's steps, and adds it to later ones.
     squares = np.square(_steps(flipped(columns).reshape(-1, n), tie_edges, None).values)
     taken = squares.sum() if columns.ndim == 2 else squares.reshape(len(columns), 1, -1).sum(axis=2)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skbreaks._sample import period_starts
+from skbreaks._sample.time_axis import period_starts
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, VERMILION = "#0072B2", "#D55E00"
@@ -34,7 +34,7 @@ def literal(text: Any) -> str:
 
 
 def make_axes(ax: Any, count: int = 1) -> list[Any]:
-    """The axes given, or those of a new figure with ``count`` panels."""
+    """Give the axes given, or those of a new figure with ``count`` panels."""
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -50,7 +50,9 @@ def make_axes(ax: Any, count: int = 1) -> list[Any]:
 
 
 def _pandas_frequency(ax: Any) -> Any:
-    """The periods in which pandas counts along these Axes, if it has drawn a series on them."""
+    """Give the periods in which pandas counts along these Axes,
+    if it has drawn a series on them.
+    """
     shared = [] if ax is None else ax.get_shared_x_axes().get_siblings(ax)
     return next((other.freq for other in shared if getattr(other, "freq", None)), None)
 
@@ -65,7 +67,7 @@ def _in_periods(dates: pd.Index, frequency: Any) -> np.ndarray:
 
 
 def positions(dates: pd.Index, ax: Any = None) -> np.ndarray:
-    """Where the dates stand on the horizontal axis of these Axes."""
+    """Find where the dates stand on the horizontal axis of these Axes."""
     frequency = _pandas_frequency(ax)
     if frequency is not None and isinstance(dates, pd.DatetimeIndex | pd.PeriodIndex):
         return _in_periods(dates, frequency)
@@ -116,7 +118,7 @@ def label_time_axis(ax: Any, dates: pd.Index) -> None:
 
 
 def add_heading(ax: Any, title: str, handles: list[Any]) -> None:
-    """A title and a legend above the axes, where they hide no data."""
+    """Put a title and a legend above the axes, where they hide no data."""
     inches = ax.bbox.width / ax.figure.dpi
     columns = min(len(handles), 5 if inches > 6 else 4 if inches > 5.5 else 2)
     ax.legend(
@@ -133,7 +135,7 @@ def add_heading(ax: Any, title: str, handles: list[Any]) -> None:
 
 
 def add_note(ax: Any, text: str) -> None:
-    """A caution under the label of the horizontal axis, where it hides no data."""
+    """Put a note under the label of the horizontal axis, where it hides no data."""
     characters = max(int(15 * ax.bbox.width / ax.figure.dpi), 30)
     ax.annotate(
         "\n".join(map(literal, textwrap.wrap(text, characters))),

@@ -28,7 +28,7 @@ _FITS = {
 
 
 def _is_irregular(dates: pd.Index) -> bool:
-    """Whether the dates are numbers at uneven steps, which a line should not join."""
+    """Say whether the dates are numbers at uneven steps, which a line should not join."""
     if dates.dtype.kind not in "iuf" or len(dates) < 3:
         return False
     steps = np.diff(dates)
@@ -36,7 +36,7 @@ def _is_irregular(dates: pd.Index) -> bool:
 
 
 def _after_rows(x: np.ndarray, rows: Any) -> np.ndarray:
-    """The position of the last of that many rows, and of a fraction of the way to the next."""
+    """Give the position of the last of that many rows, and of a fraction of the way to the next."""
     rows = np.asarray(rows, dtype=float)
     last = rows.astype(int) - 1
     return x[last] + (x.take(last + 1, mode="clip") - x[last]) * (rows % 1)
@@ -125,13 +125,18 @@ class SegmentsDisplay:
         """
         (ax,) = make_axes(ax)
         dates = self.observed.index
-        x, count = positions(dates, ax), len(self.breakpoints)
+        x = positions(dates, ax)
+        count = len(self.breakpoints)
         if self.kinks is None:
-            noun, rows = "break", self.breakpoints
+            noun = "break"
+            rows = self.breakpoints
             labels = [show_date(dates[cut - 1]) for cut in rows[:_MOST_LABELLED_BREAKS]]
         else:
-            noun, rows, labels = "kink", self.kinks["rows"], list(self.kinks.index)
-        handles, break_x = self._draw_series(ax, x), _after_rows(x, rows)
+            noun = "kink"
+            rows = self.kinks["rows"]
+            labels = list(self.kinks.index)
+        handles = self._draw_series(ax, x)
+        break_x = _after_rows(x, rows)
         rule = {"color": VERMILION, "ls": "--", "lw": 1.2, "label": noun.title()}
         handles += [ax.axvline(location, **rule) for location in break_x][:1]
         if self.intervals is not None:
@@ -145,11 +150,12 @@ class SegmentsDisplay:
         add_heading(ax, f"{count or 'No'} {noun}{'s' * (count > 1)}", handles)
         if self.note:
             add_note(ax, self.note)
-        self.ax_, self.figure_ = ax, ax.figure
+        self.ax_ = ax
+        self.figure_ = ax.figure
         return self
 
     def _draw_series(self, ax: Any, x: np.ndarray) -> list[Any]:
-        """The data and the fit, with one point of the fit for each date."""
+        """Give the data and the fit, with one point of the fit for each date."""
         firsts = np.flatnonzero(np.r_[True, x[1:] != x[:-1]])
         edges = np.searchsorted(firsts, [0, *self.breakpoints, len(x)])
 
@@ -159,7 +165,8 @@ class SegmentsDisplay:
             )
 
         def by_regime(values: Any, *, corners: bool = True, **style: Any) -> Any:
-            times, points = x[firsts], means(values)
+            times = x[firsts]
+            points = means(values)
             if self.kinks is None:
                 return [ax.plot(times[i:j], points[i:j], **style)[0] for i, j in pairwise(edges)][
                     -1
@@ -176,7 +183,8 @@ class SegmentsDisplay:
             style = {"ls": "", "marker": ".", "ms": 3} if dots else {"lw": 0.9}
             seen = ax.plot(x, self.observed.to_numpy(), color=GREY, label="Observed", **style)
         if self.spread is not None:
-            fit, width = means(self.fitted), 2 * means(self.spread)
+            fit = means(self.fitted)
+            width = 2 * means(self.spread)
             band = {"color": BLUE, "alpha": 0.12, "lw": 0, "label": "2 std. deviations"}
             seen.append(ax.fill_between(x[firsts], fit - width, fit + width, **band))
         if self.underlying is None or np.allclose(means(self.underlying), means(self.fitted)):
@@ -257,8 +265,10 @@ class PathDisplay:
         from matplotlib.ticker import MaxNLocator
 
         (ax,) = make_axes(ax)
-        twin, name = ax.twinx(), literal(self.criterion.upper())
-        counts, values = self.path.index.to_numpy(), self.path[self.criterion].to_numpy()
+        twin = ax.twinx()
+        name = literal(self.criterion.upper())
+        counts = self.path.index.to_numpy()
+        values = self.path[self.criterion].to_numpy()
         handles = ax.plot(counts, values, "o-", color=BLUE, label=name)
         column, short, long = _FITS["rss" if "rss" in self.path else "loglik"]
         noun = "kinks" if self.path.index.name == "n_kinks" else "breaks"
@@ -270,5 +280,7 @@ class PathDisplay:
         twin.set_ylabel(long)
         twin.spines["top"].set_visible(ax.spines["top"].get_visible())
         add_heading(ax, f"{self.criterion.upper()} and {short} by number of {noun}", handles)
-        self.ax_, self.rss_ax_, self.figure_ = ax, twin, ax.figure
+        self.ax_ = ax
+        self.rss_ax_ = twin
+        self.figure_ = ax.figure
         return self

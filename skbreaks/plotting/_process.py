@@ -6,20 +6,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skbreaks.plotting._axes import (
-    BLACK,
-    BLUE,
-    GREY,
-    VERMILION,
-    add_heading,
-    add_note,
-    label_time_axis,
-    literal,
-    make_axes,
-    positions,
-)
+from skbreaks.plotting import _axes
 
-_MARK_STYLES = [(GREY, ":"), (BLUE, "--"), ("#009E73", "-.")]
+_MARK_STYLES = [(_axes.GREY, ":"), (_axes.BLUE, "--"), ("#009E73", "-.")]
 
 
 class ProcessDisplay:
@@ -102,18 +91,18 @@ class ProcessDisplay:
         ProcessDisplay
             This display.
         """
-        panels = make_axes(ax, self.process.shape[1])
+        panels = _axes.make_axes(ax, self.process.shape[1])
         handles = [self._draw_panel(panel, j) for j, panel in enumerate(panels)]
         shared = panels[-1].get_shared_x_axes()
         for panel in panels:
             if panel is panels[-1] or not shared.joined(panel, panels[-1]):
-                label_time_axis(panel, self.process.index)
+                _axes.label_time_axis(panel, self.process.index)
                 if len(self.process) == 1 and self.breaks is None:
-                    x = positions(self.process.index, panel)
-                    panel.set_xticks(x, [literal(self.process.index[0])])
+                    x = _axes.positions(self.process.index, panel)
+                    panel.set_xticks(x, [_axes.literal(self.process.index[0])])
         if self.note:
-            add_note(panels[-1], self.note)
-        add_heading(panels[0], self.title, handles[0])
+            _axes.add_note(panels[-1], self.note)
+        _axes.add_heading(panels[0], self.title, handles[0])
         self.ax_ = panels[0] if len(panels) == 1 else np.array(panels, dtype=object)
         self.figure_ = panels[0].figure
         if ax is None:
@@ -121,36 +110,41 @@ class ProcessDisplay:
         return self
 
     def _draw_panel(self, ax: Any, column: int) -> list[Any]:
-        x, values = positions(self.process.index, ax), self.process.iloc[:, column].to_numpy()
+        x = _axes.positions(self.process.index, ax)
+        values = self.process.iloc[:, column].to_numpy()
         marker = "o" if len(x) <= 25 else ""
-        handles = ax.plot(x, values, color=BLACK, lw=1.1, marker=marker, ms=4, label="Process")
+        handles = ax.plot(
+            x, values, color=_axes.BLACK, lw=1.1, marker=marker, ms=4, label="Process"
+        )
         handles += self._draw_boundary(ax, x, column) + self._draw_breaks(ax, x)
         if self.log_scale:
             ax.set_yscale("log")
         else:
-            ax.axhline(0, color=GREY, lw=0.5, zorder=0)
+            ax.axhline(0, color=_axes.GREY, lw=0.5, zorder=0)
         if self.statistic is not None and column == 0:
             level = ax.get_ylim()[1] if np.isinf(self.statistic) else self.statistic
-            handles.append(ax.axhline(level, color=BLUE, ls="--", lw=1.5, label="Statistic"))
+            handles.append(ax.axhline(level, color=_axes.BLUE, ls="--", lw=1.5, label="Statistic"))
         if np.isinf(values).any():
             # An exact fit makes the evidence infinite, which a line would silently skip.
             edge = (values[np.isinf(values)] > 0).astype(float)
             place = {"transform": ax.get_xaxis_transform(), "clip_on": False}
-            handles += ax.plot(x[np.isinf(values)], edge, "^", c=BLACK, label="Infinite", **place)
+            handles += ax.plot(
+                x[np.isinf(values)], edge, "^", c=_axes.BLACK, label="Infinite", **place
+            )
         for order, (label, row) in enumerate((self.marks or {}).items()):
             colour, dashes = _MARK_STYLES[order % len(_MARK_STYLES)]
-            handles.append(ax.axvline(x[row], color=colour, ls=dashes, label=literal(label)))
-        ax.set_ylabel(literal(self.process.columns[column]))
+            handles.append(ax.axvline(x[row], color=colour, ls=dashes, label=_axes.literal(label)))
+        ax.set_ylabel(_axes.literal(self.process.columns[column]))
         return handles
 
     def _draw_boundary(self, ax: Any, x: np.ndarray, column: int) -> list[Any]:
         if self.boundary is None:
             return []
         boundary = np.broadcast_to(self.boundary, self.process.shape[::-1])[column].astype(float)
-        style: dict[str, Any] = {"color": VERMILION, "lw": 1.5}
+        style: dict[str, Any] = {"color": _axes.VERMILION, "lw": 1.5}
         if np.isfinite(boundary).sum() == 1:  # a line through one point would not show
             style |= {"marker": "_", "ms": 40, "mew": 1.5}
-        handles = ax.plot(x, boundary, label=literal(self.boundary_label), **style)
+        handles = ax.plot(x, boundary, label=_axes.literal(self.boundary_label), **style)
         if self.two_sided:
             ax.plot(x, -boundary, **style)
         return handles
@@ -158,20 +152,27 @@ class ProcessDisplay:
     def _draw_breaks(self, ax: Any, x: np.ndarray) -> list[Any]:
         if self.breaks is None:
             return []
-        index, handles = self.process.index, []
+        index = self.process.index
+        handles = []
         by_row = np.array_equal(x, np.arange(len(x))) and not index.equals(pd.Index(x))
         for dates in self.breaks[["lower_date", "break_date", "upper_date"]].to_numpy():
             if by_row:  # labels have a place only where the process has a point
                 lower, date, upper = index.to_flat_index().get_indexer(dates)
                 if date < 0:
                     continue
-                lower, upper = max(lower, 0), upper % len(x)
+                lower = max(lower, 0)
+                upper = upper % len(x)
             else:
-                lower, date, upper = positions(pd.Index(list(dates)), ax)
+                lower, date, upper = _axes.positions(pd.Index(list(dates)), ax)
             handles = [
-                ax.axvline(date, color=GREY, ls="--", lw=1, label="Break"),
+                ax.axvline(date, color=_axes.GREY, ls="--", lw=1, label="Break"),
                 ax.axvspan(
-                    lower, upper, color=BLUE, alpha=0.15, lw=0, label=literal("95% interval")
+                    lower,
+                    upper,
+                    color=_axes.BLUE,
+                    alpha=0.15,
+                    lw=0,
+                    label=_axes.literal("95% interval"),
                 ),
             ]
         return handles

@@ -31,8 +31,9 @@ CORRECTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 
 
 def adjusted_pvalues(pvalues: np.ndarray, correction: str) -> np.ndarray:
-    """The adjusted p-values. A series that failed has NaN, and does not count."""
-    adjusted, tested = np.full(len(pvalues), np.nan), ~np.isnan(pvalues)
+    """Give the adjusted p-values. A series that failed has NaN, and does not count."""
+    adjusted = np.full(len(pvalues), np.nan)
+    tested = ~np.isnan(pvalues)
     if tested.any():
         adjusted[tested] = np.minimum(CORRECTIONS[correction](pvalues[tested]), 1)
     return adjusted

@@ -11,7 +11,7 @@ from sklearn.base import clone
 
 from skbreaks._estimator.base import ignoring_underflow
 from skbreaks._estimator.batch import BatchResults
-from skbreaks._sample import Block, split_history
+from skbreaks._sample.many_series import Block, split_history
 from skbreaks._support.warn import Message, collect_warnings
 from skbreaks.dating._bai_perron import BaiPerronTest
 from skbreaks.dating._batch import batch_of_bai_perron_tests, batch_of_regressors
@@ -45,7 +45,7 @@ class SeriesResult(NamedTuple):
 
 
 def columns_of(block: Block, columns: Any) -> Block:
-    """Some of a block's series."""
+    """Give some of a block's series."""
     return Block(block.X, block.Y.iloc[:, columns], block.series_ids[columns])
 
 
@@ -64,10 +64,11 @@ class Job:
         return self.estimator._reader() if is_wrapper else self.estimator
 
     def batches(self, block: Block) -> list[Any]:
-        """The columns of each batch of a block; none if the estimator has no batches."""
+        """Give the columns of each batch of a block; none if the estimator has no batches."""
         if type(self._core) not in _BATCHES:
             return []
-        count, size = len(block.series_ids), max(_VALUES_IN_A_BATCH // len(block.Y), 1)
+        count = len(block.series_ids)
+        size = max(_VALUES_IN_A_BATCH // len(block.Y), 1)
         runs = [slice(start, start + size) for start in range(0, count, size)]
         with collect_warnings(), suppress(ValueError, TypeError):  # the separate fits will tell
             if self.history is not None and self.estimator._options().n_resamples is not None:
@@ -119,7 +120,7 @@ class Job:
 
     @ignoring_underflow
     def fit_together(self, block: Block) -> list[BatchResults]:
-        """The results of the series that a batch can serve, by their places."""
+        """Give the results of the series that a batch can serve, by their places."""
         numeric = [j for j, dtype in enumerate(block.Y.dtypes) if dtype.kind in "biuf"]
         block = block if len(numeric) == len(block.series_ids) else columns_of(block, numeric)
         fitted = []

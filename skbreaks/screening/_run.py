@@ -12,7 +12,7 @@ from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
 from skbreaks._estimator.batch import BatchResults
-from skbreaks._sample import Block
+from skbreaks._sample.many_series import Block
 from skbreaks._support.validate import listing
 from skbreaks._support.warn import AssumptionWarning, Message, warn
 from skbreaks.screening._corrections import adjusted_pvalues
@@ -24,16 +24,19 @@ MOST_WITHOUT_BATCHES = 50
 _MOST_SUSPECTS = 12
 # How often clean series may have a suspect among them, however many they are.
 _CHANCE_OF_A_SUSPECT = 0.05
-# Once one of them doubts its assumptions, so many more show how widespread that is.
+# Once one of them warns of an assumption, so many more show how widespread that is.
 _SURVEYED = 25
-_MOST_FITS_IN_A_TASK = 250
+_MOST_FITS_IN_A_TASK = 250  # so that a worker reports its progress regularly
 
 
 class Run:
     """The results so far: for each series, its row or None, and the warnings of its fit."""
 
     def __init__(self, job: Job, blocks: list[Block], n_jobs: int | None, verbose: int) -> None:
-        self.job, self.blocks, self.n_jobs, self.verbose = job, blocks, n_jobs, verbose
+        self.job = job
+        self.blocks = blocks
+        self.n_jobs = n_jobs
+        self.verbose = verbose
         self.total = sum(len(block.series_ids) for block in blocks)
         self.rows: list[Any] = [None] * self.total
         self.messages: dict[int, list[Message]] = {}
@@ -90,7 +93,7 @@ class Run:
         return self._in_parallel(job.fit_each, _tasks(self._select(series_ids), int(size)))
 
     def _fit_batches(self) -> list[BatchResults]:
-        """Serve what batches can, and return those series without their results."""
+        """Fit what batches can, and return those series without their results."""
         large = (block for block in self.blocks if len(block.series_ids) > MOST_WITHOUT_BATCHES)
         batches = [(block, columns) for block in large for columns in self.job.batches(block)]
         fitted: list[BatchResults] = []
@@ -116,7 +119,8 @@ class Run:
             or str(getattr(test, "method", "")).lower() == "end-of-sample"
         ):
             return
-        draws, target = test.n_resamples + 1, test.alpha
+        draws = test.n_resamples + 1
+        target = test.alpha
         while True:
             pvalues = self.pvalues()
             series_ids = np.flatnonzero(pvalues == 1 / draws)
@@ -138,7 +142,7 @@ class Run:
     def repeat_warnings(self, labels: pd.Index) -> None:
         """Give each kind of warning once, with the series that it concerns."""
         kinds: dict[tuple[type[Warning], str], dict[int, Message]] = {}
-        # A surveyed series may doubt by chance, so the others are quoted and named first.
+        # A surveyed series may warn by chance, so the others are quoted and named first.
         for series_id in sorted(
             self.messages, key=lambda series_id: (series_id in self.surveyed, series_id)
         ):
@@ -146,17 +150,21 @@ class Run:
                 wording = re.sub(r"[-+]?\d[\d.]*(e[-+]?\d+)?", "", message)
                 kinds.setdefault((message.category, wording), {}).setdefault(series_id, message)
         for (category, _), messages in kinds.items():
-            count, first = len(messages), next(iter(messages.values()))
-            names = listing(labels[list(messages)[:5]].tolist()) + ", ..." * (count > 5)
+            count = len(messages)
+            first = next(iter(messages.values()))
+            names = listing(labels[list(messages)[:5]].tolist()) + (", ..." if count > 5 else "")
             scope = f"{count} of {self.total} series"
             if len(self.messages) < self.total:
                 scope = f"at least {scope}"
                 names += f"; only {len(self.messages)} were checked in full"
-            warn(f"In {scope}: {first}" + f" (Series {names}.)" * (count < self.total), category)
+            warn(
+                f"In {scope}: {first}" + (f" (Series {names}.)" if count < self.total else ""),
+                category,
+            )
 
 
 def _suspects(fitted: list[BatchResults]) -> list[int]:
-    """The series under the most strain, and those with a sign of a fault that is beyond chance."""
+    """Choose the series likeliest to warn, and those with a rough p-value beyond chance."""
     if not fitted:
         return []
     series_ids = np.concatenate([part.series for part in fitted])
@@ -165,16 +173,14 @@ def _suspects(fitted: list[BatchResults]) -> list[int]:
     riskiest = warning_risk.argmax(axis=0)[warning_risk.max(axis=0) > -np.inf]
     # The worst by each sign, then the second worst by each, and so on.
     worst = np.argsort(diagnostic_pvalues, axis=0, kind="stable")[:_MOST_SUSPECTS]
-    adjusted = (
-        np.take_along_axis(diagnostic_pvalues, worst, axis=0)
-        * np.isfinite(diagnostic_pvalues).sum()
-    )
+    n_pvalues = np.isfinite(diagnostic_pvalues).sum()
+    adjusted = np.take_along_axis(diagnostic_pvalues, worst, axis=0) * n_pvalues  # Bonferroni's
     plain = pd.unique(worst[adjusted < _CHANCE_OF_A_SUSPECT])[:_MOST_SUSPECTS]
     return series_ids[np.union1d(riskiest, plain)].tolist()
 
 
 def _survey(fitted: list[BatchResults]) -> list[int]:
-    """An even sample of the series whose fits check their assumptions."""
+    """Give an even sample of the series whose fits check their assumptions."""
     series_ids = sorted(
         series_id for part in fitted for series_id in part.series[part.warning_risk[:, 0] > -np.inf]
     )
@@ -182,8 +188,9 @@ def _survey(fitted: list[BatchResults]) -> list[int]:
 
 
 def _tasks(blocks: list[Block], size: int) -> Iterator[list[Block]]:
-    """Lists of blocks with about ``size`` series in all."""
-    task, count = [], 0
+    """Yield lists of blocks with about ``size`` series in all."""
+    task = []
+    count = 0
     for block in blocks:
         for start in range(0, len(block.series_ids), size):
             task.append(columns_of(block, slice(start, start + size)))

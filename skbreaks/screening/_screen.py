@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from skbreaks._estimator.base import Estimator, SignificanceTest
-from skbreaks._sample import Block, history_error, read_long, read_wide, split_history
+from skbreaks._sample.many_series import Block, history_error, read_long, read_wide, split_history
 from skbreaks._support import validate
 from skbreaks._support.warn import collect_warnings, warn
 from skbreaks.screening._corrections import CORRECTIONS, adjusted_pvalues
@@ -77,7 +77,8 @@ def screen(
         raise TypeError(f"screen takes an instance of a skbreaks estimator; got {estimator!r}.")
     correction = validate.choice("correction", correction or "none", CORRECTIONS)
     validate.check_workers(n_jobs, verbose)
-    is_test, is_monitor = isinstance(estimator, SignificanceTest), hasattr(estimator, "partial_fit")
+    is_test = isinstance(estimator, SignificanceTest)
+    is_monitor = hasattr(estimator, "partial_fit")
     if not is_test and correction not in ("fdr_bh", "none"):
         warn(f"correction={correction!r} is ignored: {type(estimator).__name__} has no p-value.")
     if is_monitor != (history is not None):
@@ -125,7 +126,7 @@ def _check_history(blocks: list[Block], order_by: Any, history: Any) -> None:
 
 
 def _column(name: str, values: list[Any]) -> pd.Series:
-    """A result column, whose type survives the missing values of series that failed."""
+    """Give a result column, whose type survives the missing values of series that failed."""
     if name in _COUNTS or name == "reject":
         return pd.Series(values, dtype="boolean" if name == "reject" else "Int64")
     if name in ("statistic", "pvalue", "critical_value", "rss"):

@@ -1,19 +1,23 @@
 """The assumptions behind ``StructuralChangeTest``, and the options that are robust to each.
 
-``benchmarks/false_alarms.py`` measures the checks, and every remedy that is named here.
+``MFluctuationTest`` shares the consequences below. ``benchmarks/false_alarms.py`` measures the
+false alarms that come without a warning, and those that are left after following one.
 """
 
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from skbreaks._diagnostics import dependence, regressors, variance
-from skbreaks._diagnostics.after_breaks import (
-    OVERWHELMING,
-    FitWithBreaks,
-    check_after_breaks,
-    hidden_break,
+from skbreaks._diagnostics import after_breaks, dependence, regressors, variance
+from skbreaks._diagnostics.after_breaks import FitWithBreaks
+from skbreaks._diagnostics.findings import (
+    DEPENDENCE,
+    Consequence,
+    Finding,
+    Remedy,
+    Violation,
+    found,
+    violations,
 )
-from skbreaks._diagnostics.findings import DEPENDENCE, Finding, Remedy, Violation, found, violations
 from skbreaks._diagnostics.messages import Diagnosis
 from skbreaks._diagnostics.sample_size import (
     FEWEST_HAC_TIMES,
@@ -26,22 +30,40 @@ from skbreaks._linear.covariance import Covariance
 from skbreaks._models.error_model import FEWEST_SHARED_TIMES
 from skbreaks._search.single_break import inner_cuts
 from skbreaks.stability._configured_test import ConfiguredTest
-from skbreaks.stability._consequences import (
-    FALSE_ALARM,
-    MISSED_BREAK,
-    NO_INTERCEPT,
-    TREND,
-    no_remedy_for_dependence,
-)
 from skbreaks.stability._methods import METHODS
 from skbreaks.stability._outcome import Outcome
 from skbreaks.stability._processes.f_statistics import unidentified
 from skbreaks.stability._processes.functionals import FUNCTIONALS
 
+FALSE_ALARM = Consequence(
+    "The rejection may be a false alarm: {evidence}.", "{violations} can fake a rejection"
+)
+MISSED_BREAK = Consequence(
+    "The test does not reject, but {evidence}. Under HAC it passes for autocorrelation, so "
+    "fluctuation tests often miss it.",
+    "under HAC this test can miss a break",
+)
+TREND = Consequence(
+    "{Evidence}, which the limiting distributions assume away, so the asymptotic p-value may "
+    "mislead.",
+    "the limiting distribution assumes no trend",
+)
+NO_INTERCEPT = Consequence(
+    "{Evidence}, so the p-value may mislead.", "the limiting distribution assumes an intercept"
+)
+TRENDING_REGRESSORS = Consequence(
+    "The limiting distribution assumes regressors without a trend, but {evidence}."
+)
+
 # The most work, in ``ConfiguredTest.work``, that is worth advising for one resample or one fit.
 _QUICK_RESAMPLE, _QUICK_FIT = 2e6, 1e9
 _FOR_ANY_WEIGHTS = ("OLS-CUSUM", "Rec-CUSUM", "Rec-MOSUM")  # like the F statistics
 _OF_VARIANCE = {Violation.HETEROSKEDASTICITY, Violation.CHANGING_VARIANCE}
+
+
+def no_remedy_for_dependence(n_times: int, fewest: int) -> Remedy:
+    advice = f"With only {n_times} distinct times, no call can tell that from a break"
+    return Remedy(advice=f"{advice}: it takes at least {fewest}.")
 
 
 def _autocorrelation(test: ConfiguredTest, fit: FitWithBreaks) -> Finding | None:
@@ -101,7 +123,8 @@ def _too_short(test: ConfiguredTest, cov_type: str) -> Finding | None:
 
 def _far_from_limit(test: ConfiguredTest, outcome: Outcome) -> list[Finding]:
     """Check what keeps the sample from the limiting distribution, whatever the errors are."""
-    grid, functional = outcome.grid, FUNCTIONALS[outcome.grid.limit, outcome.functional]
+    grid = outcome.grid
+    functional = FUNCTIONALS[outcome.grid.limit, outcome.functional]
 
     def rejects_at(factor: float) -> bool:
         assert functional.distribution is not None
@@ -175,11 +198,11 @@ def _false_alarm(test: ConfiguredTest, outcome: Outcome) -> Iterator[Diagnosis]:
     def check_errors(fit: FitWithBreaks) -> list[Finding]:
         return found(*(check(test, fit) for check in ERROR_CHECKS))
 
-    findings = check_after_breaks(test.model, test.fit.residuals, check_errors)
+    findings = after_breaks.check_after_breaks(test.model, test.fit.residuals, check_errors)
     if not test.resamples:
         findings += _far_from_limit(test, outcome)
     if findings:
-        unresolved = violations(finding for finding in findings if finding.remedy is None)
+        unresolved = violations(findings)
         yield Diagnosis(FALSE_ALARM, findings, _remedy(test, unresolved) if unresolved else None)
 
 
@@ -187,8 +210,8 @@ def _missed_break(test: ConfiguredTest, outcome: Outcome) -> Iterator[Diagnosis]
     if test.kind != "HAC" or test.is_f or test.n_times < FEWEST_HAC_TIMES:
         return
     # Moving windows miss a break far more readily than cumulative sums do.
-    alpha = 0.005 if outcome.grid.bandwidth is not None else OVERWHELMING
-    if finding := hidden_break(test.model, test.fit.residuals, alpha):
+    alpha = 0.005 if outcome.grid.bandwidth is not None else after_breaks.OVERWHELMING
+    if finding := after_breaks.hidden_break(test.model, test.fit.residuals, alpha):
         candidates = inner_cuts(test.model, 0.15)
         sup_f = test._replace(method="supF", settings=test.settings._replace(candidates=candidates))
         remedy = _switch_to(test, "HAC", method="supF")

@@ -13,7 +13,7 @@ from skbreaks._diagnostics.messages import Diagnosis, warn_of
 from skbreaks._estimator.base import SignificanceTest
 from skbreaks._estimator.facts import sample_facts, verdict
 from skbreaks._models.resampling import ResampledDistribution
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 from skbreaks._support import validate
 from skbreaks._support.summary import show, show_date, show_pvalue
 from skbreaks.plotting import ProcessDisplay
@@ -33,7 +33,7 @@ class ProcessTest(SignificanceTest):
 
     def _distribution(
         self, outcome: Outcome
-    ) -> _distributions.NullDistribution | ResampledDistribution:
+    ) -> _distributions.Distribution | ResampledDistribution:
         if outcome.draws is not None:
             return ResampledDistribution(outcome.draws)
         distribution = self._functional_of(outcome).distribution
@@ -52,9 +52,11 @@ class ProcessTest(SignificanceTest):
         ``of_verdict(reject)`` checks the verdict. What is wrong with the design puts only a
         rejection under suspicion, and is otherwise an ordinary warning.
         """
-        functional, distribution = self._functional_of(outcome), self._distribution(outcome)
+        functional = self._functional_of(outcome)
+        distribution = self._distribution(outcome)
         statistic = float(functional.statistic(outcome.process, outcome.grid))
-        critical_value, pvalue = distribution.isf(outcome.alpha), distribution.sf(statistic)
+        critical_value = distribution.isf(outcome.alpha)
+        pvalue = distribution.sf(statistic)
         diagnoses = of_verdict(pvalue < outcome.alpha)
         for diagnosis in of_design:
             if pvalue < outcome.alpha:
@@ -92,7 +94,7 @@ class ProcessTest(SignificanceTest):
         Parameters
         ----------
         alpha : float, default=None
-            The level. None takes that of the fit.
+            The significance level. None takes that of the fit.
 
         Returns
         -------
@@ -108,7 +110,8 @@ class ProcessTest(SignificanceTest):
         >>> print(round(test.boundary(0.01).max(), 3))
         1.628
         """
-        dates, outcome = self.process_.index, self._outcome
+        dates = self.process_.index
+        outcome = self._outcome
         critical_value = self.critical_value_
         if alpha is not None:
             critical_value = self._distribution(outcome).isf(validate.fraction("alpha", alpha))
@@ -144,7 +147,8 @@ class ProcessTest(SignificanceTest):
         }
 
     def _display(self, components: bool, boundary: bool, breaks: Any) -> ProcessDisplay:
-        limits, outcome = self.boundary().to_numpy(), self._outcome
+        limits = self.boundary().to_numpy()
+        outcome = self._outcome
         display = process_display(
             outcome,
             self._functional_of(outcome),
@@ -162,13 +166,13 @@ class ProcessTest(SignificanceTest):
 
 
 def peak(functional: Functional, process: np.ndarray, grid: Grid) -> int:
-    """The cut at which the evidence is strongest; ties, up to rounding, go to the earliest."""
+    """Give the cut at which the evidence is strongest; ties, up to rounding, go to the earliest."""
     evidence = np.where(np.isfinite(functional.shape(grid)), functional.evidence(process, grid), -1)
     return int(grid.rows[np.argmax(evidence >= evidence.max() * (1 - 1e-12))])
 
 
 def fit_notes(process: Process) -> list[str]:
-    """What a summary should say of how the process came out."""
+    """Give what a summary should say of how the process came out."""
     notes = [process.warning] if process.warning else []
     moves = process.values[0].any(axis=1)
     idle = [name for name, moving in zip(process.names, moves, strict=True) if not moving]

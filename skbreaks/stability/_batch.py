@@ -6,13 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skbreaks._diagnostics.screening import (
-    CUSUM_COLUMN,
-    N_ROUGH_CHECKS,
-    cusum_pvalues,
-    rough_pvalues,
-    within_regimes,
-)
+from skbreaks._diagnostics import screening
 from skbreaks._estimator.batch import BatchResults, Group, fit_groups, groups_of, is_mean
 from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.designs import set_aside
@@ -39,11 +33,8 @@ def batch_of_tests(
         return
 
     def prepare(model: Regression) -> Callable[[Group], BatchResults]:
-        return partial(
-            _tested,
-            estimator.alpha,
-            estimator._configure(model, model.fit()._replace(rounding=0.0)),
-        )
+        test = estimator._configure(model, model.fit()._replace(rounding=0.0))
+        return partial(_tested, estimator.alpha, test)
 
     whole = estimator._regression(estimator._read(X, y))
     test = estimator._configure(whole, whole.fit())
@@ -57,7 +48,7 @@ def batch_of_tests(
 
 
 def _pinned(given: Any, cuts: np.ndarray) -> list[int]:
-    """The first and last of the cuts, unless they are fractions, which gaps do not move."""
+    """Give the first and last of the cuts, unless they are fractions, which gaps do not move."""
     is_fraction = validate.is_number(given) and not validate.is_count(given)
     return [] if is_fraction or not len(cuts) else [cuts[0], cuts[-1]]
 
@@ -66,15 +57,17 @@ def _tested(alpha: float, test: ConfiguredTest, group: Group) -> BatchResults:
     covariance = test.settings.covariance
     sums_alone = test.method in ("OLS-CUSUM", "OLS-MOSUM") and not covariance.needs_leverage
     process = test.process(group.model if sums_alone else group.models(), group.residuals)
-    hides_breaks, cuts = test.kind == "HAC" and not test.is_f, test.dating_breaks(group.residuals)
+    hides_breaks = test.kind == "HAC" and not test.is_f
+    cuts = test.dating_breaks(group.residuals)
     return _judged(group, process, test.functional, alpha, hides_breaks, cuts=cuts)
 
 
 def batch_of_score_tests(
     estimator: MFluctuationTest, X: Any, y: Any, values: np.ndarray
 ) -> Iterator[BatchResults]:
-    """The same for ``MFluctuationTest``, whose models are fitted together too."""
-    family, functional = estimator._family(), estimator._choices()[1]
+    """Run ``MFluctuationTest`` on the (m, n) series whose models can be fitted together."""
+    family = estimator._family()
+    functional = estimator._choices()[1]
     if family is None or callable(estimator.functional) or callable(estimator.cov_type):
         return
     whole = Regression.of(estimator._read(X, y, labels_allowed=functional == "categorical"))
@@ -86,7 +79,8 @@ def batch_of_score_tests(
 
 
 def _scored(estimator: MFluctuationTest, fit_batch: BatchFitter, group: Group) -> BatchResults:
-    models, covariance = group.models(), estimator._covariance()
+    models = group.models()
+    covariance = estimator._covariance()
     assert isinstance(covariance, Covariance)
     fit = fit_batch(models, group.values, group.residuals)
     variance = estimator.variance and estimator._has_variance_score()
@@ -96,7 +90,7 @@ def _scored(estimator: MFluctuationTest, fit_batch: BatchFitter, group: Group) -
     )
     assert fit.variances is not None
     group = group._replace(residuals=ratio(fit.residuals, np.sqrt(fit.variances)))
-    dispersion = [group.residuals.var(axis=1)] * (covariance.kind == "model")
+    dispersion = [group.residuals.var(axis=1)] if covariance.kind == "model" else []
     key = estimator._functional_key()
     return _judged(group, process, key, estimator.alpha, covariance.kind == "HAC", *dispersion)
 
@@ -110,36 +104,41 @@ def _judged(
     *warning_risks: np.ndarray,
     cuts: np.ndarray | None = None,
 ) -> BatchResults:
-    """The verdicts. ``hides_breaks`` if a large break may pass for a long-run variance.
+    """Give the verdicts. ``hides_breaks`` if a large break may pass for a long-run variance.
 
     Besides shortness, the ``warning_risks`` make a rejection likelier to come with a warning.
     ``cuts`` date the changes, if the peaks do not.
     """
-    values, grid, residuals = process.values, process.grid, group.residuals
-    functional, sizes = FUNCTIONALS[grid.limit, key], np.abs(values).max(axis=2)
+    values = process.values
+    grid = process.grid
+    residuals = group.residuals
+    functional = FUNCTIONALS[grid.limit, key]
+    sizes = np.abs(values).max(axis=2)
     # An idle component would lower the distribution's dimension.
     set_aside(~((sizes < _LARGEST) & (sizes > 0)).all(axis=1))
     evidence = np.where(np.isfinite(functional.shape(grid)), functional.evidence(values, grid), -1)
     highest = evidence.max(axis=1, keepdims=True)
     peaks, loose = (np.argmax(evidence >= highest * (1 - tie), axis=1) for tie in (1e-13, 1e-10))
     assert functional.distribution is not None
-    distribution, statistics = (
-        functional.distribution(grid),
-        functional.statistic(values, grid).tolist(),
-    )
+    distribution = functional.distribution(grid)
+    statistics = functional.statistic(values, grid).tolist()
     pvalues = [distribution.sf(statistic) for statistic in statistics]
-    rejects, cuts = np.less(pvalues, alpha), grid.rows[peaks] if cuts is None else cuts
+    rejects = np.less(pvalues, alpha)
+    cuts = grid.rows[peaks] if cuts is None else cuts
 
-    # A rejection is doubted by the residuals around its break.
-    diagnostic_pvalues = np.full((len(cuts), N_ROUGH_CHECKS), np.nan)
+    # A rejection is checked on the residuals around its break.
+    diagnostic_pvalues = np.full((len(cuts), screening.N_ROUGH_CHECKS), np.nan)
     regimes = (np.arange(group.model.n) >= cuts[rejects, None]).astype(int)
     leverage = group.whole.leverage[group.rows[rejects]]
-    diagnostic_pvalues[rejects] = rough_pvalues(
-        within_regimes(residuals[rejects], regimes), leverage, regimes
+    diagnostic_pvalues[rejects] = screening.rough_pvalues(
+        screening.within_regimes(residuals[rejects], regimes), leverage, regimes
     )
     if hides_breaks:
-        diagnostic_pvalues[~rejects, CUSUM_COLUMN] = cusum_pvalues(residuals[~rejects])
-    sample, cuts = group.whole.sample, group.whole_cuts(np.arange(len(cuts)), cuts)
+        diagnostic_pvalues[~rejects, screening.CUSUM_COLUMN] = screening.cusum_pvalues(
+            residuals[~rejects]
+        )
+    sample = group.whole.sample
+    cuts = group.whole_cuts(np.arange(len(cuts)), cuts)
     results = {
         "statistic": statistics,
         "pvalue": pvalues,

@@ -23,8 +23,8 @@ def require_affordable(test: ConfiguredTest, n_resamples: int) -> None:
         raise ValueError(
             f"The bootstrap would cost {n_resamples * work:.1e}, in resamples x passes over the "
             f"rows x rows x coefficients, and its limit is {_MOST_WORK:.0e}. Use "
-            + f"n_resamples={fewer}, or " * (fewer >= 99)
-            + 'method="OLS-CUSUM", which takes one pass; or ' * (work > model.n * model.k)
+            + (f"n_resamples={fewer}, or " if fewer >= 99 else "")
+            + ('method="OLS-CUSUM", which takes one pass; or ' if work > model.n * model.k else "")
             + 'pvalue_method="asymptotic".'
         )
 
@@ -32,13 +32,12 @@ def require_affordable(test: ConfiguredTest, n_resamples: int) -> None:
 def bootstrap(
     test: ConfiguredTest, n_resamples: int, seed: int, n_jobs: int | None, verbose: int
 ) -> np.ndarray:
-    """Sorted draws of the statistic."""
-    model, fit, covariance = test.model, test.fit, test.settings.covariance
+    """Give sorted draws of the statistic."""
+    model = test.model
+    fit = test.fit
     sample, root = model.sample, model.root_weights
-    error_model, lags = (
-        ErrorModel.fit(fit.residuals, covariance, sample.tie_edges),
-        find_lags(sample),
-    )
+    error_model = ErrorModel.fit(fit.residuals, test.settings.covariance, sample.tie_edges)
+    lags = find_lags(sample)
 
     def with_own_design(design: np.ndarray, errors: np.ndarray) -> np.ndarray:
         regressors = sample.regressors.copy(order="F")

@@ -10,8 +10,8 @@ import pandas as pd
 
 from skbreaks import _distributions
 from skbreaks._linear.least_squares import orthonormal_basis
-from skbreaks._sample import Sample, read_table
-from skbreaks._sample.table import check_values
+from skbreaks._sample.sample import Sample
+from skbreaks._sample.table import check_values, read_table
 from skbreaks.stability._processes.functionals import Functional, Grid
 from skbreaks.stability._processes.scores import Scores
 
@@ -38,7 +38,7 @@ def read_responses(y: Any, drop_missing: bool) -> tuple[Any, np.ndarray | None]:
 def custom_scores(
     model: Callable[[Any, np.ndarray], Any], sample: Sample, y: np.ndarray, named: bool
 ) -> tuple[Scores, list[str], np.ndarray]:
-    """The user's scores without redundant ones, the names of all, and which were kept."""
+    """Give the user's scores without redundant ones, the names of all, and which were kept."""
     X = sample.design.copy()
     result = model(pd.DataFrame(X, columns=sample.names) if named else X, y.copy())
     try:
@@ -74,8 +74,9 @@ def custom_scores(
 
 
 def custom_covariance(function: Callable[..., Any], scores: Scores, unit: float) -> np.ndarray:
-    """The covariance of the well-scaled scores' sum, from the user's estimate for one row."""
-    (k, n), triangle = scores.values.shape, unit * scores.triangle
+    """Give the covariance of the well-scaled scores' sum, from the user's estimate for one row."""
+    k, n = scores.values.shape
+    triangle = unit * scores.triangle
     result = function(scores.values.T @ triangle)
     try:
         matrix = np.atleast_2d(np.asarray(result, dtype=float))
@@ -115,7 +116,9 @@ class _Behaviour:
 
     @classmethod
     def of(cls, function: Callable[[np.ndarray], float], grid: Grid) -> Self:
-        times, rng, values = grid.times[:, None], np.random.default_rng(0), []
+        times = grid.times[:, None]
+        rng = np.random.default_rng(0)
+        values = []
         steps = np.sqrt(np.diff(times, axis=0, prepend=0))
         sizes = np.geomspace(0.5, 3, np.clip(2**21 // (len(times) * grid.dimension), 8, 64))
         for size in sizes:
@@ -127,19 +130,21 @@ class _Behaviour:
 @lru_cache(maxsize=4)
 def _simulated_distribution(
     key: _Behaviour, dimension: int, times: bytes, seed: int
-) -> _distributions.NullDistribution:
+) -> _distributions.Distribution:
     rng = np.random.default_rng(seed)
     statistic = partial(_evaluate, key.function)
     return _distributions.simulated_functional(statistic, dimension, np.frombuffer(times), rng)
 
 
 def custom_functional(function: Callable[[np.ndarray], float], seed: int) -> Functional:
-    """The user's statistic of an (n, k) process, with its distribution simulated from the seed."""
+    """Give the user's statistic of an (n, k) process, with its distribution simulated from the
+    seed.
+    """
 
     def summarise(process: np.ndarray, grid: Grid) -> np.ndarray:
         return np.array(_evaluate(function, process.T.copy()))
 
-    def distribution(grid: Grid) -> _distributions.NullDistribution:
+    def distribution(grid: Grid) -> _distributions.Distribution:
         key = _Behaviour.of(function, grid)
         return _simulated_distribution(key, grid.dimension, grid.times.tobytes(), seed)
 

@@ -17,7 +17,7 @@ from skbreaks.stability._processes.scores import Process, Settings
 
 
 def read_candidates(method: str, trim: Any, point: Any, model: Regression) -> np.ndarray:
-    """The breaks that a method tries; none for a fluctuation process."""
+    """Give the breaks that a method tries; none for a fluctuation process."""
     sample = model.sample
     if method == "End-of-sample":
         return np.array([grids.end_cut(point, sample, model.n - model.residual_df)])
@@ -47,7 +47,7 @@ class ConfiguredTest(NamedTuple):
     n_skipped: int  # candidate breaks that have no robust statistic
 
     def process(self, model: Regression, residuals: np.ndarray) -> Process:
-        """The process of each row of residuals; ``model`` may be a resample's own."""
+        """Give the process of each row of residuals; ``model`` may be a resample's own."""
         process = METHODS[self.method].process(model, residuals, self.settings)
         if self.functional != "weighted":
             return process
@@ -58,17 +58,20 @@ class ConfiguredTest(NamedTuple):
         return FUNCTIONALS[grid.limit, self.functional].statistic(values, grid)
 
     def dating_breaks(self, residuals: np.ndarray) -> np.ndarray | None:
-        """The cut that dates each response's change, where the peak of its process does not."""
+        """Give the cut that dates each response's change,
+        where the peak of its process does not.
+        """
         candidates, covariance = self.settings.candidates, self.settings.covariance
         if self.method == "End-of-sample":
             return candidates
         if len(candidates) > 1 and self.model.has_untested and covariance == Covariance("HAC"):
-            # A misplaced row lowers the estimated persistence, which draws the peak off the break.
+            # A misplaced row lowers the estimated autocorrelation, which draws the peak off the
+            # break.
             return candidates[rss_reductions(self.model, residuals, candidates).argmax(axis=1)]
         return None
 
     def work(self, covariance: Covariance) -> int:
-        """What one statistic would cost, in passes over the rows x rows x coefficients."""
+        """Give what one statistic would cost, in passes over the rows x rows x coefficients."""
         if self.is_f and covariance.robust:
             return robust_work(self.model, self.settings.candidates, covariance)
         return self.model.n * self.model.k

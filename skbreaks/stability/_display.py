@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 from skbreaks._support.summary import show_pvalue
 from skbreaks.plotting import ProcessDisplay
 from skbreaks.stability._outcome import Outcome
@@ -23,7 +23,7 @@ def process_display(
     pvalue: float,
     components: bool,
 ) -> ProcessDisplay:
-    """The process against its boundary; with ``components``, a panel for each."""
+    """Give the process against its boundary; with ``components``, a panel for each."""
     dates = sample.dates.take(sample.among_all_rows(outcome.grid.rows - 1))
     curves = pd.DataFrame(outcome.process.T, dates, outcome.names)
     components = components and len(outcome.names) > 1
@@ -38,7 +38,8 @@ def process_display(
         curves.insert(0, label, trace, allow_duplicates=True)
         # The boundary applies to the trace alone.
         boundary = np.vstack([boundary, np.full((curves.shape[1] - 1, len(dates)), np.nan)])
-    is_maximum, p = functional.summarise is None, show_pvalue(pvalue)
+    is_maximum = functional.summarise is None
+    p = show_pvalue(pvalue)
     limit = "boundary" if is_maximum else "critical value"
     return ProcessDisplay(
         curves,
@@ -52,14 +53,15 @@ def process_display(
 
 
 def break_intervals(regressor: Any, sample: Sample) -> pd.DataFrame:
-    """A dating estimator's breaks and their intervals, as values of the sample's time axis."""
+    """Give a dating estimator's breaks and their intervals, as values of the sample's time axis."""
     if not hasattr(regressor, "confint"):
         raise ValueError(
             f"breaks must be a fitted dating estimator, such as BreakpointRegressor; got "
             f"{regressor!r:.60}."
         )
     check_is_fitted(regressor)
-    table, known = regressor.confint(), sample.shown(sample.dates)
+    table = regressor.confint()
+    known = sample.shown(sample.dates)
     first_rows = np.flatnonzero(~known.duplicated())
     columns = {}
     for name in ("lower_date", "break_date", "upper_date"):

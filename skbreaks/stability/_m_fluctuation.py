@@ -18,19 +18,15 @@ from skbreaks._estimator.base import public
 from skbreaks._linear.covariance import Covariance, check_covariance, read_covariance
 from skbreaks._models.families.base import Family
 from skbreaks._models.families.table import FAMILIES, read_multipliers, restricts_y
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 from skbreaks._support import validate
 from skbreaks._support.summary import Summary, make_summary
 from skbreaks.plotting import ProcessDisplay
+from skbreaks.stability import _model_scores
+from skbreaks.stability._assumptions import TRENDING_REGRESSORS
 from skbreaks.stability._base import ProcessTest, fit_notes, peak
 from skbreaks.stability._callables import custom_functional, read_responses
-from skbreaks.stability._consequences import TRENDING_REGRESSORS
-from skbreaks.stability._model_scores import (
-    Estimation,
-    estimate_custom,
-    estimate_family,
-    standardised_terms,
-)
+from skbreaks.stability._model_scores import Estimation
 from skbreaks.stability._outcome import Outcome
 from skbreaks.stability._processes import grids
 from skbreaks.stability._processes.functionals import FUNCTIONALS, Functional
@@ -76,7 +72,7 @@ class MFluctuationTest(ProcessTest):
         their (k, k) covariance per row, as ``scores.T @ scores / n`` does.
     {hac_lags}
     alpha : float, default=0.05
-        Level of the test.
+        Significance level of the test.
     random_state : int, Generator or RandomState, default=None
         Seed of the simulation for a callable functional.
     {input}
@@ -99,6 +95,11 @@ class MFluctuationTest(ProcessTest):
     See Also
     --------
     StructuralChangeTest : F tests and the bootstrap, for linear regression.
+
+    References
+    ----------
+    Zeileis, A. and Hornik, K. (2007). Generalized M-fluctuation tests for parameter instability.
+    *Statistica Neerlandica*, 61, 488-508.
 
     Examples
     --------
@@ -153,16 +154,14 @@ class MFluctuationTest(ProcessTest):
         self.missing = missing
 
     def _choices(self) -> tuple[str, str]:
-        """The names of the model and of the functional; a callable is "custom"."""
-        model, functional = (
-            "custom"
-            if callable(value)
-            else validate.choice(f"{name}, unless a callable,", value, valid)
-            for name, value, valid in (
-                ("model", self.model, FAMILIES),
-                ("functional", self.functional, _FUNCTIONALS),
+        """Give the names of the model and of the functional; a callable is "custom"."""
+        model = functional = "custom"
+        if not callable(self.model):
+            model = validate.choice("model, unless a callable,", self.model, FAMILIES)
+        if not callable(self.functional):
+            functional = validate.choice(
+                "functional, unless a callable,", self.functional, _FUNCTIONALS
             )
-        )
         return model, functional
 
     def _family(self) -> Family | None:
@@ -203,7 +202,7 @@ class MFluctuationTest(ProcessTest):
         if not callable(self.model):
             sample = self._read(X, y, weights=weights, **options)
             variance = self.variance and self._has_variance_score()
-            return estimate_family(model, sample, given, variance, self.parameters)
+            return _model_scores.estimate_family(model, sample, given, variance, self.parameters)
         terms = {"seasonal": self.seasonal, "effects": self.effects, "weights": weights}
         for name, value in terms.items():
             if value is not None:
@@ -214,7 +213,7 @@ class MFluctuationTest(ProcessTest):
         y, columns = read_responses(y, self._drops_missing())
         sample = self._read(X, y, fit_intercept=False, **options)
         responses = sample.y if columns is None else sample.gather(columns)
-        return estimate_custom(self.model, sample, responses, self.parameters)
+        return _model_scores.estimate_custom(self.model, sample, responses, self.parameters)
 
     def _covariance(self) -> Covariance | Callable[..., Any]:
         if callable(self.cov_type):
@@ -225,21 +224,22 @@ class MFluctuationTest(ProcessTest):
         return covariance
 
     def _functional_key(self) -> str:
-        """The functional's name in the table of functionals."""
+        """Give the functional's name in the table of functionals."""
         functional = self._choices()[1]
         if functional == "max" and self.alt_boundary:
             return "weighted"
         return "max" if functional == "MOSUM" else functional
 
     def _candidates(self, sample: Sample, k: int) -> np.ndarray:
-        """The breaks that supLM tries; none for the other functionals."""
+        """Give the breaks that supLM tries; none for the other functionals."""
         if self._choices()[1] != "supLM":
             return np.empty(0, dtype=int)
         return grids.candidate_breaks(self.trim, sample, k)
 
     def _process(self, estimation: Estimation, terms: np.ndarray) -> Process:
-        """The process of (series, components, n) terms, with the dimension of the first."""
-        functional, rank = self._choices()[1], int(terms[0].any(axis=1).sum())
+        """Give the process of (series, components, n) terms, with the dimension of the first."""
+        functional = self._choices()[1]
+        rank = int(terms[0].any(axis=1).sum())
         sample, k = estimation.sample, estimation.n_coefficients
         names = [estimation.names[j] for j in estimation.tested]
         if functional == "MOSUM":
@@ -288,11 +288,13 @@ class MFluctuationTest(ProcessTest):
         """
         self._check_parameters()
         estimation = self._estimate(X, y, weights, n_trials=n_trials, exposure=exposure)
-        (model, functional), sample = self._choices(), estimation.sample
+        model, functional = self._choices()
+        sample = estimation.sample
         covariance = self._covariance()
-        terms = standardised_terms(estimation, covariance, self.decorrelate)
+        terms = _model_scores.standardised_terms(estimation, covariance, self.decorrelate)
         process = self._process(estimation, terms[None])
-        names, notes = process.names, fit_notes(process)
+        names = process.names
+        notes = fit_notes(process)
         if functional != "categorical" and not sample.regresses_on_time:
             trending = trending_regressors(sample.design, sample.names)
             notes += note(trending, TRENDING_REGRESSORS, Remedy(advice="The p-value may mislead."))
@@ -372,7 +374,8 @@ class MFluctuationTest(ProcessTest):
         str
             The report, which a notebook shows as HTML.
         """
-        facts, tables = self._facts(), {"Each parameter alone": self.table_.reset_index()}
+        facts = self._facts()
+        tables = {"Each parameter alone": self.table_.reset_index()}
         return make_summary(self._outcome.title, facts, tables, self._outcome.notes)
 
     def plot(

@@ -55,15 +55,17 @@ OPTIONS = ("bandwidth", "trim", "point", "alt_boundary", "rescale")
 
 
 def describe_alternative(method: Method, has_fixed: bool) -> str:
-    """What a method looks for, in words."""
+    """Give what a method looks for, in words."""
     if method.examines == "level":
         return "a change that moves the residuals' mean"
     subject = "the coefficients that are not fixed" if has_fixed else "the coefficients"
-    return method.change.format(subject) + " or in the variance" * (method.examines == "variance")
+    return method.change.format(subject) + (
+        " or in the variance" if method.examines == "variance" else ""
+    )
 
 
 def read_functional(name: str, functional: Any, alt_boundary: bool) -> str:
-    """The key in the table of functionals that the user's parameters choose for a method."""
+    """Give the key in the table of functionals that the user's parameters choose for a method."""
     method = METHODS[name]
     chosen = method.functionals[0]
     if functional is not None:

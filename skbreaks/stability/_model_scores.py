@@ -1,4 +1,9 @@
-"""A model's estimating functions, and their standardisation."""
+"""A model's estimating functions, and their standardisation.
+
+The scores of a built-in family are psi_i = x_i r_i, for its generalised residuals r. They have the
+shape (k, n), and sum to zero. The process is J^(-1/2) times their cumulative sum, where J estimates
+the covariance of the whole sum (Zeileis and Hornik 2007).
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -7,12 +12,14 @@ import numpy as np
 
 from skbreaks._linear.covariance import Covariance, sum_covariance
 from skbreaks._linear.designs import flipped
-from skbreaks._linear.rank import require_spare_rows
+from skbreaks._linear.least_squares import require_spare_rows
 from skbreaks._linear.stacks import ratio
 from skbreaks._models.families.base import Family, FamilyFit
 from skbreaks._models.families.table import FAMILIES, check_response
 from skbreaks._models.regression import Regression
-from skbreaks._sample import Sample, Vector, as_list, column_position, unique_name
+from skbreaks._sample.columns import as_list, column_position, unique_name
+from skbreaks._sample.sample import Sample
+from skbreaks._sample.table import Vector
 from skbreaks._support.validate import listing
 from skbreaks.stability._callables import custom_covariance, custom_scores
 from skbreaks.stability._processes.scores import (
@@ -77,11 +84,16 @@ def estimate_family(
 
 
 def estimation_of(model: Regression, fit: FamilyFit, variance: bool, parameters: Any) -> Estimation:
-    """The scores of a built-in model's fit, which may have a leading axis for several series."""
-    sample, k, width = model.sample, model.k, len(model.sample.names)
+    """Give the scores of a built-in model's fit, which may have a leading axis for
+    several series.
+    """
+    sample = model.sample
+    k = model.k
+    width = len(model.sample.names)
     unit = np.sqrt(np.mean(np.square(fit.residuals), axis=-1))
     unit = np.where(unit > 0, unit, 1.0)
-    scores, implied = regression_scores(model.basis, fit.residuals, variance), None
+    scores = regression_scores(model.basis, fit.residuals, variance)
+    implied = None
     if fit.variances is not None:
         z = model.basis.columns
         # The last is the variance's score, if any.
@@ -92,8 +104,10 @@ def estimation_of(model: Regression, fit: FamilyFit, variance: bool, parameters:
     if parameters is not None:
         keyword = {"variance": width} if variance else {}
         selected = sample.layout.select(parameters, "parameters", **keyword)
-    tested = _among_kept(selected, [*model.basis.kept.tolist(), *[width] * variance], sample.names)
-    names = model.names + [unique_name("variance", model.names)] * variance
+    tested = _among_kept(
+        selected, [*model.basis.kept.tolist(), *([width] if variance else [])], sample.names
+    )
+    names = model.names + ([unique_name("variance", model.names)] if variance else [])
     return Estimation(sample, scores, names, tested, k, implied, unit, model, fit)
 
 
@@ -112,7 +126,7 @@ def estimate_custom(model: Any, sample: Sample, y: np.ndarray, parameters: Any) 
 def standardised_terms(
     estimation: Estimation, covariance: Covariance | Callable[..., Any], decorrelate: bool
 ) -> np.ndarray:
-    """The tested (..., components, n) scores, scaled so that their sums have unit variance."""
+    """Give the tested (..., components, n) scores, scaled so that their sums have unit variance."""
     scores, tested = estimation.scores, estimation.tested
     if not isinstance(covariance, Covariance):
         total = custom_covariance(covariance, scores, estimation.unit)

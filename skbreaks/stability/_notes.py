@@ -6,13 +6,13 @@ from skbreaks._diagnostics.messages import note
 from skbreaks._diagnostics.regressors import trending_regressors
 from skbreaks._diagnostics.sample_size import too_few_times_for_dependence
 from skbreaks._linear.least_squares import least_squares
-from skbreaks._sample import Sample
-from skbreaks.stability._consequences import TRENDING_REGRESSORS
+from skbreaks._sample.sample import Sample
+from skbreaks.stability._assumptions import TRENDING_REGRESSORS
 from skbreaks.stability._outcome import Outcome
 
 
 def skipped_note(count: int) -> list[str]:
-    """A note if some candidate breaks have no robust statistic."""
+    """Give a note if some candidate breaks have no robust statistic."""
     text = (
         f"{count} candidate break(s) near the ends are not tested: a coefficient would rest on a "
         "single row or time, whose variance a robust covariance cannot estimate."

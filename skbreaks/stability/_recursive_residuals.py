@@ -6,9 +6,8 @@ import pandas as pd
 
 from skbreaks._estimator.base import ignoring_underflow
 from skbreaks._linear import prefixes
-from skbreaks._linear.least_squares import least_squares
-from skbreaks._linear.rank import identified_columns, require_spare_rows
-from skbreaks._sample import read_sample
+from skbreaks._linear.least_squares import identified_columns, least_squares, require_spare_rows
+from skbreaks._sample.reading import read_sample
 from skbreaks._support import validate
 
 
@@ -41,6 +40,11 @@ def recursive_residuals(
     pandas.Series
         In time order and indexed by date. A row that is the first to identify some coefficient
         has none.
+
+    References
+    ----------
+    Brown, R. L., Durbin, J. and Evans, J. M. (1975). Techniques for testing the constancy of
+    regression relationships over time. *Journal of the Royal Statistical Society B*, 37, 149-163.
 
     Examples
     --------

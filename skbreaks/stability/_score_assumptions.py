@@ -10,32 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from skbreaks._diagnostics import dependence, regressors, variance
-from skbreaks._diagnostics.after_breaks import (
-    OVERWHELMING,
-    FitWithBreaks,
-    check_after_breaks,
-    hidden_break,
-)
+from skbreaks._diagnostics import after_breaks, dependence, regressors, variance
+from skbreaks._diagnostics.after_breaks import FitWithBreaks
 from skbreaks._diagnostics.findings import Finding, Remedy, Violation, found, violations
 from skbreaks._diagnostics.messages import Diagnosis
 from skbreaks._diagnostics.sample_size import FEWEST_HAC_TIMES, too_short_for_hac
 from skbreaks._linear.covariance import Covariance
 from skbreaks._models.error_model import FEWEST_SHARED_TIMES
 from skbreaks._models.regression import Regression
-from skbreaks.stability._consequences import (
-    FALSE_ALARM,
-    MISSED_BREAK,
-    TREND,
-    no_remedy_for_dependence,
-)
+from skbreaks.stability import _assumptions
 from skbreaks.stability._model_scores import Estimation
 
 _OF_VARIANCE = {Violation.OVERDISPERSION, Violation.HETEROSKEDASTICITY}
 
 
 def _linearised(estimation: Estimation, terms: np.ndarray) -> tuple[Regression, np.ndarray]:
-    """A linear regression, and its residuals, in which the model's breaks and faults show."""
+    """Give a linear regression, and its residuals, in which the model's breaks and faults show."""
     sample, model, fit = estimation.sample, estimation.model, estimation.fit
     if model is None or fit is None:  # the mean of the user's score that wanders furthest
         layout = replace(sample.layout, intercept=True)
@@ -55,13 +45,14 @@ def _resampling_test(**options: Any) -> Remedy:
 
 def _remedy(estimation: Estimation, violated: set[Violation], cov_type: str) -> Remedy:
     """Choose options that are robust to all the violations."""
-    family, n_times = estimation.family, estimation.sample.n_times
+    family = estimation.family
+    n_times = estimation.sample.n_times
     if violated <= _OF_VARIANCE:
         other = family.overdispersed_model if family and family.has_fixed_dispersion else None
         return Remedy({"cov_type": "opg"}, remark=f', or model="{other}"' if other else "")
     fewest = FEWEST_SHARED_TIMES if estimation.is_least_squares else FEWEST_HAC_TIMES
     if n_times < fewest:
-        return no_remedy_for_dependence(n_times, fewest)
+        return _assumptions.no_remedy_for_dependence(n_times, fewest)
     if estimation.is_least_squares and Violation.AUTOCORRELATION not in violated:
         return _resampling_test()
     if n_times < FEWEST_HAC_TIMES:
@@ -97,23 +88,23 @@ def _false_alarm(
     if not (in_time or covariance.kind == "model"):
         return
     check = partial(_check_errors, estimation, covariance, in_time)
-    findings = check_after_breaks(*_linearised(estimation, terms), check)
+    findings = after_breaks.check_after_breaks(*_linearised(estimation, terms), check)
     if covariance.kind == "HAC":
         findings += found(too_short_for_hac(estimation.sample))
     if findings:
-        yield Diagnosis(
-            FALSE_ALARM, findings, _remedy(estimation, violations(findings), covariance.kind)
-        )
+        unresolved = violations(findings)
+        remedy = _remedy(estimation, unresolved, covariance.kind) if unresolved else None
+        yield Diagnosis(_assumptions.FALSE_ALARM, findings, remedy)
 
 
 def _missed_break(estimation: Estimation, terms: np.ndarray) -> Iterator[Diagnosis]:
-    finding = hidden_break(*_linearised(estimation, terms), OVERWHELMING)
+    finding = after_breaks.hidden_break(*_linearised(estimation, terms), after_breaks.OVERWHELMING)
     if finding is not None and len(estimation.tested) >= estimation.n_coefficients:
         # These lags capture over four fifths of an AR(1)'s long-run variance.
         rho = min(finding.size, 0.99)
         lags = int(12 * rho / (1 - rho**2))
         if 10 * (lags + 1) < estimation.sample.n_times:
-            yield Diagnosis(MISSED_BREAK, [finding], Remedy({"hac_lags": lags}))
+            yield Diagnosis(_assumptions.MISSED_BREAK, [finding], Remedy({"hac_lags": lags}))
 
 
 def of_verdict(
@@ -130,6 +121,5 @@ def of_design(functional: str, estimation: Estimation) -> Iterator[Diagnosis]:
     """Check what the limiting distribution assumes of the model, whatever the verdict is."""
     if functional != "categorical" and (trend := regressors.regression_on_time(estimation.sample)):
         no_remedy = Remedy(advice="This model has no bootstrap.")
-        yield Diagnosis(
-            TREND, [trend], _resampling_test() if estimation.is_least_squares else no_remedy
-        )
+        remedy = _resampling_test() if estimation.is_least_squares else no_remedy
+        yield Diagnosis(_assumptions.TREND, [trend], remedy)

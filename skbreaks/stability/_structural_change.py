@@ -10,7 +10,8 @@ from skbreaks._linear.covariance import check_covariance, read_covariance
 from skbreaks._linear.least_squares import Fit
 from skbreaks._models.regression import Regression
 from skbreaks._models.resampling import ResampledDistribution
-from skbreaks._sample import Sample, lag_column
+from skbreaks._sample.reading import lag_column
+from skbreaks._sample.sample import Sample
 from skbreaks._support import validate
 from skbreaks._support.summary import Summary, make_summary
 from skbreaks._support.warn import warn
@@ -63,7 +64,7 @@ class StructuralChangeTest(ProcessTest):
     {covariance}
     {hac_lags}
     alpha : float, default=0.05
-        Level of the test.
+        Significance level of the test.
     pvalue_method : {"asymptotic", "bootstrap"}, default="asymptotic"
         The limiting distribution, or a bootstrap that redraws the errors as ``cov_type`` implies.
     n_resamples : int, default=999
@@ -95,6 +96,20 @@ class StructuralChangeTest(ProcessTest):
     --------
     MFluctuationTest : Tests for counts, proportions, robust fits and any other scores.
     BaiPerronTest : Tests against several breaks.
+
+    References
+    ----------
+    Brown, R. L., Durbin, J. and Evans, J. M. (1975). Techniques for testing the constancy of
+    regression relationships over time. *Journal of the Royal Statistical Society B*, 37, 149-163.
+
+    Kuan, C.-M. and Hornik, K. (1995). The generalized fluctuation test: a unifying view.
+    *Econometric Reviews*, 14, 135-161.
+
+    Andrews, D. W. K. (1993). Tests for parameter instability and structural change with unknown
+    change point. *Econometrica*, 61, 821-856.
+
+    Andrews, D. W. K. and Ploberger, W. (1994). Optimal tests when a nuisance parameter is present
+    only under the alternative. *Econometrica*, 62, 1383-1414.
 
     Examples
     --------
@@ -192,7 +207,7 @@ class StructuralChangeTest(ProcessTest):
             )
 
     def _regression(self, sample: Sample) -> Regression:
-        """The sample's model, with what the method and ``fixed`` leave to be examined."""
+        """Give the sample's model, with what the method and ``fixed`` leave to be examined."""
         name = validate.choice("method", self.method, METHODS)
         if not METHODS[name].allows_ties:
             others = '"Chow"' if "point" in METHODS[name].options else '"supF" or "OLS-CUSUM"'
@@ -214,7 +229,7 @@ class StructuralChangeTest(ProcessTest):
         return Regression.of(sample, fixed)
 
     def _configure(self, model: Regression, fit: Fit) -> ConfiguredTest:
-        """The test as it runs on a model."""
+        """Give the test as it runs on a model."""
         name = validate.choice("method", self.method, METHODS)
         is_end_of_sample = name == "End-of-sample"
         covariance = read_covariance("const" if is_end_of_sample else self.cov_type, self.hac_lags)
@@ -232,7 +247,7 @@ class StructuralChangeTest(ProcessTest):
         )
 
     def _draws(self, test: ConfiguredTest, process: Process) -> np.ndarray | None:
-        """Of the statistic under stability; None where a limiting distribution stands in."""
+        """Draw the statistic under stability; None where a limiting distribution stands in."""
         if process.grid.limit == "windows":
             draws = ResampledDistribution.of(process.values[0, 0, :-1]).draws
             if not 1 / (1 + len(draws)) < self.alpha:
@@ -271,12 +286,11 @@ class StructuralChangeTest(ProcessTest):
         test = self._configure(model, model.fit())
         if test.resamples:
             require_affordable(test, self.n_resamples)
-        method, process = METHODS[test.method], test.process(model, test.fit.residuals[None])
+        method = METHODS[test.method]
+        process = test.process(model, test.fit.residuals[None])
         variant = {"weighted": ", alternative boundary", method.functionals[0]: ""}
-        is_end_of_sample, dated = (
-            process.grid.limit == "windows",
-            test.dating_breaks(test.fit.residuals[None]),
-        )
+        is_end_of_sample = process.grid.limit == "windows"
+        dated = test.dating_breaks(test.fit.residuals[None])
         outcome = Outcome(
             title=f"{test.method} test{variant.get(test.functional, f', {test.functional}')}",
             alternative=describe_alternative(method, bool(model.fixed)),
@@ -306,7 +320,8 @@ class StructuralChangeTest(ProcessTest):
         str
             The report, which a notebook shows as HTML.
         """
-        facts, outcome = self._facts(), self._outcome
+        facts = self._facts()
+        outcome = self._outcome
         notes = summary_notes(outcome, self._sample, self.reject_, self.breakpoint_)
         return make_summary(outcome.title, facts, notes=notes)
 

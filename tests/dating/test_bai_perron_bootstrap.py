@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from scipy.signal import lfilter
 
 from skbreaks import AssumptionWarning, BaiPerronTest
-from skbreaks._search import optimal_partitions
+from skbreaks._search.least_squares import optimal_partitions
 from skbreaks.datasets import load_real_interest
 from skbreaks.dating._sequential import procedure
 from skbreaks.dating._sequential.reductions import one_break, several_breaks
@@ -120,7 +120,7 @@ def test_a_bootstrap_over_its_limit(rng, monkeypatch):
     test = BaiPerronTest(cov_type="HAC", n_resamples=fewer).fit(None, y)
     assert f"{fewer} resamples" in test.summary()
     monkeypatch.setattr(procedure, "MOST_STEPS", 1e5)
-    with pytest.warns(AssumptionWarning, match="No call copes"):
+    with pytest.warns(AssumptionWarning, match="No option helps"):
         BaiPerronTest(cov_type="HAC").fit(None, y)
 
 

@@ -171,3 +171,12 @@ def test_it_gives_a_ramp_its_knots_and_works_in_screen(rng):
     assert screen(KinkRegressor(), np.c_[y, x + rng.normal(size=120)], x[:, None])[
         "n_kinks"
     ].tolist() == [2, 0]
+
+
+def test_the_cost_of_a_partition_is_that_of_the_best_knot_in_its_gap(rng):
+    x = np.arange(40.0)
+    y = np.abs(x - 17.4) + rng.normal(size=40)
+    model = KinkRegressor(1).fit(x[:, None], y)._fitted().model
+    designs = (np.c_[np.ones(40), x, np.maximum(x - knot, 0)] for knot in np.linspace(9, 10, 201))
+    best = min(np.linalg.lstsq(design, y, rcond=None)[1][0] for design in designs)
+    assert model.partition((10,)).cost == pytest.approx(best)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from skbreaks._diagnostics.dependence import autocorrelation_given_terms, common_shock_given_terms
-from skbreaks._sample import read_sample
+from skbreaks._sample.reading import read_sample
 
 
 def share_flagged(sample, errors, check):

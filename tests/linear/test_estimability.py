@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from skbreaks._linear.covariance import Covariance
-from skbreaks._linear.estimability import blind_directions, has_variance
+from skbreaks._linear.covariance import Covariance, blind_directions, has_variance
 from skbreaks._linear.least_squares import orthonormal_basis
 
 

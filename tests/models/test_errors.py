@@ -3,8 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from skbreaks._linear.covariance import Covariance
-from skbreaks._models.autoregression import burg, lag_polynomial
-from skbreaks._models.error_model import ErrorModel
+from skbreaks._models.error_model import ErrorModel, burg, lag_polynomial
 
 KINDS = ["const", "HC0", "HAC"]
 

@@ -4,7 +4,7 @@ import pytest
 from scipy.signal import lfilter
 
 from skbreaks._models.lags import find_lags, regenerated_designs
-from skbreaks._sample import read_sample
+from skbreaks._sample.reading import read_sample
 from skbreaks.datasets import load_seatbelt
 
 

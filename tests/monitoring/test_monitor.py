@@ -251,3 +251,12 @@ def test_an_update_copies_a_bounded_number_of_rows(rng):
         monitor.partial_fit(None, y[row : row + 1])
     assert monitor._stream.chunks[0] is full
     assert [page.length for page in monitor._stream.chunks[1:]] == [512, 64, 8, 8, 8]
+
+
+def test_a_window_that_cannot_identify_a_coefficient_warns_once(rng):
+    X = np.r_[rng.integers(2, size=60), np.zeros(60)][:, None]
+    y = rng.normal(size=120)
+    monitor = StructuralChangeMonitor("ME", bandwidth=0.3).fit(X[:60], y[:60])
+    with pytest.warns(UserWarning, match="not identified in some windows"):
+        monitor.partial_fit(X[60:90], y[60:90])
+    assert monitor.partial_fit(X[90:], y[90:]).n_monitored_ == 60  # a warning would be an error

@@ -10,15 +10,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skbreaks import BreakpointRegressor
-from skbreaks._sample import (
-    join_samples,
-    locate_rows,
-    read_batch,
-    read_sample,
-    read_table,
-    rows_from,
-    training_frame,
-)
+from skbreaks._sample.joining import join_samples, rows_from
+from skbreaks._sample.new_rows import locate_rows, training_frame
+from skbreaks._sample.reading import read_batch, read_sample
+from skbreaks._sample.table import read_table
 from skbreaks._support.storage import from_stored, to_stored
 
 

@@ -5,14 +5,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from skbreaks._sample import (
-    calendar_cycles,
-    future_terms,
-    locate_rows,
-    read_batch,
-    read_sample,
-    read_table,
-)
+from skbreaks._sample.new_rows import locate_rows
+from skbreaks._sample.reading import read_batch, read_sample
+from skbreaks._sample.table import read_table
+from skbreaks._sample.term_coordinates import calendar_cycles, future_terms
 
 
 def dates(freq, periods, start="2019-03-06", **options):

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from skbreaks._linear.least_squares import least_squares
-from skbreaks._search import most_breaks
 from skbreaks._search.exact.blocks import coarse_graph
 from skbreaks._search.exact.bounds import edge_bounds
 from skbreaks._search.exact.branch import branch_and_bound
 from skbreaks._search.exact.dense import dense_search, stable_search
+from skbreaks._search.segments.problem import most_breaks
 from skbreaks._search.segments.rss_tables import PRECISION, quick_costs, stable_costs
 
 

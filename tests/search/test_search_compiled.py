@@ -6,8 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from skbreaks._search import optimal_partitions, search_path
 from skbreaks._search.exact import compiled, penalised
+from skbreaks._search.least_squares import optimal_partitions, search_path
 
 
 def steps(n):

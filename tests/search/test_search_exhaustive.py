@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from skbreaks._search import most_breaks, search_path
+from skbreaks._search.least_squares import search_path
+from skbreaks._search.segments.problem import most_breaks
 
 
 def rational_rss(design, y):

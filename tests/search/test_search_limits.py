@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 import sklearn
 
-from skbreaks._search import most_breaks, optimal_partitions, search_path
 from skbreaks._search.budget import WorkBudget
+from skbreaks._search.least_squares import optimal_partitions, search_path
+from skbreaks._search.segments.problem import most_breaks
 
 
 def staircase(n, step):

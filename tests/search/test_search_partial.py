@@ -5,7 +5,8 @@ from itertools import combinations, pairwise
 import numpy as np
 import pytest
 
-from skbreaks._search import fit_partial, optimal_partitions, search_path
+from skbreaks._search.least_squares import optimal_partitions, search_path
+from skbreaks._search.local.partial_fit import fit_partial
 
 
 def block_design(design, fixed, breaks):

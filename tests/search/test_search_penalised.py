@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from skbreaks._linear.least_squares import least_squares
-from skbreaks._search import most_breaks, optimal_partitions, search_path
 from skbreaks._search.budget import WorkBudget
 from skbreaks._search.exact import dispatch
 from skbreaks._search.exact.criterion import select
@@ -12,6 +11,8 @@ from skbreaks._search.exact.dense import dense_search
 from skbreaks._search.exact.forced import force
 from skbreaks._search.exact.hull import Hull
 from skbreaks._search.exact.penalised import sweep
+from skbreaks._search.least_squares import optimal_partitions, search_path
+from skbreaks._search.segments.problem import most_breaks
 from skbreaks._search.segments.rss_tables import PRECISION, stable_costs
 
 

@@ -13,10 +13,9 @@ from sklearn.preprocessing import FunctionTransformer
 from skbreaks import MFluctuationTest, StructuralChangeTest
 from skbreaks._linear.covariance import Covariance
 from skbreaks._models.regression import Regression
-from skbreaks._sample import read_sample
+from skbreaks._sample.reading import read_sample
 from skbreaks.stability._methods import METHODS
-from skbreaks.stability._processes.partial_f import partial_robust_f
-from skbreaks.stability._processes.robust_f import robust_f
+from skbreaks.stability._processes.robust_f import partial_robust_f, robust_f
 
 pytestmark = pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
 

@@ -1,4 +1,4 @@
-"""What the families of generalised linear models share; ``glm.py`` has their formulas.
+"""Generalised linear models: the binomial, Poisson and gamma families.
 
 The mean of y is m mu(eta) for a multiplier m, and its variance is a dispersion times a function of
 the mean. The dispersion is either 1 or Pearson's estimate (McCullagh and Nelder 1989).
@@ -8,12 +8,26 @@ from abc import abstractmethod
 from typing import Any
 
 import numpy as np
+from scipy import stats
+from scipy.special import expit, gammaln, log_ndtr, ndtr, ndtri, xlogy
 
 from skbreaks._linear.designs import set_aside
 from skbreaks._linear.stacks import ratio
-from skbreaks._models.families.base import BatchFitter, Family, FamilyFit, orthonormal_terms
+from skbreaks._models.families import base
+from skbreaks._models.families.base import BatchFitter, Family, FamilyFit, Requirement
 from skbreaks._models.newton import LossTerms, newton, newton_together
 from skbreaks._models.regression import Regression
+
+_COUNTS = Requirement(lambda y, _: y < 0, "negative counts. Correct them, or use another model")
+_POSITIVE = Requirement(lambda y, _: y <= 0, "values that are not positive. Use another model")
+_WITHIN_TRIALS = Requirement(
+    lambda y, trials: y > trials,
+    "more successes than trials. Pass each row's n_trials to fit; without it y must be 0 or 1",
+)
+_WHOLE = Requirement(
+    lambda y, _: np.abs(y - np.rint(y)) > 1e-6,
+    "fractions, but must count successes. Multiply a proportion by its n_trials",
+)
 
 
 class ExponentialFamily(Family):
@@ -53,13 +67,14 @@ class ExponentialFamily(Family):
         return self.least_loss(*self.totals(y, multipliers))
 
     def fit(self, model: Regression, multipliers: np.ndarray) -> FamilyFit:
-        y, root = model.sample.y, model.root_weights
+        y = model.sample.y
+        root = model.root_weights
 
         def weighted_terms(eta: np.ndarray) -> LossTerms:
             return LossTerms(*(root**2 * part for part in self.terms(eta, y, multipliers)))
 
         start = self.start(y, multipliers)
-        eta = newton(orthonormal_terms(model), model.whitening, weighted_terms, start)
+        eta = newton(base.orthonormal_terms(model), model.whitening, weighted_terms, start)
         final = self.terms(eta, y, multipliers)
         residuals = root * final.residual * (not _is_exact(final, 1e-12))
         return FamilyFit(residuals, self._variances(model, residuals, final.information), eta)
@@ -71,7 +86,7 @@ class ExponentialFamily(Family):
         ones = np.ones(model.n)
         for requirement in self.requirements:
             set_aside(requirement.is_violated(y, ones).any(axis=1))
-        z = orthonormal_terms(model)
+        z = base.orthonormal_terms(model)
         eta = newton_together(z, lambda eta: self.terms(eta, y, ones), self.start(y, ones))
         final = self.terms(eta, y, ones)
         set_aside(_is_exact(final, 1e-5))  # rounding would decide
@@ -87,3 +102,137 @@ class ExponentialFamily(Family):
 
 def _is_exact(terms: LossTerms, tolerance: float) -> np.ndarray:
     return np.abs(terms.residual).max(axis=-1) <= tolerance * terms.curvature.max(axis=-1)
+
+
+class Logit(ExponentialFamily):
+    """Successes in some trials, each with the probability 1 / (1 + exp(-eta))."""
+
+    multiplier_name = "n_trials"
+    requirements = (_COUNTS, _WITHIN_TRIALS, _WHOLE)
+    has_fixed_dispersion = True
+    overdispersion_advice = "Use BreakpointRegressor on the proportions, with weights=n_trials."
+
+    def terms(self, eta: np.ndarray, y: np.ndarray, trials: np.ndarray) -> LossTerms:
+        success = expit(eta)
+        failure = expit(-eta)
+        loss = y * np.logaddexp(0, -eta) + (trials - y) * np.logaddexp(0, eta)
+        curvature = trials * success * failure
+        return LossTerms(loss, y * failure - (trials - y) * success, curvature, curvature)
+
+    def start(self, y: np.ndarray, trials: np.ndarray) -> np.ndarray:
+        return np.log((y + 0.5) / (trials - y + 0.5))
+
+    def mean(self, eta: np.ndarray) -> np.ndarray:
+        return expit(eta)
+
+    def least_loss(self, y: np.ndarray, trials: np.ndarray) -> np.ndarray:
+        failures = np.maximum(trials - y, 0)
+        return xlogy(trials, trials) - xlogy(y, y) - xlogy(failures, failures)
+
+    def totals(self, y: np.ndarray, trials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return y, trials
+
+    def loglik_constant(self, y: np.ndarray, trials: np.ndarray) -> np.ndarray:
+        return gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1)
+
+    def quantile(self, tail: Any, mean: Any, trials: Any, dispersion: Any) -> np.ndarray:
+        return stats.binom.ppf(tail, trials, mean)
+
+    def can_be_overdispersed(self, trials: np.ndarray) -> bool:
+        return bool(trials.max() > 1)  # the mean of a single trial fixes its variance
+
+
+class Probit(Logit):
+    """The same successes, with the probability Phi(eta)."""
+
+    def terms(self, eta: np.ndarray, y: np.ndarray, trials: np.ndarray) -> LossTerms:
+        failures = trials - y
+        log_success = log_ndtr(eta)
+        log_failure = log_ndtr(-eta)
+        log_density = -(eta**2 + np.log(2 * np.pi)) / 2
+        # The inverse Mills ratios of a success and of a failure.
+        up, down = np.exp(log_density - log_success), np.exp(log_density - log_failure)
+        return LossTerms(
+            loss=-y * log_success - failures * log_failure,
+            residual=y * up - failures * down,
+            curvature=y * up * (up + eta) + failures * down * (down - eta),
+            information=trials * up * down,
+        )
+
+    def start(self, y: np.ndarray, trials: np.ndarray) -> np.ndarray:
+        return ndtri((y + 0.5) / (trials + 1))
+
+    def mean(self, eta: np.ndarray) -> np.ndarray:
+        return ndtr(eta)
+
+
+class Poisson(ExponentialFamily):
+    """Counts whose mean and variance are the exposure times exp(eta)."""
+
+    multiplier_name = "exposure"
+    requirements = (_COUNTS,)
+    has_fixed_dispersion = True
+    overdispersed_model = "quasipoisson"
+
+    def terms(self, eta: np.ndarray, y: np.ndarray, exposure: np.ndarray) -> LossTerms:
+        mean = exposure * np.exp(eta)
+        return LossTerms(mean - y * eta, y - mean, mean, mean)
+
+    def start(self, y: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+        rate = y.sum(axis=-1, keepdims=True) / exposure.sum()
+        return np.log((y / exposure + np.where(rate == 0, 1.0, rate)) / 2)
+
+    def mean(self, eta: np.ndarray) -> np.ndarray:
+        return np.exp(eta)
+
+    def totals(self, y: np.ndarray, exposure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return y, exposure
+
+    def least_loss(self, y: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+        return y - xlogy(y, y / exposure)
+
+    def loglik_constant(self, y: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+        return xlogy(y, exposure) - gammaln(y + 1)
+
+    def quantile(self, tail: Any, rate: Any, exposure: Any, dispersion: Any) -> np.ndarray:
+        """Above a dispersion of 1, take the negative binomial of the same mean and variance."""
+        mean = rate * exposure
+        excess = np.maximum(dispersion - 1, 1e-6)
+        overdispersed = stats.nbinom.ppf(tail, mean / excess, 1 / (1 + excess))
+        return np.where(dispersion > 1, overdispersed, stats.poisson.ppf(tail, mean))
+
+
+class QuasiPoisson(Poisson):
+    """Counts whose variance is an estimated multiple of their mean."""
+
+    has_fixed_dispersion = False
+
+
+class Gamma(ExponentialFamily):
+    """Positive values with the mean exposure times exp(eta), and a constant relative variance."""
+
+    multiplier_name = "exposure"
+    requirements = (_POSITIVE,)
+    has_fixed_dispersion = False
+
+    def terms(self, eta: np.ndarray, y: np.ndarray, exposure: np.ndarray) -> LossTerms:
+        relative = y / exposure * np.exp(-eta)
+        return LossTerms(relative + eta, relative - 1, relative, np.ones(relative.shape))
+
+    def start(self, y: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+        return np.log(y / exposure)
+
+    def mean(self, eta: np.ndarray) -> np.ndarray:
+        return np.exp(eta)
+
+    def totals(self, y: np.ndarray, exposure: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return y / exposure, np.ones(len(y))
+
+    def least_loss(self, total: np.ndarray, count: np.ndarray) -> np.ndarray:
+        return count * (1 + np.log(total / count))
+
+    def loglik_constant(self, y: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+        return -np.log(exposure)
+
+    def quantile(self, tail: Any, rate: Any, exposure: Any, dispersion: Any) -> np.ndarray:
+        return stats.gamma.ppf(tail, 1 / dispersion, scale=rate * exposure * dispersion)

@@ -45,7 +45,8 @@ class RobustFamily(LocationFamily):
         return LossTerms(self.rho(u), multipliers * u * weight, curvature, information)
 
     def fit(self, model: Regression, multipliers: np.ndarray) -> FamilyFit:
-        y, root = model.sample.y, model.root_weights
+        y = model.sample.y
+        root = model.root_weights
         fit = model.fit()
         if not fit.rss:
             return FamilyFit(fit.residuals, None, y)

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from skbreaks._models.families.base import Family
+from skbreaks._models.families.exponential import Gamma, Logit, Poisson, Probit, QuasiPoisson
 from skbreaks._models.families.gaussian import Gaussian
-from skbreaks._models.families.glm import Gamma, Logit, Poisson, Probit, QuasiPoisson
 from skbreaks._models.families.robust import Huber
-from skbreaks._sample import Sample, Vector, read_vector
+from skbreaks._sample.sample import Sample
+from skbreaks._sample.table import Vector, read_vector
 from skbreaks._support.summary import show_date
 from skbreaks._support.validate import is_number, listing
 
@@ -31,7 +32,7 @@ def restricts_y(model: Any) -> bool:
 
 
 def read_multipliers(family: str, y: Any, **given: Any) -> Vector | None:
-    """The ``n_trials`` or ``exposure`` of each row as given, if there are any."""
+    """Give the ``n_trials`` or ``exposure`` of each row as given, if there are any."""
     multipliers = None
     for name, values in given.items():
         if values is None:

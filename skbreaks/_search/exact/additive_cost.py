@@ -10,13 +10,13 @@ from skbreaks._search.segments.problem import Breaks
 # The costs of every sorted start with every sorted end; infinite where they are too close.
 SegmentCosts = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
-_BLOCK = 64
+_BLOCK = 64  # starts whose costs are computed as one table
 
 
 def additive_search_steps(
     positions: np.ndarray, min_size: int, most: int, per_cost: float
 ) -> float:
-    """The expected work of `additive_search`."""
+    """Give the expected work of `additive_search`."""
     if most < 2 or not len(positions):
         return 2.0 * most * len(positions) * per_cost
     pairs = float((len(positions) - positions.searchsorted(positions + min_size)).sum())
@@ -26,7 +26,9 @@ def additive_search_steps(
 def additive_search(
     costs: SegmentCosts, n: int, positions: np.ndarray, min_size: int, most: int, budget: WorkBudget
 ) -> dict[int, tuple[Breaks, float]]:
-    """The optimal breaks and cost for each count up to ``most`` that fits; ties go earliest."""
+    """Give the optimal breaks and cost for each count up to ``most`` that fits;
+    ties go earliest.
+    """
     found: dict[int, tuple[Breaks, float]] = {0: ((), costs(np.array([0]), np.array([n])).item())}
     if not most or not len(positions):
         return found
@@ -40,11 +42,13 @@ def additive_search(
         first = int(positions.searchsorted(positions[block.start] + min_size))
         if first == len(positions):
             continue
-        table, rows = costs(positions[block], positions[first:]), np.arange(stop - block.start)
+        table = costs(positions[block], positions[first:])
+        rows = np.arange(stop - block.start)
         for left in range(1, min(most - 1, int((reach > first).sum())) + 1):
             totals = table[:, : reach[left - 1] - first] + onward[left - 1, first : reach[left - 1]]
             best = totals.argmin(axis=1)
-            onward[left, block], following[left, block] = totals[rows, best], best + first
+            onward[left, block] = totals[rows, best]
+            following[left, block] = best + first
         budget.report(
             f"{(1 - block.start / len(positions)) ** 2:.0%} of the exact search", routine=True
         )

@@ -49,7 +49,7 @@ class Graph:
         return self.points[np.repeat(self.first, self.n_positions) + ranks(self.n_positions)][1:-1]
 
     def notable_edges(self) -> tuple[np.ndarray, np.ndarray]:
-        """The shortest and the middling edge out of each block, then those into each block.
+        """Give the shortest and the middling edge out of each block, then those into each block.
 
         A block without such edges, which no path can use, is given arbitrary ones.
         """
@@ -64,7 +64,7 @@ class Graph:
         return np.minimum(shortest, len(by_target) - 1), np.minimum(middling, len(by_target) - 1)
 
     def keep(self, edges: np.ndarray) -> tuple["Graph", np.ndarray]:
-        """The graph of the masked edges alone, and a mask of the blocks that remain."""
+        """Give the graph of the masked edges alone, and a mask of the blocks that remain."""
         source, target = self.source[edges], self.target[edges]
         used = np.zeros(len(self.first), dtype=bool)
         used[source] = used[target] = used[0] = used[-1] = True
@@ -91,12 +91,14 @@ class Graph:
         return Graph(self.points, self.min_size, first, last, source[roomy], target[roomy])
 
     def even_splits(self, parts: np.ndarray) -> np.ndarray:
-        """The cuts that divide each block into that many equal parts."""
+        """Give the cuts that divide each block into that many equal parts."""
         block = np.repeat(np.arange(len(parts)), parts)
         return self.first[block] + ranks(parts) * self.n_positions[block] // parts[block]
 
     def least_onward(self, weights: np.ndarray, most: int) -> np.ndarray:
-        """The least weight from each block to the end, by number of edges up to ``most`` + 1."""
+        """Give the least weight from each block to the end,
+        by number of edges up to ``most`` + 1.
+        """
         values = np.full((most + 2, len(self.first)), np.inf)
         values[0, -1] = 0.0
         firsts = np.flatnonzero(np.diff(self.source, prepend=-1))
@@ -108,8 +110,11 @@ class Graph:
         return values
 
     def path(self, weights: np.ndarray, onward: np.ndarray, m: int, limit: float = -np.inf) -> list:
-        """The m inner blocks of the earliest path within ``limit``, or else of the lightest one."""
-        blocks, outgoing = [0], self.outgoing
+        """Give the m inner blocks of the earliest path within ``limit``, or else of the lightest
+        one.
+        """
+        blocks = [0]
+        outgoing = self.outgoing
         for steps in range(m, 0, -1):
             edges = slice(outgoing[blocks[-1]], outgoing[blocks[-1] + 1])
             totals = weights[edges] + onward[steps].take(self.target[edges])
@@ -139,8 +144,9 @@ class Graph:
 
 def coarse_graph(problem: Problem) -> Graph:
     """Every partition, in blocks so narrow that a segment has most of its rows outside them."""
-    n, min_size, points = problem.segments.n, problem.min_size, problem.points
-    marks = np.arange(min_size, n, max(min_size // 4, 1))
+    min_size = problem.min_size
+    points = problem.points
+    marks = np.arange(min_size, problem.segments.n, max(min_size // 4, 1))
     first = np.unique(np.concatenate([[0], points.searchsorted(marks), [len(points) - 1]]))
     last = np.append(first[1:] - 1, first[-1])
     source, target = np.nonzero(points[last] - points[first][:, None] >= min_size)

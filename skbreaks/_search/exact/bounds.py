@@ -54,7 +54,8 @@ class _BlockSide(NamedTuple):
 
 def edge_bounds(problem: Problem, graph: Graph) -> Bounds:
     """Bound every edge of the graph."""
-    n_blocks, width = len(graph.first), problem.segments.width
+    n_blocks = len(graph.first)
+    width = problem.segments.width
     # W comes from a block's shortest core, which lies within all its others. g comes from its
     # middling core, to be near most of their fits.
     shortest, middling = graph.notable_edges()
@@ -91,8 +92,11 @@ def edge_bounds(problem: Problem, graph: Graph) -> Bounds:
 def _fit_cores(
     problem: Problem, graph: Graph, wanted: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, Fits]:
-    """Each core's RSS, residual-making vector and origin, and the whole fits of the wanted ones."""
-    segments, width = problem.segments, problem.segments.width
+    """Give each core's RSS, residual-making vector and origin, and the whole fits of the wanted
+    ones.
+    """
+    segments = problem.segments
+    width = problem.segments.width
     starts, ends = graph.high[graph.source], graph.low[graph.target]
     core = np.empty(len(starts))
     fit, origin = np.empty((2, width, len(core)))
@@ -103,7 +107,8 @@ def _fit_cores(
         batch = slice(first, first + _BATCH)
         for run, fits in segments.fits(starts[batch], ends[batch]):
             part = slice(first + run.start, first + run.stop)
-            core[part], fit[:, part] = fits.squares[-1], fits.transform[:, -1]
+            core[part] = fits.squares[-1]
+            fit[:, part] = fits.transform[:, -1]
             origin[:, part] = fits.origin
             here = np.flatnonzero((wanted >= part.start) & (wanted < part.stop))
             for kept, values in zip(whole, fits, strict=True):
@@ -115,14 +120,14 @@ def _fit_cores(
 
 
 def _moved(fit: np.ndarray, origin: np.ndarray, new_origin: np.ndarray) -> np.ndarray:
-    """The same residual-making vectors, for rows measured from another origin."""
+    """Give the same residual-making vectors, for rows measured from another origin."""
     moved = fit.copy()
     moved[0] += np.einsum("ce,ce->e", fit, new_origin - origin)
     return moved
 
 
 def _slack(side: _BlockSide, blocks: np.ndarray, fit: np.ndarray, origin: np.ndarray) -> np.ndarray:
-    """How much less than their reference's residuals the rows of these blocks can cost."""
+    """Say how much less than their reference's residuals the rows of these blocks can cost."""
     window = side.window
     whitener = window.multipliers[:-1, :-1] * np.sqrt(window.squares[:-1, None])
     slack = np.empty(len(blocks))
@@ -142,7 +147,8 @@ def _scan_blocks(
     problem: Problem, graph: Graph, sides: list[_BlockSide]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Fill in both sides; return each block's least sum of r^2, its range and its offset."""
-    segments, lengths = problem.segments, graph.high - graph.low
+    segments = problem.segments
+    lengths = graph.high - graph.low
     least, ranges = np.zeros((2, len(lengths)))
     offset = np.zeros(len(lengths), dtype=np.int64)
 
@@ -154,7 +160,8 @@ def _scan_blocks(
         with np.errstate(over="ignore", invalid="ignore"):
             sums[:, -2::-1] = _scan_side(sides[0], blocks, rows[:, :, ::-1], present[:, ::-1])
             sums[:, 1:] += _scan_side(sides[1], blocks, rows, present)
-            least[blocks], ranges[blocks] = sums.min(axis=1), np.ptp(sums, axis=1)
+            least[blocks] = sums.min(axis=1)
+            ranges[blocks] = np.ptp(sums, axis=1)
         offset[blocks] = sums.argmin(axis=1)
 
     # Blocks of similar length are padded to the same, and scanned together.

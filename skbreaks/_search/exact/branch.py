@@ -18,9 +18,9 @@ from skbreaks._search.segments.problem import TIE, Breaks, Problem, earliest_bre
 _FEW_POSITIONS = 100
 # A round costs about as much as this many edges, however few it has.
 _ROUND_EDGES = 2000
-_MOST_PARTS = 32
-_GROWTH = 3
-_SHARED_EDGES = 100_000
+_MOST_PARTS = 32  # into which one round splits a block
+_GROWTH = 3  # the most by which one round multiplies the edges
+_SHARED_EDGES = 100_000  # beyond which the counts no longer share one graph
 # The first graph grows with the square of the number of segments that fit in the sample.
 _MOST_ROOM = 200
 # The most numbers that a round may hold for its edges.
@@ -30,8 +30,9 @@ Incumbents = dict[int, tuple[float, Breaks]]
 
 
 def branch_steps(problem: Problem, counts: Sequence[int]) -> float:
-    """The expected work of `branch_and_bound`, fitted to samples without a break."""
-    segments, most = problem.segments, max(counts)
+    """Give the expected work of `branch_and_bound`, fitted to samples without a break."""
+    segments = problem.segments
+    most = max(counts)
     room = segments.n / problem.min_size
     if room > _MOST_ROOM or problem.min_size < 16:
         return np.inf
@@ -44,10 +45,10 @@ def branch_steps(problem: Problem, counts: Sequence[int]) -> float:
 def branch_and_bound(
     problem: Problem, counts: Sequence[int], penalty: np.ndarray | None = None, kept: int = 0
 ) -> dict[int, Breaks]:
-    """The optimal breaks for each positive count.
+    """Give the optimal breaks for each positive count.
 
-    Given a penalty, counts above ``kept`` are left out once it is certain that they do not
-    minimise ``n log(RSS) + penalty[count]``.
+    Given a penalty, counts above ``kept`` are left out once it is certain that they do not minimise
+    ``n log(RSS) + penalty[count]``.
     """
     packed = earliest_breaks(problem.positions, problem.min_size)
     incumbents: Incumbents = {m: (np.inf, packed[:m]) for m in counts}
@@ -109,19 +110,16 @@ def _search(
             counts = sorted(incumbents)
             for half in (counts[: len(counts) // 2], counts[len(counts) // 2 :]):
                 group = {m: incumbents[m] for m in half}
-                found |= _search(
-                    problem,
-                    graph.keep(_live_edges(graph, bounds, onward, group))[0],
-                    group,
-                    ceilings,
-                )
+                remaining = graph.keep(_live_edges(graph, bounds, onward, group))[0]
+                found |= _search(problem, remaining, group, ceilings)
             return found
         parts = _parts(pruned, bounds.slack[:, live], stuck[blocks])
         graph = pruned.split(pruned.even_splits(parts))
 
 
 def _bound(problem: Problem, graph: Graph) -> Bounds:
-    n_edges, width = len(graph.source), problem.segments.width
+    n_edges = len(graph.source)
+    width = problem.segments.width
     if n_edges * (2 * width + 12) + len(graph.first) * 6 * width**2 > _MOST_NUMBERS:
         raise problem.budget.crowded()
     problem.budget.report(
@@ -152,7 +150,9 @@ def _improve(
 
 
 def _spaced(problem: Problem, breaks: np.ndarray) -> Breaks:
-    """The breaks, each delayed until its segment is long enough; none if that cannot be done."""
+    """Give the breaks, each delayed until its segment is long enough;
+    none if that cannot be done.
+    """
     spaced = breaks.tolist()
     for j in range(1, len(spaced)):
         if spaced[j] < spaced[j - 1] + problem.min_size:
@@ -203,11 +203,12 @@ def _parts(graph: Graph, slack: np.ndarray, stuck: np.ndarray) -> np.ndarray:
 def _earliest_tie(
     problem: Problem, graph: Graph, bounds: Bounds, rss: float, incumbent: Breaks
 ) -> Breaks:
-    """The earliest partition that ties with one known to be optimal.
+    """Give the earliest partition that ties with one known to be optimal.
 
     With noiseless data ties are too many to list, so only the earliest path is refined.
     """
-    m, limit = len(incumbent), rss * (1 + TIE)
+    m = len(incumbent)
+    limit = rss * (1 + TIE)
     while True:
         onward = graph.least_onward(bounds.lower, m)
         live = _live_edges(graph, bounds, onward, {m: (rss, incumbent)})
@@ -218,7 +219,8 @@ def _earliest_tie(
         blocks = graph.path(weights, onward, m, limit)
         if (graph.n_positions[blocks] == 1).all():
             return min(incumbent, tuple(graph.low[blocks].tolist()))
-        splits, position = [], 0
+        splits = []
+        position = 0
         for block in blocks:
             first, last = graph.first[block], graph.last[block]
             earliest = max(first, graph.points.searchsorted(position + problem.min_size))

@@ -29,27 +29,29 @@ _loaded: dict[int, Advance | None] = {}
 
 @cache
 def is_installed() -> bool:
-    """Whether Numba can be found, which is far quicker to learn than whether it works."""
+    """Say whether Numba can be found, which is far quicker to learn than whether it works."""
     return find_spec("numba") is not None
 
 
 def is_available() -> bool:
-    """Whether Numba is installed, and is not known to fail."""
+    """Say whether Numba is installed, and is not known to fail."""
     return is_installed() and None not in _loaded.values()
 
 
 def is_loaded(width: int) -> bool:
-    """Whether the sweep for that many columns is ready to run."""
+    """Say whether the sweep for that many columns is ready to run."""
     return _loaded.get(width) is not None
 
 
 def merge_steps(width: int, n_penalties: int) -> float:
-    """The steps for a unit of the kernel's work."""
+    """Give the steps for a unit of the kernel's work."""
     return 6 + 2 * n_penalties + 2 * width**2 + 0.1 * width**3
 
 
 def compiled_steps(problem: Problem, n_penalties: int) -> float:
-    """The expected work of `compiled_sweep`, which passes every row but solves only the points."""
+    """Give the expected work of `compiled_sweep`, which passes every row but solves only the
+    points.
+    """
     width = problem.segments.width
     merges = 4 * problem.segments.n + (8 + 2 * width) * len(problem.positions)
     return merges * merge_steps(width, n_penalties)
@@ -86,7 +88,7 @@ def _compile(width: int) -> Advance | None:
 
 
 def _entry(label: str) -> Advance:
-    """The kernel under a name of its own, which Numba gives to the files of its cache.
+    """Give the kernel under a name of its own, which Numba gives to the files of its cache.
 
     Numba would not notice a change in another module, and processes could race for one file.
     """
@@ -118,7 +120,8 @@ def _arguments(
     penalties: np.ndarray,
     tolerances: np.ndarray,
 ) -> tuple[scalar.CompiledRows, kernel.State]:
-    (width, n), count = columns.shape, len(penalties)
+    width, n = columns.shape
+    count = len(penalties)
     rows = scalar.CompiledRows(
         columns.T.copy(), (0,) * width, has_intercept, np.zeros((2 * width + 1, width))
     )
@@ -155,9 +158,10 @@ def compiled_sweep(
     tolerances: np.ndarray,
     progress: Callable[[float], None],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The same as `table_sweep`, once `load` has succeeded."""
+    """Compute what `table_sweep` does, once `load` has succeeded."""
     segments, points = problem.segments, problem.points
-    advance, per_merge = _loaded[segments.width], merge_steps(segments.width, len(penalties))
+    advance = _loaded[segments.width]
+    per_merge = merge_steps(segments.width, len(penalties))
     assert advance is not None
     rows, state = _arguments(
         segments.columns, segments.has_intercept, problem.min_size, points, penalties, tolerances

@@ -20,8 +20,9 @@ _SCREENING_BLOCKS = 256
 
 
 def dense_steps(problem: Problem, most: int) -> float:
-    """The expected work of `dense_search` for up to ``most`` breaks."""
-    n_positions, width = len(problem.positions), problem.segments.width
+    """Give the expected work of `dense_search` for up to ``most`` breaks."""
+    n_positions = len(problem.positions)
+    width = problem.segments.width
     steps = n_positions * 80 * width**2 + 1e6
     if most == 1:
         return steps
@@ -35,7 +36,7 @@ def dense_steps(problem: Problem, most: int) -> float:
 
 @unbuffered()
 def dense_search(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
-    """The optimal breaks for each positive count.
+    """Give the optimal breaks for each positive count.
 
     Quick costs settle every count that has one clear winner. The others are searched again with
     stable costs, among the positions that came close.
@@ -52,7 +53,8 @@ def dense_search(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
             return found
 
     successor, close = _near_optimal_steps(problem, counts, values, cost_table)
-    found, undecided = {}, []
+    found = {}
+    undecided = []
     for m in counts:
         path = [-1]
         for left in range(m, 0, -1):
@@ -69,7 +71,9 @@ def dense_search(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
 
 
 def _single_break_candidates(problem: Problem) -> np.ndarray:
-    """The positions in blocks whose rows, if they cost nothing, would make a single break best."""
+    """Give the positions in blocks whose rows, if they cost nothing, would make a single break
+    best.
+    """
     segments, positions = problem.segments, problem.positions
     firsts = np.arange(_SCREENING_BLOCKS) * len(positions) // _SCREENING_BLOCKS
     marks = positions[np.append(firsts, -1)]
@@ -80,7 +84,9 @@ def _single_break_candidates(problem: Problem) -> np.ndarray:
 
 
 def stable_search(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
-    """The optimal breaks for each positive count, from stable costs alone; it decides all ties."""
+    """Give the optimal breaks for each positive count, from stable costs alone; it decides all
+    ties.
+    """
     cost_table = _cost_table(problem, stable_costs, max(counts))
     return _walk(problem, counts, _least_rss(problem, max(counts), cost_table), cost_table, TIE)[0]
 
@@ -92,9 +98,11 @@ def _walk(
     cost_table: CostTable,
     tolerance: float,
 ) -> tuple[dict[int, Breaks], bool]:
-    """Each count's earliest breaks within a tolerance of the least RSS, and if any has a rival."""
-    positions, left = problem.positions, np.array(sorted(counts, reverse=True))
-    allowance, contested = values[left, -1] * (1 + tolerance), False
+    """Give each count's earliest breaks within a tolerance of the least RSS, and any near tie."""
+    positions = problem.positions
+    left = np.array(sorted(counts, reverse=True))
+    allowance = values[left, -1] * (1 + tolerance)
+    contested = False
     paths = np.zeros((len(left), left[0] + 1), dtype=np.int64)
     for step in range(left[0]):
         n_open = np.count_nonzero(left > step)
@@ -111,15 +119,17 @@ def _walk(
 
 
 def _cost_table(problem: Problem, costs: Callable[..., np.ndarray], most: int) -> CostTable:
-    """A function of starts and consecutive ends that gives their table of costs."""
+    """Give a function of starts and consecutive ends that gives their table of costs."""
     segments, positions, min_size = problem.segments, problem.positions, problem.min_size
     if len(positions) > _ONE_BLOCK * (1 if costs is quick_costs else 2) or most == 1:
         return lambda starts, ends: costs(segments, starts, ends, min_size)
-    all_starts, all_ends = np.append(0, positions), np.append(positions, segments.n)
+    all_starts = np.append(0, positions)
+    all_ends = np.append(positions, segments.n)
     table = costs(segments, all_starts, all_ends, min_size)
 
     def look_up(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        first, rows = all_ends.searchsorted(ends[0]), all_starts.searchsorted(starts)
+        first = all_ends.searchsorted(ends[0])
+        rows = all_starts.searchsorted(starts)
         columns = slice(first, first + len(ends))
         if len(rows) > 32 and (np.diff(rows) == 1).all():  # a block needs no copy
             return table[rows[0] : rows[-1] + 1, columns]
@@ -160,7 +170,7 @@ def _costs_backwards(
 
 
 def _least_rss(problem: Problem, most: int, cost_table: CostTable) -> np.ndarray:
-    """The least RSS from each position to the end of the sample, by number of further breaks.
+    """Give the least RSS from each position to the end of the sample, by number of further breaks.
 
     The last column is for the start of the sample.
     """

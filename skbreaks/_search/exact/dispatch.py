@@ -47,7 +47,8 @@ class PureSearch:
     ) -> None:
         problem = Problem(Segments(design, y, budget), min_size, positions)
         self.solve, self.solve_path = partial(solve, problem), partial(solve_path, problem)
-        self._n, self._problem = len(y), problem
+        self._n = len(y)
+        self._problem = problem
         self._design, self._y, self._rss = design, y, cache(self._segment_rss)
 
     @cached_property
@@ -65,7 +66,7 @@ class PureSearch:
         return least_squares(self._design[start:end], self._y[start:end]).rss
 
     def rss(self, breaks: Breaks) -> float:
-        """The RSS to report, in the caller's units."""
+        """Give the RSS to report, in the caller's units."""
         if len(breaks) > _MANY_BREAKS:
             exponent = 2 * self._problem.segments.exponents[-1]
             return float(np.ldexp(self._problem.total_rss([breaks])[0], exponent))
@@ -73,21 +74,22 @@ class PureSearch:
 
 
 def solve_steps(problem: Problem, counts: Sequence[int]) -> float:
-    """The expected work of `solve` without Numba, so that a choice may rest on it."""
+    """Give the expected work of `solve` without Numba, so that a choice may rest on it."""
     sweeps = forced_sweeps(counts) * table_steps(problem, hull.AT_ONCE)
     return min(dense_steps(problem, max(counts)), branch_steps(problem, counts), sweeps)
 
 
 @gradual_underflow
 def solve(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
-    """The optimal breaks for each count."""
+    """Give the optimal breaks for each count."""
     found: dict[int, Breaks] = {0: ()} if 0 in counts else {}
     counts = sorted({int(m) for m in counts if m})
     if not counts:
         return found
     if dense_steps(problem, max(counts)) < _TINY:
         return found | dense_search(problem, counts)
-    budget, n_sweeps = problem.budget, forced_sweeps(counts)
+    budget = problem.budget
+    n_sweeps = forced_sweeps(counts)
     options = {
         "dense": dense_steps(problem, max(counts)),
         "branch": branch_steps(problem, counts),
@@ -117,7 +119,7 @@ def solve(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
 
 
 def _patience(expected: float) -> float:
-    """The steps after which a search for counts that are not essential is given up."""
+    """Give the steps after which a search for counts that are not essential is given up."""
     return max(8 * expected, 8e9)
 
 
@@ -125,7 +127,8 @@ def _patience(expected: float) -> float:
 def solve_path(
     problem: Problem, max_breaks: int, penalty: np.ndarray | None, n_breaks: int | None
 ) -> dict[int, Breaks]:
-    """The optimal breaks for every count if that is affordable, else for the counts that matter.
+    """Give the optimal breaks for every count if that is affordable, else for the counts that
+    matter.
 
     Which counts those are does not depend on Numba. A penalty may be infinite from some count on.
     """
@@ -144,8 +147,11 @@ def solve_path(
 
 
 def _select(problem: Problem, penalty: np.ndarray, has_failed: bool) -> dict[int, Breaks]:
-    """The optimum for the criterion's count, and for the few others that come cheaply with it."""
-    budget, counts = problem.budget, range(1, len(penalty))
+    """Give the optimum for the criterion's count, and for the few others that come
+    cheaply with it.
+    """
+    budget = problem.budget
+    counts = range(1, len(penalty))
     opening = branch_steps(problem, counts[:5])
     if problem.segments.n <= _LONG_SEGMENTS * problem.min_size and opening <= LIMIT:
         # The first few counts are worth having, unless they are what made the whole path fail.

@@ -18,13 +18,14 @@ _SHARE = 0.25
 
 
 def forced_sweeps(counts: Sequence[int]) -> float:
-    """The sweeps that `force` expects: the more breaks, the finer a penalty must be tuned."""
+    """Give the sweeps that `force` expects: the more breaks, the finer a penalty must be tuned."""
     return float(1 + np.sum(1 + np.log2(np.add(counts, 1)) / 1.5))
 
 
 def force(problem: Problem, counts: Sequence[int]) -> dict[int, Breaks]:
-    """The optimum for each positive count."""
-    hull, found = Hull(problem), {}
+    """Give the optimum for each positive count."""
+    hull = Hull(problem)
+    found = {}
     rehearsal, n_plain = _rehearsal(hull)
     for m in counts:
         if rehearsal and m < n_plain and all(vertex.m != m for vertex in hull.vertices):
@@ -40,8 +41,11 @@ def _optimum(hull: Hull, m: int) -> Breaks:
 
 
 def _rehearsal(hull: Hull) -> tuple[Hull | None, int]:
-    """The hull of a sample of the positions, if one is worth while; the plain breaks' number."""
-    problem, positions = hull.problem, hull.problem.positions
+    """Give the hull of a sample of the positions, if one is worth while;
+    the plain breaks' number.
+    """
+    problem = hull.problem
+    positions = hull.problem.positions
     if _SHARE * len(positions) < 2 * _GRID:
         return None, 0
     bic = problem.segments.width * np.log(problem.segments.n) * hull.variance

@@ -67,12 +67,13 @@ class Hull:
         for penalty, swept in self._latest.items():
             if (key := swept.breaks.tobytes()) not in judged:
                 judged[key] = _rss_and_rounding(problem.segments, swept.breaks)
-            (rss, rounding), total = judged[key], swept.onward[0]
+            rss, rounding = judged[key]
+            total = swept.onward[0]
             margin = 4 * PRECISION * (total + max(-penalty, 0.0) * most) + rounding
             self.vertices.append(Vertex(penalty, len(swept.breaks), total, margin, rss))
 
     def swept(self, penalty: float) -> Sweep:
-        """The sweep for a penalty, which is run again unless it is among the latest."""
+        """Give the sweep for a penalty, which is run again unless it is among the latest."""
         if penalty not in self._latest:
             self.trace(np.array([penalty]))
         return self._latest[penalty]
@@ -89,7 +90,8 @@ class Hull:
                 right = min(beyond, key=lambda vertex: (vertex.m, -vertex.penalty))
                 if previous == (left.m, right.m):
                     break
-                previous, lowest = (left.m, right.m), right.penalty
+                previous = (left.m, right.m)
+                lowest = right.penalty
                 extra = (left.rss - right.rss) / (right.m - left.m)
                 if any(abs(penalty - extra) < 1e-9 * abs(extra) for penalty in self._latest):
                     break
@@ -105,7 +107,8 @@ class Hull:
 
     def _earliest_exact_fit(self, vertex: Vertex, m: int) -> Breaks:
         """Add breaks to an exact fit with fewer, where ties are too many to list; () on failure."""
-        problem, breaks = self.problem, [0]
+        problem = self.problem
+        breaks = [0]
         needed = self.swept(vertex.penalty).onward[1:-1] / vertex.penalty
         for left in range(m, 0, -1):
             first = problem.positions.searchsorted(breaks[-1] + problem.min_size)
@@ -116,14 +119,16 @@ class Hull:
         return tuple(breaks[1:]) if problem.total_rss([breaks[1:]])[0] == 0 else ()
 
     def solve_near(self, ceilings: dict[int, float]) -> dict[int, Breaks]:
-        """The optimum for each count, unless its RSS is above its ceiling."""
+        """Give the optimum for each count, unless its RSS is above its ceiling."""
         found: dict[int, Breaks] = {0: ()} if 0 in ceilings else {}
         pending = {m: ceiling for m, ceiling in ceilings.items() if m}
         while pending:
             vertex = self.tangent(next(iter(pending)))
-            penalty, swept = vertex.penalty, self.swept(vertex.penalty)
+            penalty = vertex.penalty
+            swept = self.swept(vertex.penalty)
             self.problem.budget.report(f"placing about {vertex.m:,} breaks")
-            gap, covered = 2 * vertex.margin, -np.inf
+            gap = 2 * vertex.margin
+            covered = -np.inf
             while pending:
                 limit = vertex.total + gap
                 if gap + 2 * vertex.margin >= covered:
@@ -133,7 +138,8 @@ class Hull:
                     kept = swept.contenders if is_narrow else slice(None)
                     problem = self.problem.restricted(self.problem.points[kept][1:-1])
                     (back,) = sweep(problem.mirrored(), np.array([penalty]), self.variance)
-                    behind, onward = back.onward[::-1], swept.onward[kept]
+                    behind = back.onward[::-1]
+                    onward = swept.onward[kept]
                 # Within a narrow gap, a sample's points are chosen ones and stand for no others.
                 weights = None
                 if self._weights is not None and gap > 0.01 * abs(penalty):
@@ -157,7 +163,9 @@ class Hull:
         return found
 
     def tangent(self, m: int) -> Vertex:
-        """A vertex whose line is highest at m; of equals, the one with the middling penalty."""
+        """Give a vertex whose line is highest at m; of equals,
+        the one with the middling penalty.
+        """
         heights = [v.total - v.margin - v.penalty * m for v in self.vertices[1:]]
         highest = max(heights)
         slack = self.vertices[1 + heights.index(highest)].margin
@@ -169,7 +177,7 @@ class Hull:
 
 
 def _rss_and_rounding(segments: Segments, breaks: np.ndarray) -> tuple[float, float]:
-    """A partition's RSS, and how far two stable ways to compute it may differ.
+    """Give a partition's RSS, and how far two stable ways to compute it may differ.
 
     That exceeds `PRECISION` where the fit is a billion times the errors. Rounding moves residuals
     by about a hundredth of their noise, in a direction that is unrelated to the errors'.

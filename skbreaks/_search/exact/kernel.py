@@ -68,7 +68,9 @@ def advance(rows: CompiledRows, state: State, start: int, most_work: int) -> tup
 
     The first call's start is n + 1. Work is counted in rows and blocks added to a summary.
     """
-    n, status, work = len(rows.values), state.status, 0
+    n = len(rows.values)
+    status = state.status
+    work = 0
     while start > 0 and work < most_work:
         start -= 1
         if start < status[_EXPIRY] and state.onward[start, 0] == inf:
@@ -88,7 +90,9 @@ def advance(rows: CompiledRows, state: State, start: int, most_work: int) -> tup
 
 def _solve_start(rows: CompiledRows, state: State, start: int) -> int:
     """Find the best end for a start; return the work."""
-    status, least, work = state.status, state.least, 0
+    status = state.status
+    least = state.least
+    work = 0
     pivot = status[_PIVOT]
     if not status[_LENGTH]:
         work += _list_successors(rows, state, start, pivot)
@@ -104,10 +108,13 @@ def _solve_start(rows: CompiledRows, state: State, start: int) -> int:
         for p in range(len(least)):
             is_covered &= cost + state.cutoffs[p] >= least[p] + state.tolerances[p]
     if not is_covered or start + state.min_size <= pivot:
-        stop, purpose = pivot + 1, _BEST
+        stop = pivot + 1
+        purpose = _BEST
         if not is_covered:
-            stop, purpose = len(rows.values) + 1, _LISTING
-            status[_PIVOT], status[_LENGTH] = start, 0
+            stop = len(rows.values) + 1
+            purpose = _LISTING
+            status[_PIVOT] = start
+            status[_LENGTH] = 0
             status[_EXPIRY] = start - max(state.min_size - 1, _LIFE)
             clear(rows, state.to_pivot)
         clear(rows, state.walked)
@@ -123,14 +130,17 @@ def _solve_start(rows: CompiledRows, state: State, start: int) -> int:
 
 def _list_successors(rows: CompiledRows, state: State, start: int, solved: int) -> int:
     """For want of a shortlist, list a solved start's best ends, which give the walk its bounds."""
-    status, leaf, work = state.status, 1 << state.leaf_level, 0
+    status = state.status
+    leaf = 1 << state.leaf_level
+    work = 0
     status[_PIVOT] = start
     status[_EXPIRY] = start + 1
     for p in range(len(state.least)):
         end = state.successor[solved, p] if solved else len(rows.values)
         if p and end == state.ends[status[_LENGTH] - 1]:
             continue
-        state.ends[status[_LENGTH]], summary = end, state.to_ends[status[_LENGTH]]
+        state.ends[status[_LENGTH]] = end
+        summary = state.to_ends[status[_LENGTH]]
         status[_LENGTH] += 1
         clear(rows, summary)
         at = start
@@ -165,12 +175,17 @@ def _offer(state: State, start: int, end: int, cost: float) -> None:
 
 
 def _walk(rows: CompiledRows, state: State, start: int, at: int, stop: int, purpose: int) -> int:
-    """Lower ``state.least`` to the totals from a start by the ends [at, stop); return the work.
+    """Give lower ``state.least`` to the totals from a start by the ends [at, stop); return the
+    work.
 
     ``state.walked`` must summarise the rows [start, at). For a floor, a segment may be short.
     """
-    n, leaf, status, least = len(rows.values), 1 << state.leaf_level, state.status, state.least
-    nearest, work = at if purpose == _FLOOR else start + state.min_size, 0
+    n = len(rows.values)
+    leaf = 1 << state.leaf_level
+    status = state.status
+    least = state.least
+    nearest = at if purpose == _FLOOR else start + state.min_size
+    work = 0
     while True:
         work += 1
         size = at & -at if at > start else 1
@@ -179,9 +194,12 @@ def _walk(rows: CompiledRows, state: State, start: int, at: int, stop: int, purp
         is_listing = purpose == _LISTING and status[_LENGTH] < len(state.ends)
         if at >= nearest or is_listing:
             cost = segment_cost(rows, state.walked, start, at - start) if at > start else 0.0
-            is_near, is_hopeless, clear_size = False, True, size
+            is_near = False
+            is_hopeless = True
+            clear_size = size
             for p in range(len(least)):
-                limit, total = least[p], cost + state.onward[at, p]
+                limit = least[p]
+                total = cost + state.onward[at, p]
                 if purpose == _FLOOR:
                     least[p] = min(limit, total)
                 else:
@@ -218,7 +236,10 @@ def _walk(rows: CompiledRows, state: State, start: int, at: int, stop: int, purp
 
 def _close_blocks(rows: CompiledRows, state: State, start: int) -> int:
     """Store the floors and summaries of the blocks that begin at a start; return the work."""
-    n, size, walked, least = len(rows.values), 1 << state.leaf_level, state.walked, state.least
+    n = len(rows.values)
+    size = 1 << state.leaf_level
+    walked = state.walked
+    least = state.least
     clear(rows, walked)
     for p in range(len(least)):
         least[p] = state.onward[start, p]
@@ -230,7 +251,8 @@ def _close_blocks(rows: CompiledRows, state: State, start: int) -> int:
                 least[p] = min(least[p], cost + state.onward[at, p])
     work = size
     while True:
-        node, middle = (2 * start + size) >> state.leaf_level, start + size
+        node = (2 * start + size) >> state.leaf_level
+        middle = start + size
         copy(rows, walked, state.blocks[node])
         for p in range(len(least)):
             state.floors[node, p] = least[p]

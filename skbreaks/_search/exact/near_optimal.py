@@ -8,8 +8,8 @@ from skbreaks._search.budget import LIMIT, quick_steps
 from skbreaks._search.segments.problem import TIE, Breaks, Problem
 from skbreaks._search.segments.rss_tables import quick_costs
 
-_MOST_SEGMENTS = 3_000_000
-_MOST_STATES = 50_000_000
+_MOST_SEGMENTS = 3_000_000  # that are held at once, to bound the memory
+_MOST_STATES = 50_000_000  # of the dynamic programme, likewise
 _BLOCK = 128
 
 
@@ -22,11 +22,11 @@ def best_within(
     counts: Iterable[int],
     weights: np.ndarray | None = None,
 ) -> dict[int, tuple[float, Breaks]]:
-    """The least RSS and its breaks for each count that a path within ``limit`` can have.
+    """Give the least RSS and its breaks for each count that a path within ``limit`` can have.
 
     ``behind`` and ``onward`` are the least penalised costs up to and from each of 0, the positions
-    and n, both with the penalty for a break there. Too many segments are refused, where each
-    counts as the product of its ends' ``weights``.
+    and n, both with the penalty for a break there. Too many segments are refused, where each counts
+    as the product of its ends' ``weights``.
     """
     points = problem.points
     own = np.full(len(points), penalty)
@@ -53,7 +53,8 @@ def best_within(
     for m in counts:
         if (least := value(0, m + 1)) == np.inf:
             continue
-        rest, path = least * (1 + TIE), [0]
+        rest = least * (1 + TIE)
+        path = [0]
         for left in range(m, 0, -1):
             rest = max(rest, value(path[-1], left + 1))
             end, segment_cost = next(
@@ -73,10 +74,14 @@ def _segments(
     own: np.ndarray,
     weights: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The pairs of points whose segment, with the best way onwards, is within the allowance."""
+    """Give the pairs of points whose segment, with the best way onwards,
+    is within the allowance.
+    """
     segments, min_size, budget = problem.segments, problem.min_size, problem.budget
     allowance = allowance - own
-    pairs, n_pairs, spent = [], 0.0, budget.spent
+    pairs = []
+    n_pairs = 0.0
+    spent = budget.spent
     for first in range(0, len(points) - 1, _BLOCK):
         starts = np.arange(first, min(first + _BLOCK, len(points) - 1))
         horizon = np.full(len(starts), segments.n + 1)
@@ -93,7 +98,8 @@ def _segments(
             hopeless = (excess > own[ends]) & (costs < np.inf)
             passed = points[ends][hopeless.argmax(axis=1)] + min_size
             np.minimum(horizon, passed, out=horizon, where=hopeless.any(axis=1))
-            begin, size = begin + size, min(2 * size, 8192)
+            begin = begin + size
+            size = min(2 * size, 8192)
         # Judge the whole by the part, so that a hopeless search stops early.
         share = min(0.02 + 3 * starts[-1] / len(points), 1)
         if n_pairs > share * _MOST_SEGMENTS or budget.spent - spent > share * LIMIT:
@@ -122,7 +128,8 @@ def _least_rss(
         for count, totals in useful:
             part = least[count - low : count - low + len(totals)]
             np.minimum(part, totals, out=part)
-        fewest[start], values[start] = low + 1, least
+        fewest[start] = low + 1
+        values[start] = least
         problem.budget.spend(len(useful) * (3000 + len(least)))
         if (n_states := n_states + len(least)) > _MOST_STATES:
             raise problem.budget.crowded()

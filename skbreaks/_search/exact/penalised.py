@@ -34,7 +34,7 @@ class Sweep(NamedTuple):
 
 
 def sweep_steps(problem: Problem, n_penalties: int, n_sweeps: float) -> float:
-    """The expected work of sweeps, with Numba if that is at hand."""
+    """Give the expected work of sweeps, with Numba if that is at hand."""
     steps = n_sweeps * table_steps(problem, n_penalties)
     if steps > _LOADING and compiled.is_available():
         return min(steps, _LOADING + n_sweeps * compiled.compiled_steps(problem, n_penalties))
@@ -64,7 +64,9 @@ def sweep(problem: Problem, penalties: np.ndarray, variance: float) -> list[Swee
 
     ``variance`` is a guess at the errors', which affects only the work and the tolerance.
     """
-    budget, points, before = problem.budget, problem.points, problem.budget.spent
+    budget = problem.budget
+    points = problem.points
+    before = problem.budget.spent
     # Wide enough for the rounding of a total, and narrow enough to leave few contenders.
     tolerances = np.minimum(0.04 * np.abs(penalties), variance + 1e-4 * np.abs(penalties))
     is_compiled = _goes_compiled(problem, len(penalties))

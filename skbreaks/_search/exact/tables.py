@@ -25,9 +25,9 @@ _MANY_ENDS = 8000
 
 
 def table_steps(problem: Problem, n_penalties: int) -> float:
-    """The expected work of `table_sweep`."""
-    n_positions, n = len(problem.positions), problem.segments.n
-    per_block = max(problem.min_size * n_positions / n, 1)
+    """Give the expected work of `table_sweep`."""
+    n_positions = len(problem.positions)
+    per_block = max(problem.min_size * n_positions / problem.segments.n, 1)
     ends = 120 + max(_LEAF - per_block, 0) / 2
     per_cost = problem.cost_steps + 1.5 * n_penalties
     return n_positions * (
@@ -59,7 +59,9 @@ class _State:
         tolerances: np.ndarray,
         progress: Callable[[float], None],
     ) -> None:
-        self.problem, self.points, self.progress = problem, problem.points, progress
+        self.problem = problem
+        self.points = problem.points
+        self.progress = progress
         self.penalties, self.tolerances = penalties[:, None], tolerances[:, None]
         self.onward = np.zeros((len(penalties), len(self.points)))
         self.successors = np.zeros(self.onward.shape, dtype=np.int32)
@@ -86,8 +88,11 @@ class _State:
             self.solve(start, until, np.append(np.arange(until, stop), ends))
 
     def _wanted(self, first: int, stop: int, ends: np.ndarray) -> np.ndarray:
-        """The ends that may come within the tolerance of the best, for some start in the run."""
-        min_size, starts = self.problem.min_size, self.points[first:stop]
+        """Give the ends that may come within the tolerance of the best,
+        for some start in the run.
+        """
+        min_size = self.problem.min_size
+        starts = self.points[first:stop]
         pivot = self.points[ends[:1]]
         # A segment with no more rows than coefficients is taken to cost nothing.
         shortest = min(self.problem.segments.width, min_size)
@@ -113,7 +118,8 @@ class _State:
         """Evaluate each start with each end, and solve them in blocks shorter than a segment."""
         min_size, starts = self.problem.min_size, self.points[first:stop]
         ends = np.append(np.arange(first, stop), ends)
-        costs, onward = self._costs(starts, ends, min_size), self.onward.take(ends, axis=1)
+        costs = self._costs(starts, ends, min_size)
+        onward = self.onward.take(ends, axis=1)
         reachable = self.points[ends].searchsorted(starts + min_size)
         siblings = starts.searchsorted(starts - min_size, side="right").tolist()
         most_rows = max(CHUNK // onward.size, 1)
@@ -128,10 +134,8 @@ class _State:
             least = totals.take(
                 choice + np.arange(0, totals.size, totals.shape[2]).reshape(choice.shape)
             )
-            onward[:, start:until], choices[:, start:until] = (
-                least + self.penalties,
-                choice + nearest,
-            )
+            onward[:, start:until] = least + self.penalties
+            choices[:, start:until] = choice + nearest
             close = totals <= (least + self.tolerances)[:, :, None]
             contenders[:, nearest:] |= close.any(axis=1)
             until = start

@@ -24,8 +24,8 @@ def local_search(
     verbose: int = 0,
     whole_path: int = WHOLE_PATH,
 ) -> LocalSearch:
-    """A search of the positions that the model's ties allow."""
-    positions = break_positions(len(model.y), min_size, model.tie_edges)
+    """Give a search of the positions that the model's ties allow."""
+    positions = break_positions(model.n, min_size, model.tie_edges)
     return LocalSearch(
         objective, positions, min_size, WorkBudget(n_jobs, verbose, _WAYS_OUT), whole_path
     )
@@ -46,7 +46,9 @@ def local_partitions(
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> dict[int, Partition]:
-    """The best partition found for each count, and for those that the search passes on its way."""
+    """Give the best partition found for each count, and for those that the search passes on its
+    way.
+    """
     objective, search = _prepare(model, min_size, n_jobs, verbose)
     return objective.with_rss(search.solve(counts))
 
@@ -61,7 +63,9 @@ def local_path(
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> dict[int, Partition]:
-    """The best partitions found for the counts that ``penalty`` covers, as far as affordable."""
+    """Give the best partitions found for the counts that ``penalty`` covers,
+    as far as affordable.
+    """
     objective, search = _prepare(model, min_size, n_jobs, verbose)
     if n_breaks is None:
         return objective.with_rss(search.solve_path(penalty, whole=whole))

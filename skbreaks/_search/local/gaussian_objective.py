@@ -20,7 +20,7 @@ from skbreaks._search.segments.problem import Breaks, Partition
 _UNIDENTIFIED = 1e-13
 # Below this share, a basis from a Gram matrix needs a second pass to be orthonormal.
 _ILL_CONDITIONED = 1e-4
-_SHORT = 100
+_SHORT = 100  # rows, below which one move can change the AR coefficients noticeably
 
 
 class _Projection(NamedTuple):
@@ -43,7 +43,8 @@ class GaussianObjective(Objective):
     _spans_rows = True  # whether the design without a break spans the rows that a break adds
 
     def __init__(self, model: SegmentedRegression, min_size: int = 1, **how: Any) -> None:
-        self.model, self.n = model, len(model.y)
+        self.model = model
+        self.n = model.n
         self._options = {"min_size": min_size, "allowed": model.tie_edges, **how}
         self._rows = orthonormal_basis(model.changing).columns.T
         columns = model.columns()
@@ -62,27 +63,29 @@ class GaussianObjective(Objective):
         return 1e6 + self.n * (100 + size * (30 + 10 * q + size / 4) + 10 * count * q**2)
 
     def _added(self, breaks: Breaks) -> np.ndarray:
-        """The (breaks, columns, n) rows that the breaks add to the design."""
+        """Give the (breaks, columns, n) rows that the breaks add to the design."""
         return self._rows * (np.arange(self.n) >= np.array(breaks, dtype=int)[:, None, None])
 
     def _rss_reductions(
         self, score: np.ndarray, gram: np.ndarray, floor: np.ndarray, positions: np.ndarray
     ) -> np.ndarray:
-        """What a break at each position takes from the RSS, given the scan's products."""
+        """Give what a break at each position takes from the RSS, given the scan's products."""
         return explained(score, gram, floor)
 
     def _project(self, added: np.ndarray, whitening: Whitening) -> _Projection:
         whitened = whitening(
             np.concatenate([self._unbroken, added.reshape(-1, self.n), self._y[None]])
         )
-        design, y = whitened[:-1], whitened[-1]
+        design = whitened[:-1]
+        y = whitened[-1]
         values, vectors = np.linalg.eigh(design @ design.T)
         kept = values > _UNIDENTIFIED * values[-1]
         transform = vectors[:, kept] / np.sqrt(values[kept])
         basis = transform.T @ design
         if values[kept].min(initial=np.inf) < _ILL_CONDITIONED * values[-1]:
             correction = np.linalg.inv(np.linalg.cholesky(basis @ basis.T))
-            basis, transform = correction @ basis, transform @ correction.T
+            basis = correction @ basis
+            transform = transform @ correction.T
         coordinates = basis @ y
         residuals = y - coordinates @ basis
         # A second pass removes what rounding left of a huge break.
@@ -95,13 +98,13 @@ class GaussianObjective(Objective):
         return fit_ar_errors(basis, residuals, self.model.ar_order)
 
     def fit(self, breaks: Breaks) -> ArFit:
-        """The AR coefficients and the equivalent RSS."""
+        """Give the AR coefficients and the equivalent RSS."""
         if breaks not in self._fits:
             self._fits[breaks] = self._fit_with(self._added(breaks))
         return self._fits[breaks]
 
     def with_rss(self, found: dict[int, Breaks]) -> dict[int, Partition]:
-        """Each count's breaks with their equivalent RSS."""
+        """Give each count's breaks with their equivalent RSS."""
         return {m: Partition(breaks, self.fit(breaks).rss) for m, breaks in found.items()}
 
     def deviance(self, breaks: Breaks) -> float:
@@ -111,9 +114,13 @@ class GaussianObjective(Objective):
     def moves(
         self, breaks: Breaks, positions: np.ndarray, ar: tuple[float, ...] | None = None
     ) -> np.ndarray:
-        """With the AR coefficients held at the fit's or at ``ar``: a refit can only do better."""
+        """Evaluate the moves with the AR coefficients held at the fit's, or at ``ar``.
+
+        A refit can only do better.
+        """
         own_rows = self._added(breaks)
-        (m, size, _), q = own_rows.shape, len(self._rows)
+        m, size, _ = own_rows.shape
+        q = len(self._rows)
         ar = self.fit(breaks).coef if ar is None else ar
         whitening = replace(self.model.whitening, ar=ar)
         basis, transform, aliases, coordinates, residuals = self._project(own_rows, whitening)
@@ -146,7 +153,7 @@ class GaussianObjective(Objective):
         return self.n * table + log_determinant
 
     def _given_common_terms(self, breaks: Breaks) -> tuple[np.ndarray, np.ndarray]:
-        """The weighted regression that is left when all but the changing terms are known."""
+        """Give the weighted regression that is left when all but the changing terms are known."""
         model = self.model.centred()[0]
         y, whitening = model.y, model.whitening
         if model.fixed.shape[1] or whitening.groups is not None:
@@ -159,7 +166,9 @@ class GaussianObjective(Objective):
         return whitening.scale(model.changing.T).T, whitening.scale(y)
 
     def starts(self, counts: Sequence[int], penalty: np.ndarray | None) -> list[Breaks]:
-        """The exact least-squares optima, given the common terms of the fit without a break."""
+        """Give the exact least-squares optima, given the common terms of the fit
+        without a break.
+        """
         rows = self._given_common_terms(())
         if penalty is None:
             found = optimal_partitions(*rows, counts, **self._options)
@@ -171,7 +180,7 @@ class GaussianObjective(Objective):
         return {m: (breaks, self.n * np.log(rss + 1e-300)) for m, (breaks, rss) in found.items()}
 
     def restarts(self, breaks: Breaks) -> Iterable[Sequence[int]]:
-        """The exact optimum given this fit's common terms: Bai and Perron's alternation."""
+        """Give the exact optimum given this fit's common terms: Bai and Perron's alternation."""
         if len(breaks) < 2 or not (self.model.fixed.shape[1] or self.model.whitening.n_absorbed):
             return []
         found = optimal_partitions(

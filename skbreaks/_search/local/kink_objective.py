@@ -27,11 +27,11 @@ _JUMP_POSITIONS, _JUMP_PIECES = 120, 40
 # Restarts are for samples whose best kinks may be far from any obvious start.
 _MOST_RESTARTED = 5000
 _RANDOM_STARTS, _JUMP_STARTS = 10, 3
-_MOST_PAIRS = 6
+_MOST_PAIRS = 6  # of kinks that are taken out and placed anew
 
 
 def _along(score: np.ndarray, gram: np.ndarray, floor: np.ndarray, knot: np.ndarray) -> np.ndarray:
-    """The fall in the RSS from the combination (x - knot) of the scan's two columns."""
+    """Give the RSS reduction from the combination (x - knot) of the scan's two columns."""
     size = gram[..., 1, 1, :] - knot * (2 * gram[..., 0, 1, :] - knot * gram[..., 0, 0, :])
     return np.square(score[..., 1, :] - knot * score[..., 0, :]) / np.where(
         size > floor, size, np.inf
@@ -43,7 +43,8 @@ class KinkObjective(GaussianObjective):
 
     def __init__(self, model: SegmentedRegression, min_size: int = 1, **how: Any) -> None:
         super().__init__(model, min_size, **how)
-        self._variable, self._min_size = model.changing[:, -1], min_size
+        self._variable = model.changing[:, -1]
+        self._min_size = min_size
         self._centre, self._scale = self._variable.mean(), self._variable.std() or 1.0
         self._x = (self._variable - self._centre) / self._scale
         self._rows = np.array([np.ones(self.n), self._x]) / np.sqrt(self.n)
@@ -56,9 +57,10 @@ class KinkObjective(GaussianObjective):
         return 1e6 + self.n * (100 + 25 * len(self._unbroken) + 80 * count)
 
     def knots(self, breaks: Breaks) -> np.ndarray:
-        """The kinks' places, in the variable's units."""
+        """Give the kinks' places, in the variable's units."""
         self.fit(breaks)
-        gaps, scaled = np.array(breaks, dtype=int), self._knots[breaks][0]
+        gaps = np.array(breaks, dtype=int)
+        scaled = self._knots[breaks][0]
         share = ratio(scaled - self._x[gaps - 1], self._x[gaps] - self._x[gaps - 1])
         return (1 - share) * self._variable[gaps - 1] + share * self._variable[gaps]
 
@@ -84,30 +86,37 @@ class KinkObjective(GaussianObjective):
     def _place(
         self, gaps: np.ndarray, ar: tuple[float, ...]
     ) -> tuple[np.ndarray, np.ndarray, float]:
-        """The best knots within the gaps, where the free lines cross, and the former's RSS.
+        """Give the best knots within the gaps, where the free lines cross, and the former's RSS.
 
         A kink within a gap is a sum of kinks at its ends that bend the same way.
         """
-        m, (lower, upper), whitening, line = gaps.shape[1], gaps, self.model.whitening, self._line
+        m = gaps.shape[1]
+        lower, upper = gaps
+        whitening = self.model.whitening
+        line = self._line
         if ar:
             whitening = replace(whitening, ar=ar)
             line = self._project(np.empty(0), whitening)
         rows = whitening(self._hinges(gaps.ravel())[:, 0])
         rows -= rows @ line.basis.T @ line.basis
         factor = np.asarray(np.linalg.qr(np.vstack([rows, line.residuals]).T, mode="r"))
-        ends, target = factor[:, :-1], factor[:, -1]
+        ends = factor[:, :-1]
+        target = factor[:, -1]
         free = np.linalg.lstsq(ends, target, rcond=1e-12)[0].reshape(2, m)
-        weights, least = np.abs(free), abs(target[-1])
+        weights = np.abs(free)
+        least = abs(target[-1])
         if not (free[0] * free[1] > 0).all():
             middles = ends[:, :m] + ends[:, m:]
             bends = np.linalg.lstsq(middles, target, rcond=1e-12)[0]
-            weights, least = np.ones((2, m)), np.linalg.norm(middles @ bends - target)
+            weights = np.ones((2, m))
+            least = np.linalg.norm(middles @ bends - target)
             likely = {tuple(np.where(bend < 0, -1, 1)) for bend in (bends, free.sum(axis=0))}
             for signs in sorted(likely) if m > 1 else [(1,), (-1,)]:
                 with suppress(RuntimeError, np.linalg.LinAlgError):  # then the middles stand
                     found, norm = nnls(ends * (signs * 2), target, maxiter=100 * m)
                     if norm < least:
-                        least, weights = norm, found.reshape(2, m)
+                        least = norm
+                        weights = found.reshape(2, m)
         pairs = np.array([weights, free])
         knots, crossings = lower + ratio(pairs[:, 1], pairs.sum(axis=1)) * (upper - lower)
         return knots, crossings, float(least) ** 2
@@ -115,13 +124,14 @@ class KinkObjective(GaussianObjective):
     def _rss_reductions(
         self, score: np.ndarray, gram: np.ndarray, floor: np.ndarray, positions: np.ndarray
     ) -> np.ndarray:
-        """The best of a gap's ends, and of where the two free lines cross if that is inside."""
-        lower, upper = self._x[positions - 1], self._x[positions]
+        """Give the best of a gap's ends, and of where the two free lines cross if
+        that is inside.
+        """
+        lower = self._x[positions - 1]
+        upper = self._x[positions]
         level, slope = score[..., 0, :], score[..., 1, :]
-        crossing = ratio(
-            gram[..., 0, 1, :] * slope - gram[..., 1, 1, :] * level,
-            gram[..., 0, 0, :] * slope - gram[..., 0, 1, :] * level,
-        )
+        numerator = gram[..., 0, 1, :] * slope - gram[..., 1, 1, :] * level
+        crossing = ratio(numerator, gram[..., 0, 0, :] * slope - gram[..., 0, 1, :] * level)
         knots = lower, upper, np.clip(crossing, lower, upper)
         return np.maximum.reduce([_along(score, gram, floor, knot) for knot in knots])
 
@@ -134,7 +144,7 @@ class KinkObjective(GaussianObjective):
                 yield self._x.searchsorted(knots + share * (crossings - knots)).tolist()
 
     def starts(self, counts: Sequence[int], penalty: np.ndarray | None) -> list[Breaks]:
-        """The optima with jumps, up to the count that they favour if there is a penalty."""
+        """Give the optima with jumps, up to the count that they favour if there is a penalty."""
         found: dict[int, Any] = {}
         size = max(self._min_size, self.n // _JUMP_PIECES)
         coarse = break_positions(self.n, size, self.model.tie_edges)
@@ -150,8 +160,11 @@ class KinkObjective(GaussianObjective):
         return [partition.breaks for partition in found.values()]
 
     def restarts(self, breaks: Breaks) -> Iterator[Sequence[int]]:
-        """Kinks moved at once: beside the best jump, apart, together, to a spike, or anywhere."""
-        m, size = len(breaks), self._min_size
+        """Yield kinks moved at once: beside the best jump, apart, together, to a spike, or
+        anywhere.
+        """
+        m = len(breaks)
+        size = self._min_size
         if m < 2 or self.n > _MOST_RESTARTED:
             return
         positions = break_positions(self.n, size, self.model.tie_edges)
@@ -188,7 +201,7 @@ class KinkObjective(GaussianObjective):
     def _scan(
         self, added: np.ndarray, ar: tuple[float, ...], positions: np.ndarray
     ) -> tuple[float, Iterator[Any]]:
-        """The RSS with these rows added, and the scan's products."""
+        """Give the RSS with these rows added, and the scan's products."""
         whitening = replace(self.model.whitening, ar=ar)
         basis, *_, residuals = self._project(added, whitening)
         parts = scan_moments(
@@ -199,19 +212,22 @@ class KinkObjective(GaussianObjective):
     def accepted(
         self, breaks: Breaks, j: int, positions: np.ndarray, threshold: float
     ) -> tuple[float, float]:
-        """The outermost places of kink j, in the gaps at ``positions``, that fit nearly best.
+        """Give the outermost places of kink j, in the gaps at ``positions``, that fit nearly best.
 
         The other kinks move along to first order, which is as if the line could jump there.
         """
-        own, others = self.knots(breaks)[j], breaks[:j] + breaks[j + 1 :]
+        own = self.knots(breaks)[j]
+        others = breaks[:j] + breaks[j + 1 :]
         rss, scanned = self._scan(super()._added(others), self.fit(breaks).coef, positions)
         parts = [(part, positions[part.indices]) for part in scanned]
         best = max(self._rss_reductions(p.score, p.gram, p.floor, gaps).max() for p, gaps in parts)
         if not self.fit(breaks).rss:
             return own, own
-        needed, found = best - max(rss - best, 0) * np.expm1(threshold / self.n), [np.empty(0)]
+        needed = best - max(rss - best, 0) * np.expm1(threshold / self.n)
+        found = [np.empty(0)]
         for part, gaps in parts:
-            score, ends = part.score[0], self._x[np.array([gaps - 1, gaps])]
+            score = part.score[0]
+            ends = self._x[np.array([gaps - 1, gaps])]
             # Where the fall equals what is needed is a quadratic's root.
             (a, b), (_, c) = score[:, None] * score - needed * part.gram
             with np.errstate(invalid="ignore", divide="ignore"):

@@ -36,7 +36,8 @@ class LikelihoodObjective(Objective):
 
     def __init__(self, likelihood: SegmentedLikelihood, min_size: int, **workers: Any) -> None:
         self.likelihood = likelihood
-        self.model, self.n = likelihood.model, likelihood.model.n
+        self.model = likelihood.model
+        self.n = likelihood.model.n
         self._min_size, self._workers = min_size, workers
         self._rows = orthonormal_basis(self.model.changing).columns.T
         self._is_separate = self.model.regimes_are_separate
@@ -62,8 +63,10 @@ class LikelihoodObjective(Objective):
         return float(sum(self._cost(rows.start, rows.stop) for rows in spans(breaks, self.n)))
 
     def _split(self, breaks: Breaks) -> tuple[np.ndarray, np.ndarray]:
-        """Each regime's coefficients of the changing rows, and the predictor's common part."""
-        predictor, regimes, q = self.fit(breaks).predictor, spans(breaks, self.n), len(self._rows)
+        """Give each regime's coefficients of the changing rows, and the predictor's common part."""
+        predictor = self.fit(breaks).predictor
+        regimes = spans(breaks, self.n)
+        q = len(self._rows)
         if self._is_separate:
             fits = [least_squares(self._rows[:, s].T, predictor[s]) for s in regimes]
             return np.array([fit.coef for fit in fits]), np.zeros(self.n)
@@ -75,14 +78,19 @@ class LikelihoodObjective(Objective):
         return coef, predictor - own
 
     def _running(self, rows: slice, coef: np.ndarray, common: np.ndarray) -> np.ndarray:
-        """Twice the loss of ever more of these rows under the coefficients, and a refit's gain."""
-        z, weights = self._rows[:, rows], self.likelihood.weights[rows]
+        """Give twice the loss of ever more of these rows under the coefficients, and a refit's
+        gain.
+        """
+        z = self._rows[:, rows]
+        weights = self.likelihood.weights[rows]
         limit = self.likelihood.family.predictor_limit
         with np.errstate(over="ignore", invalid="ignore"):
             terms = self.likelihood.terms(np.clip(common[rows] + coef @ z, -limit, limit), rows)
-        result, q = np.zeros((2, len(weights))), len(z)
+        result = np.zeros((2, len(weights)))
+        q = len(z)
         result[0] = 2 * np.cumsum(weights * terms.loss)
-        step, carried = chunk_length(q * (q + 1)), 0.0
+        step = chunk_length(q * (q + 1))
+        carried = 0.0
         for start in range(0, len(weights) if q else 0, step):
             part = slice(start, start + step)
             left = np.vstack([terms.residual[part], terms.information[part] * z[:, part]])
@@ -92,7 +100,7 @@ class LikelihoodObjective(Objective):
         return result
 
     def _profile(self, running: np.ndarray, trusted: float) -> np.ndarray:
-        """The deviance of a regime of each length, from 0 rows on."""
+        """Give the deviance of a regime of each length, from 0 rows on."""
         gain = np.minimum(running[1], trusted)
         lengths = np.arange(1, running.shape[1] + 1)
         return np.append(
@@ -100,7 +108,9 @@ class LikelihoodObjective(Objective):
         )
 
     def moves(self, breaks: Breaks, positions: np.ndarray) -> np.ndarray:
-        m, fit, (coef, common) = len(breaks), self.fit(breaks), self._split(breaks)
+        m = len(breaks)
+        fit = self.fit(breaks)
+        coef, common = self._split(breaks)
         edges = np.array([0, 0, *breaks, self.n, self.n])
         onwards, backwards = [], []
         for j, (before, start, stop, after) in enumerate(
@@ -117,12 +127,10 @@ class LikelihoodObjective(Objective):
             left = self._profile(onwards[first][:, : stop - start], trusted)
             right = self._profile(backwards[last][:, : stop - start], trusted)
             inside = slice(*positions.searchsorted([start + 1, stop]))
-            lengths, now = positions[inside] - start, fit.deviances[first : last + 1].sum()
-            return (
-                inside,
-                left[lengths] + right[stop - start - lengths] - now,
-                min(left[-1], right[-1]) - now,
-            )
+            lengths = positions[inside] - start
+            now = fit.deviances[first : last + 1].sum()
+            with_break = left[lengths] + right[stop - start - lengths]
+            return inside, with_break - now, min(left[-1], right[-1]) - now
 
         table = np.zeros((m + 1, len(positions) + 1))
         for j in range(m + 1):
@@ -139,7 +147,7 @@ class LikelihoodObjective(Objective):
         return GaussianObjective(working, self._min_size, **self._workers)
 
     def suggestions(self, breaks: Breaks) -> Iterator[Sequence[int]]:
-        """The moves of the weighted scan, which refits the common terms too."""
+        """Yield the moves of the weighted scan, which refits the common terms too."""
         if breaks and self.model.fixed.shape[1] and len(self._rows) and self.n <= _SMALL:
             positions = break_positions(self.n, self._min_size, self.model.tie_edges)
             table = self._linear(breaks).moves(breaks, positions)[:-1, :-1]

@@ -17,7 +17,8 @@ _PATIENCE = 2
 _HOPELESS = 15.0
 # With more numbers of breaks than this, only those that may win are tried.
 WHOLE_PATH = 20
-_NEAR_MISSES = 8
+_NEAR_MISSES = 8  # the most moves within the slack that are refitted
+# Beyond so many rows, the search stops after a few rounds that each gain less than this deviance.
 _LONG, _CREEP, _CREEPING_ROUNDS = 20_000, 1.0, 3
 
 
@@ -29,36 +30,36 @@ class Objective(ABC):
 
     @abstractmethod
     def deviance(self, breaks: Breaks) -> float:
-        """That of the best fit with these breaks."""
+        """Give the deviance of the best fit with these breaks."""
 
     @abstractmethod
     def moves(self, breaks: Breaks, positions: np.ndarray) -> np.ndarray:
-        """The expected deviance with one break removed (rows) and one added (columns).
+        """Give the expected deviance with one break removed (rows) and one added (columns).
 
         The last row removes none, and the last column adds none.
         """
 
     @abstractmethod
     def starts(self, counts: Sequence[int], penalty: np.ndarray | None) -> list[Breaks]:
-        """Good partitions for each count; given a penalty, only for those that may win."""
+        """Give good partitions for each count; given a penalty, only for those that may win."""
 
     @abstractmethod
     def steps(self, count: int) -> float:
-        """The work of one fit and one scan with that many breaks."""
+        """Give the work of one fit and one scan with that many breaks."""
 
     def suggestions(self, breaks: Breaks) -> Iterable[Sequence[int]]:
-        """Partitions with as many breaks to try before the moves, whether or not they fit."""
+        """Give partitions with as many breaks to try before the moves, whether or not they fit."""
         return ()
 
     def restarts(self, breaks: Breaks) -> Iterable[Sequence[int]]:
-        """Further starts with as many breaks, likewise, for the count that is chosen."""
+        """Give further starts with as many breaks, likewise, for the count that is chosen."""
         return ()
 
 
 def up_to_the_best(
     starts: dict[int, tuple[Breaks, float]], penalty: np.ndarray, at_least: int = WHOLE_PATH
 ) -> list[Breaks]:
-    """The starts, by count with their deviances, without the many beyond their own choice."""
+    """Give the starts, by count with their deviances, without the many beyond their own choice."""
     best = min(starts, key=lambda count: starts[count][1] + penalty[count])
     return [breaks for count, (breaks, _) in starts.items() if count <= max(best, at_least)]
 
@@ -80,7 +81,9 @@ class LocalSearch:
         budget: WorkBudget,
         whole_path: int,
     ) -> None:
-        self.objective, self.positions, self.min_size = objective, positions, min_size
+        self.objective = objective
+        self.positions = positions
+        self.min_size = min_size
         self.budget, self._whole_path = budget, whole_path
         self.found: dict[int, Breaks] = {0: ()}
         self._searched = {0}
@@ -99,7 +102,9 @@ class LocalSearch:
         return self._deviances[breaks]
 
     def solve(self, counts: Sequence[int], most: int = 0) -> dict[int, Breaks]:
-        """The best breaks for each count; if affordable, for all up to those, or to ``most``."""
+        """Give the best breaks for each count; if affordable, for all up to those,
+        or to ``most``.
+        """
         self.budget.expect(self._steps(counts))
         ranges = range(max(most, *counts) + 1), range(max(counts) + 1)
         visited = next(filter(self._is_affordable, ranges), sorted({0, *counts}))
@@ -111,7 +116,7 @@ class LocalSearch:
         return {count: self.found[count] for count in visited}
 
     def solve_path(self, penalty: np.ndarray, *, whole: bool = True) -> dict[int, Breaks]:
-        """The best breaks found for the counts that ``penalty`` covers, as far as they matter.
+        """Give the best breaks found for the counts that ``penalty`` covers, as far as they matter.
 
         With ``whole``, every count is searched if that is affordable. Without, a count that cannot
         win may keep its start.
@@ -180,14 +185,14 @@ class LocalSearch:
             self._searched.add(count)
 
     def _restart(self, count: int) -> bool:
-        """Whether the model's further starts led to a better partition."""
+        """Say whether the model's further starts led to a better partition."""
         before = self.found[count]
         if count:
             self._keep(map(self._improved, self._admissible(self.objective.restarts(before))))
         return self.found[count] != before
 
     def _keep(self, partitions: Iterable[Breaks]) -> None:
-        """Ties, up to rounding, go to the earliest breaks."""
+        """Keep the best for each count; ties, up to rounding, go to the earliest breaks."""
         for breaks in partitions:
             incumbent = self.found.setdefault(len(breaks), breaks)
             mine, theirs = self.deviance(breaks), self.deviance(incumbent)
@@ -199,16 +204,15 @@ class LocalSearch:
     def _improved(self, breaks: Breaks) -> Breaks:
         creeping = 0
         while self.deviance(breaks) > -np.inf and creeping < _CREEPING_ROUNDS:
-            now, trials = self.deviance(breaks), self._trials(breaks)
+            now = self.deviance(breaks)
+            trials = self._trials(breaks)
             better = next(
                 (new for new in trials if self.deviance(new) < now - self._rounding), None
             )
             if better is None:
                 break
-            breaks, creeping = (
-                better,
-                creeping + (now - self.deviance(better) < self._worth_a_round),
-            )
+            breaks = better
+            creeping = creeping + (now - self.deviance(better) < self._worth_a_round)
         return breaks
 
     def _trials(self, breaks: Breaks) -> Iterator[Breaks]:
@@ -216,7 +220,9 @@ class LocalSearch:
         yield from self._neighbours(breaks).moved
 
     def _admissible(self, partitions: Iterable[Sequence[int]]) -> Iterator[Breaks]:
-        """Those whose regimes are long enough, once each break is at the next position."""
+        """Move each break to the next position, and yield partitions whose regimes
+        are long enough.
+        """
         for partition in partitions:
             breaks = self.positions.take(
                 self.positions.searchsorted(np.sort(partition)), mode="clip"
@@ -225,26 +231,29 @@ class LocalSearch:
                 yield tuple(breaks.tolist())
 
     def _neighbours(self, breaks: Breaks) -> _Neighbours:
-        """The most promising partitions with as many breaks, with one more and with one fewer."""
+        """Give the most promising partitions with as many breaks,
+        with one more and with one fewer.
+        """
         if breaks in self._near:
             return self._near[breaks]
         self.budget.spend(self.objective.steps(len(breaks)) * 2 / 3)
-        now, positions = np.array(breaks, dtype=int), self.positions
+        now = np.array(breaks, dtype=int)
+        positions = self.positions
         table = self.objective.moves(breaks, positions)
-        without, table = table[:-1, -1], table[:, :-1]
+        without = table[:-1, -1]
+        table = table[:, :-1]
         close = np.abs(positions - now[:, None]) < self.min_size
         blockers = close.sum(axis=0)
         table[:-1][blockers > close] = np.inf
         table[-1, blockers > 0] = np.inf
         table[np.arange(len(now)), positions.searchsorted(now)] = np.inf
-        targets, expected = positions[table.argmin(axis=1)], table.min(axis=1)
+        targets = positions[table.argmin(axis=1)]
+        expected = table.min(axis=1)
 
-        helpful, slack = expected[:-1] < self.deviance(breaks), self.objective.slack
-        moved = list(
-            self._admissible(
-                [np.where(helpful, targets[:-1], now).tolist()] if helpful.any() else []
-            )
-        )
+        helpful = expected[:-1] < self.deviance(breaks)
+        slack = self.objective.slack
+        together = [np.where(helpful, targets[:-1], now).tolist()] if helpful.any() else []
+        moved = list(self._admissible(together))
         singles = [(j, targets[j]) for j in np.argsort(expected[:-1])[: min(helpful.sum(), 2)]]
         if slack:
             rows, columns = np.nonzero(table[:-1] < self.deviance(breaks) + slack)

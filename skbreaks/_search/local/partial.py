@@ -38,21 +38,20 @@ class PartialSearch:
         positions: np.ndarray,
         budget: WorkBudget,
     ) -> None:
-        self.model, self.design = JointModel(design, fixed, y, budget), design
+        self.model = JointModel(design, fixed, y, budget)
+        self.design = design
         self.problem = Problem(Segments(design, self.model.y, budget), min_size, positions)
         self._tried: dict[Breaks, tuple[float, np.ndarray]] = {}
         self._fit(())
 
     def rss(self, breaks: Breaks) -> float:
-        """The RSS to report, in the caller's units."""
+        """Give the RSS to report, in the caller's units."""
         return self.model.full_fit(self.design, breaks).rss
 
     def steps(self, counts: Iterable[int]) -> float:
-        """The expected work of `solve`."""
-        total, scan = (
-            0.0,
-            len(self.problem.positions) * 12 * stable_steps(self.model.segments.width),
-        )
+        """Give the expected work of `solve`."""
+        total = 0.0
+        scan = len(self.problem.positions) * 12 * stable_steps(self.model.segments.width)
         for m in counts:
             if m == 1:
                 total += scan
@@ -63,7 +62,7 @@ class PartialSearch:
         return total
 
     def solve(self, counts: Sequence[int]) -> dict[int, Breaks]:
-        """The best breaks found for each count."""
+        """Give the best breaks found for each count."""
         self.problem.budget.expect(self.steps(counts))
         found: dict[int, Breaks] = {}
         for m in sorted(set(counts)):
@@ -97,7 +96,9 @@ class PartialSearch:
     def solve_path(
         self, max_breaks: int, penalty: np.ndarray | None, n_breaks: int | None
     ) -> dict[int, Breaks]:
-        """The best breaks for every count if that is affordable, else for the one that matters."""
+        """Give the best breaks for every count if that is affordable, else for the one that
+        matters.
+        """
         counts = range(max_breaks + 1)
         if self.steps(counts) <= (LIMIT if max_breaks <= FEW_BREAKS else LIMIT / 6):
             return self.solve(counts)
@@ -105,7 +106,8 @@ class PartialSearch:
             return self.solve(counts if n_breaks is None else [0, n_breaks])
 
         # Alternate with the criterion in place of the RSS, and then search its choice in full.
-        n, unbroken = self.problem.segments.n, self._tried[()][1]
+        n = self.problem.segments.n
+        unbroken = self._tried[()][1]
 
         def criterion(rss: float, breaks: Breaks) -> tuple[float, int]:
             return (n * np.log(rss) + penalty[len(breaks)] if rss else -np.inf), len(breaks)
@@ -114,10 +116,8 @@ class PartialSearch:
             while True:
                 problem = self._given(coef)
                 path = list(solve_path(problem, max_breaks, penalty, None).values())
-                breaks = min(
-                    zip(problem.total_rss(path), path, strict=True),
-                    key=lambda pair: criterion(*pair),
-                )[1]
+                totals = zip(problem.total_rss(path), path, strict=True)
+                breaks = min(totals, key=lambda pair: criterion(*pair))[1]
                 if breaks in self._tried:
                     break
                 coef = self._fit(breaks)[1]
@@ -127,12 +127,10 @@ class PartialSearch:
         return {0: (), m: self._best(m)}
 
     def _given(self, fixed_coef: np.ndarray) -> Problem:
-        """The problem of pure change that is left when the common coefficients are known."""
+        """Give the problem of pure change that is left when the common coefficients are known."""
         self.problem.budget.spend(2e6)
-        return replace(
-            self.problem,
-            segments=Segments(self.design, self.model.adjusted(fixed_coef), self.problem.budget),
-        )
+        segments = Segments(self.design, self.model.adjusted(fixed_coef), self.problem.budget)
+        return replace(self.problem, segments=segments)
 
     def _fit(self, breaks: Breaks) -> tuple[float, np.ndarray]:
         if breaks not in self._tried:
@@ -156,9 +154,13 @@ class PartialSearch:
         return tuple(tied[np.lexsort(tied.T[::-1])[0]].tolist()) if tied.size else ()
 
     def _segment_estimates(self, breaks: Breaks) -> list[np.ndarray]:
-        """The fixed regressors' coefficients in each segment's own fit, and pooled over them."""
-        model, k = self.model, self.design.shape[1]
-        rest, estimates = model.y.copy(), []
+        """Give the fixed regressors' coefficients in each segment's own fit,
+        and pooled over them.
+        """
+        model = self.model
+        k = self.design.shape[1]
+        rest = model.y.copy()
+        estimates = []
         for start, end in pairwise([0, *breaks, len(rest)]):
             design = self.design[start:end]
             regressors = np.column_stack([design, model.fixed[start:end]])
@@ -175,7 +177,8 @@ class PartialSearch:
         room = [len(positions)]
         for _ in range(m - 1):
             room.append(positions.searchsorted(positions[room[-1] - 1] - min_size, side="right"))
-        partitions, firsts = np.zeros((1, 0), dtype=np.int64), np.zeros(1, dtype=np.int64)
+        partitions = np.zeros((1, 0), dtype=np.int64)
+        firsts = np.zeros(1, dtype=np.int64)
         for stop in room[::-1][:m]:
             fan = stop - firsts
             if m > 1 and fan.sum() * (m + 1) > _ENUMERATED:
@@ -186,8 +189,12 @@ class PartialSearch:
         return partitions
 
     def _polished(self, breaks: Breaks) -> Breaks:
-        """The best of the partitions that differ from this one in the place of a single break."""
-        positions, min_size, m = self.problem.positions, self.problem.min_size, len(breaks)
+        """Give the best of the partitions that differ from this one in the place of
+        a single break.
+        """
+        positions = self.problem.positions
+        min_size = self.problem.min_size
+        m = len(breaks)
         trials = [np.array([breaks])]
         size = min(_POLISHED, _ENUMERATED * 5 // m**2 + 1)
         for j, position in enumerate(breaks):

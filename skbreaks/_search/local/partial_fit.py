@@ -31,10 +31,12 @@ class JointModel:
         self, design: np.ndarray, fixed: np.ndarray, y: np.ndarray, budget: WorkBudget
     ) -> None:
         self.k = design.shape[1]
-        self.fixed_centre, self.y_centre = np.zeros(fixed.shape[1]), 0.0
+        self.fixed_centre = np.zeros(fixed.shape[1])
+        self.y_centre = 0.0
         self.fixed_intercept = bool(fixed.shape[1] and (fixed[:, 0] == 1).all())
         if self.fixed_intercept or (self.k and (design[:, 0] == 1).all()):
-            self.fixed_centre, self.y_centre = fixed.mean(axis=0), float(y.mean())
+            self.fixed_centre = fixed.mean(axis=0)
+            self.y_centre = float(y.mean())
             self.fixed_centre[: self.fixed_intercept] = 0.0
         self.fixed, self.y = fixed - self.fixed_centre, y - self.y_centre
         self.segments = Segments(
@@ -46,14 +48,17 @@ class JointModel:
         self._stored = np.ldexp(STORED_ERROR * len(y) ** 0.5 * np.abs(centre), -self._exponents)
 
     def _fits(self, partitions: np.ndarray) -> list[Fits]:
-        segments, k, n = self.segments, self.k, self.segments.n
+        segments = self.segments
+        k = self.k
+        n = self.segments.n
         width = segments.width - k
         bounds = np.pad(partitions, ((0, 0), (1, 1)), constant_values=(0, n))
         unique, which = np.unique(
             (bounds[:, :-1] * (n + 1) + bounds[:, 1:]).ravel(), return_inverse=True
         )
         which = which.reshape(len(partitions), -1).T
-        remainders, noises = np.empty((width, width, len(unique))), np.empty((width, len(unique)))
+        remainders = np.empty((width, width, len(unique)))
+        noises = np.empty((width, len(unique)))
         for part, stack, noise, origin in segments.stacks(*np.divmod(unique, n + 1)):
             transform = orthogonalise(stack, noise, origin, columns=k, stair=2).transform
             noises[:, part] = np.einsum("ice,ie->ce", np.abs(transform[:, k:]), noise) ** 2
@@ -67,23 +72,25 @@ class JointModel:
         return fits
 
     def rss(self, partitions: np.ndarray) -> np.ndarray:
-        """The RSS, in the units of the search, for each row of breaks."""
+        """Give the RSS, in the units of the search, for each row of breaks."""
         size = max(2_000_000 // (partitions.shape[1] + 1) // (self.segments.width - self.k) ** 2, 1)
         batches = (partitions[first : first + size] for first in range(0, len(partitions), size))
         return np.concatenate([fits.squares[-1] for batch in batches for fits in self._fits(batch)])
 
     def fit(self, breaks: Sequence[int]) -> tuple[float, np.ndarray]:
-        """The RSS, in the units of the search, and the coefficients of the centred ``fixed``."""
+        """Give the RSS, in the units of the search, and the coefficients of the
+        centred ``fixed``.
+        """
         fits = self._fits(np.array([breaks], dtype=np.int64))[0]
         coef = np.ldexp(-fits.transform[:-1, -1, 0], self._exponents[-1] - self._exponents[:-1])
         return float(fits.squares[-1, 0]), coef + 0.0
 
     def adjusted(self, fixed_coef: np.ndarray) -> np.ndarray:
-        """The centred y less the common part of its fit."""
+        """Give the centred y less the common part of its fit."""
         return self.y - self.fixed @ fixed_coef
 
     def full_fit(self, design: np.ndarray, breaks: Sequence[int]) -> PartialFit:
-        """All coefficients and the residuals, in the caller's units."""
+        """Give all coefficients and the residuals, in the caller's units."""
         rss, fixed_coef = self.fit(breaks)
         adjusted = self.adjusted(fixed_coef)
         regimes = [slice(*bounds) for bounds in pairwise([0, *breaks, len(adjusted)])]

@@ -46,7 +46,8 @@ def scan_moments(
     are not. ``spans_rows`` says that the basis spans the whitened rows, which makes early sums
     precise.
     """
-    (q, n), size = rows.shape[-2:], basis.shape[-2]
+    q, n = rows.shape[-2:]
+    size = basis.shape[-2]
     others = whitening.adjoint(np.concatenate([basis, residuals], axis=-2))
     is_shared = _opens(basis, rows, whitening)  # so C'C is part of Q'C, and is summed once
     ahead = whitening.ahead(rows)[..., : 0 if is_shared else q, :]
@@ -71,14 +72,16 @@ def scan_moments(
 
 
 def _opens(basis: np.ndarray, rows: np.ndarray, whitening: Whitening) -> bool:
-    """Whether the basis begins with these very rows."""
+    """Say whether the basis begins with these very rows."""
     return whitening.is_identity and np.array_equal(basis[..., : rows.shape[-2], :], rows)
 
 
 def _running_sums(
     first: np.ndarray, rest: np.ndarray, rows: np.ndarray, counts: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Sums of the products of [first; rest] with ``rows``, over each count of opening rows."""
+    """Yield sums of the products of [first; rest] with ``rows``,
+    over each count of opening rows.
+    """
     step = max(chunk_length((first.shape[-2] + rest.shape[-2]) * rows.shape[-2]), 64)
     carried = None
     for start in range(0, counts[-1] if len(counts) else 0, step):
@@ -115,11 +118,12 @@ def scan(
     whitening: Whitening,
     positions: np.ndarray,
 ) -> np.ndarray:
-    """The (responses, positions) falls in the whitened RSS from a break at each sorted position.
+    """Give the (responses, positions) falls in the whitened RSS from a break at each sorted
+    position.
 
-    ``changing`` is (n, q), as in the design. ``basis`` is (n, K), orthonormal columns that span
-    the whitened design with them in it. ``residuals`` is (responses, n), whitened and orthogonal
-    to the basis. Without a whitening, the first two may be stacks.
+    ``changing`` is (n, q), as in the design. ``basis`` is (n, K), orthonormal columns that span the
+    whitened design with them in it. ``residuals`` is (responses, n), whitened and orthogonal to the
+    basis. Without a whitening, the first two may be stacks.
     """
     fitted, rows = flipped(basis), flipped(changing)
     if not _opens(fitted, rows, whitening):

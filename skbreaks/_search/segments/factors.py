@@ -109,7 +109,8 @@ class Segments:
         self.width = self.k + 1
         self.has_intercept = bool(shift and self.k and (design[:, 0] == 1).all())
         self.columns = np.empty((self.width, self.n))
-        self.columns[:-1], self.columns[-1] = design.T, y
+        self.columns[:-1] = design.T
+        self.columns[-1] = y
         # Powers of two change no digit, and keep squares far from overflow and underflow.
         largest = np.maximum(self.columns.max(axis=1), -self.columns.min(axis=1))
         self.exponents = np.frexp(largest)[1] - 1
@@ -117,7 +118,9 @@ class Segments:
         self._leaf_level = max(self.width.bit_length(), 3 if self.n < 50_000 else 5)
 
     def origin(self, rows: np.ndarray | int) -> np.ndarray:
-        """The values from which a segment that is anchored at each of these rows is measured."""
+        """Give the values from which a segment that is anchored at each of these
+        rows is measured.
+        """
         values = self.columns.take(rows, axis=1)
         values[: 1 if self.has_intercept else None] = 0.0
         return values
@@ -125,7 +128,8 @@ class Segments:
     @cached_property
     def _tree(self) -> tuple[np.ndarray, np.ndarray]:
         """Each block's triangle, measured from its first row, and where each level begins."""
-        size, width = 1 << self._leaf_level, self.width
+        size = 1 << self._leaf_level
+        width = self.width
         count = self.n // size
         leaves = self.columns[:, : count * size].reshape(width, count, size)
         sizes = count >> np.arange(count.bit_length())
@@ -146,10 +150,12 @@ class Segments:
         return nodes, offsets
 
     def _pieces(self, anchors: np.ndarray, edges: np.ndarray) -> np.ndarray:
-        """Triangles of the rows between each anchor and an edge on either side of it."""
+        """Give triangles of the rows between each anchor and an edge on either side of it."""
         nodes, offsets = self._tree
-        width, leaf = self.width, 1 << self._leaf_level
-        lengths, after = np.abs(edges - anchors), edges > anchors
+        width = self.width
+        leaf = 1 << self._leaf_level
+        lengths = np.abs(edges - anchors)
+        after = edges > anchors
         levels = np.arange(self._leaf_level, int(lengths.max()).bit_length())
         pieces = np.empty((width, width, len(anchors)))
         for part in chunks(len(anchors), (len(levels) * width + leaf) * width):
@@ -212,7 +218,7 @@ class Segments:
             yield part, orthogonalise(stack, noise, origin, columns=self.width, stair=2)
 
     def rss(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """The residual sum of squares of each segment, in the units of ``columns``."""
+        """Give the residual sum of squares of each segment, in the units of ``columns``."""
         self.budget.spend(len(starts) * stable_steps(self.width))
         rss = np.empty(len(starts))
         for part, fits in self.fits(starts, ends):

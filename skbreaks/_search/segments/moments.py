@@ -9,7 +9,7 @@ from skbreaks._search.segments.factors import CHUNK, Segments, ranks
 
 @cache
 def packing(width: int) -> tuple[np.ndarray, np.ndarray, list[int]]:
-    """The rows and columns of a packed upper triangle, and where each row begins and ends."""
+    """Give the rows and columns of a packed upper triangle, and where each row begins and ends."""
     rows, columns = np.triu_indices(width)
     return rows, columns, [*np.flatnonzero(rows == columns).tolist(), len(rows)]
 
@@ -20,7 +20,8 @@ def running_moments(segments: Segments, anchor: int, points: np.ndarray) -> tupl
     The points lie ever further from the anchor on one side of it, and values are measured from the
     anchor's. Also returns the number of terms in the longest sum.
     """
-    distances, farthest = np.abs(points - anchor), int(points[-1])
+    distances = np.abs(points - anchor)
+    farthest = int(points[-1])
     if distances[-1] > 2 * len(points) + 16_000 // segments.width:
         rows, distances = _condensed_rows(segments, anchor, points)
     else:
@@ -41,13 +42,15 @@ def running_moments(segments: Segments, anchor: int, points: np.ndarray) -> tupl
 def _condensed_rows(
     segments: Segments, anchor: int, points: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The rows out to the last point, with each long gap replaced by its factor's few rows.
+    """Give the rows out to the last point, with each long gap replaced by its factor's few rows.
 
     Also returns how many of them lie between the anchor and each point.
     """
-    width, origin = segments.width, segments.origin(anchor)[:, None]
+    width = segments.width
+    origin = segments.origin(anchor)[:, None]
     previous = np.append(anchor, points[:-1])
-    starts, ends = np.minimum(previous, points), np.maximum(previous, points)
+    starts = np.minimum(previous, points)
+    ends = np.maximum(previous, points)
     long = ends - starts > 8 * width + 32
     counts = np.where(long, 2 * width, ends - starts)
     totals = counts.cumsum()

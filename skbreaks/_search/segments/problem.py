@@ -54,11 +54,11 @@ class Problem:
         return quick_steps(width) + share * stable_steps(width)
 
     def restricted(self, positions: np.ndarray) -> "Problem":
-        """The same problem with breaks at these positions only."""
+        """Give the same problem with breaks at these positions only."""
         return replace(self, positions=positions)
 
     def mirrored(self) -> "Problem":
-        """The same problem with the rows in reverse order."""
+        """Give the same problem with the rows in reverse order."""
         rows = self.segments.columns.T[::-1]
         positions = self.segments.n - self.positions[::-1]
         return replace(
@@ -66,7 +66,7 @@ class Problem:
         )
 
     def total_rss(self, partitions: Sequence[Iterable[int]]) -> np.ndarray:
-        """The RSS of each partition, in the units of the search."""
+        """Give the RSS of each partition, in the units of the search."""
         bounds = [list(pairwise([0, *breaks, self.segments.n])) for breaks in partitions]
         starts, ends = np.concatenate(bounds).T
         firsts = np.flatnonzero(starts == 0)
@@ -74,7 +74,7 @@ class Problem:
 
 
 def break_positions(n: int, min_size: int, allowed: np.ndarray | None) -> np.ndarray:
-    """The positions that leave ``min_size`` rows on both sides."""
+    """Give the positions that leave ``min_size`` rows on both sides."""
     if allowed is None:
         return np.arange(min_size, n - min_size + 1, dtype=np.int64)
     allowed = np.asarray(allowed, dtype=np.int64)
@@ -82,9 +82,10 @@ def break_positions(n: int, min_size: int, allowed: np.ndarray | None) -> np.nda
 
 
 def earliest_breaks(positions: np.ndarray, min_size: int) -> Breaks:
-    """As many breaks as fit, each as early as it can be."""
+    """Give as many breaks as fit, each as early as it can be."""
     following = positions.searchsorted(positions + min_size)
-    index, breaks = 0, []
+    index = 0
+    breaks = []
     while index < len(positions):
         breaks.append(int(positions[index]))
         index = following[index]
@@ -92,7 +93,7 @@ def earliest_breaks(positions: np.ndarray, min_size: int) -> Breaks:
 
 
 def most_breaks(n: int, min_size: int, allowed: np.ndarray | None = None) -> int:
-    """The largest number of breaks that leaves every segment ``min_size`` rows."""
+    """Give the largest number of breaks that leaves every segment ``min_size`` rows."""
     if allowed is None:
         return max(n // min_size - 1, 0)
     return len(earliest_breaks(break_positions(n, min_size, allowed), min_size))

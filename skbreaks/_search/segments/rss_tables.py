@@ -35,7 +35,7 @@ def unbuffered() -> Iterator[None]:
 def stable_costs(
     segments: Segments, starts: np.ndarray, ends: np.ndarray, min_size: int
 ) -> np.ndarray:
-    """The RSS from each start to each end, by orthogonal factors; infinite where too short."""
+    """Give the RSS from each start to each end, by orthogonal factors; infinite where too short."""
     costs = np.full((len(starts), len(ends)), np.inf)
     rows, columns = np.nonzero(ends - starts[:, None] >= min_size)
     costs[rows, columns] = segments.rss(starts[rows], ends[columns])
@@ -45,7 +45,7 @@ def stable_costs(
 def quick_costs(
     segments: Segments, starts: np.ndarray, ends: np.ndarray, min_size: int
 ) -> np.ndarray:
-    """Like `stable_costs` within `PRECISION`, for sorted starts and sorted ends."""
+    """Approximate `stable_costs` within `PRECISION`, for sorted starts and sorted ends."""
     costs, imprecise = _from_moments(segments, starts, ends, min_size)
     if imprecise.any():
         at_start, at_end = np.nonzero(imprecise)
@@ -54,7 +54,7 @@ def quick_costs(
 
 
 def imprecise_share(segments: Segments, positions: np.ndarray, min_size: int) -> float:
-    """About what share of segments the moments cannot serve, judged from a few."""
+    """Estimate, from a few segments, the share that the moments cannot serve."""
     shares = []
     for start in positions[len(positions) // 8 :: len(positions) // 4 + 1, None]:
         ends = np.append(
@@ -67,7 +67,7 @@ def imprecise_share(segments: Segments, positions: np.ndarray, min_size: int) ->
 def _from_moments(
     segments: Segments, starts: np.ndarray, ends: np.ndarray, min_size: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The table of costs from moments, and a mask of those that are imprecise."""
+    """Give the table of costs from moments, and a mask of those that are imprecise."""
     costs = np.full((len(starts), len(ends)), np.inf)
     imprecise = np.zeros(costs.shape, dtype=bool)
     run = _RUN * (4 if min(costs.shape) == 1 and segments.width < 8 else 1)
@@ -126,7 +126,8 @@ def _outer_factors(
     anchor = int(starts[-1] if shared else starts[0])
     before, n_before = running_moments(segments, anchor, starts[::-1] if shared else starts)
     after, n_after = running_moments(segments, anchor, ends)
-    span, width = int(ends[-1] - starts[0]), segments.width
+    span = int(ends[-1] - starts[0])
+    width = segments.width
     # The worst that the running sums, the move of a factor's origin and the elimination can do.
     error = _EPS * (max(n_before, n_after) / 2 + span**0.5 + 2 * width + 8)
     centred = int(segments.has_intercept)
@@ -134,7 +135,7 @@ def _outer_factors(
         # Centring adds the error of the means, which grows with the rows summed per row kept.
         summed = 1 + 2 * int(starts[-1] - anchor) / min_size
         error = error * (1 + 2 * summed**0.5) + 8 * _EPS * summed
-    # A column that varies only in its last digits must look doubtful too.
+    # A column that varies only in its last digits must count as imprecise too.
     stored = np.abs(segments.origin(anchor)[centred:, None])
     stored = 2 * (STORED_ERROR * span**0.5 * stored + NEGLIGIBLE) / (error * _CLEAR_PIVOT) ** 0.5
 
@@ -149,16 +150,22 @@ def _outer_factors(
     for moments, slot in sides:
         factor = np.zeros((len(i) + len(diagonal) + 1, 2 + 4 * centred, moments.shape[1]))
         factor[:, slot[1]] = 1.0
-        products, norms = factor[: len(i)], factor[len(i) : -1, slot[0]]
+        products = factor[: len(i)]
+        norms = factor[len(i) : -1, slot[0]]
         np.sqrt(np.abs(moments[diagonal]), out=norms)
         norms += stored * (norms > 0)
         if centred:
-            count, sum_i, sum_j, raw = moments[0], moments[1 + i], moments[1 + j], moments[width:]
+            count = moments[0]
+            sum_i = moments[1 + i]
+            sum_j = moments[1 + j]
+            raw = moments[width:]
             for place, term in zip(slot[2:], (count, raw, sum_i, sum_j), strict=True):
                 products[:, place] = term
-            products[:, slot[0]], factor[-1, slot[0]] = count * raw - sum_i * sum_j, count
+            products[:, slot[0]] = count * raw - sum_i * sum_j
+            factor[-1, slot[0]] = count
         else:
-            products[:, slot[0]], factor[-1, slot[0]] = moments, 0.5
+            products[:, slot[0]] = moments
+            factor[-1, slot[0]] = 0.5
         factors.append(factor)
     factors[0][:, 4:] *= -1
     return factors[0].transpose(0, 2, 1), factors[1], error
@@ -175,10 +182,13 @@ def _eliminate(
     """
     begins = packing(width)[2]
     flat = tile.reshape(len(tile), -1)
-    sizes, scale = flat[begins[-1] :][:width], flat[begins[-1] + width]
-    shares, scratch = flat[-2 * width : -width], flat[-width:]
+    sizes = flat[begins[-1] :][:width]
+    scale = flat[begins[-1] + width]
+    shares = flat[-2 * width : -width]
+    scratch = flat[-width:]
     for j in range(width - 1):
-        pivot, row = flat[begins[j]], flat[begins[j] + 1 : begins[j + 1]]
+        pivot = flat[begins[j]]
+        row = flat[begins[j] + 1 : begins[j + 1]]
         # A column that is constant in the segment is exactly zero, and drops out.
         share = np.divide(row, np.add(pivot, 1e-300, out=scratch[0]), out=shares[: len(row)])
         for i in range(len(row)):

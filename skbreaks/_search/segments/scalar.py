@@ -42,7 +42,8 @@ def copy(rows: CompiledRows, source: np.ndarray, target: np.ndarray) -> None:
 
 def _absorb(rows: CompiledRows, factor: np.ndarray, height: int) -> None:
     """Reflect the first ``height`` rows of the scratch triangle into a factor (Householder)."""
-    last, new = len(rows.columns) - 1, rows.scratch
+    last = len(rows.columns) - 1
+    new = rows.scratch
     for j in range(last):
         below = 0.0
         for i in range(min(j + 1, height)):
@@ -86,7 +87,7 @@ def add_block(
 
 
 def segment_cost(rows: CompiledRows, factor: np.ndarray, origin: int, length: int) -> float:
-    """The RSS of a segment."""
+    """Give the RSS of a segment."""
     last = len(rows.columns) - 1
     # With columns scaled by their noise, a large determinant leaves no pivot imprecise.
     determinant = 1.0
@@ -103,8 +104,10 @@ def segment_cost(rows: CompiledRows, factor: np.ndarray, origin: int, length: in
 
 
 def _careful_cost(rows: CompiledRows, factor: np.ndarray, origin: int, length: int) -> float:
-    """The RSS by the steps of `orthogonalise`, with its transform below the triangle."""
-    width, work, noise = len(rows.columns), rows.scratch, rows.scratch[-1]
+    """Give the RSS by the steps of `orthogonalise`, with its transform below the triangle."""
+    width = len(rows.columns)
+    work = rows.scratch
+    noise = rows.scratch[-1]
     copy(rows, factor, work)
     work[width - 1, width - 1] = sqrt(factor[width - 1, width - 1])
     for j in range(width):

@@ -1,1 +1,1 @@
-"""Bai and Perron's tests: their statistics, their distributions, and the sequential choice."""
+"""Bai and Perron's tests for several breaks, and the number of breaks that they choose."""

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from skbreaks._diagnostics import dependence, regressors, variance
-from skbreaks._diagnostics.findings import Remedy, Violation, found, violations
-from skbreaks._diagnostics.messages import Consequence, Diagnosis, note
+from skbreaks._diagnostics.findings import Consequence, Remedy, Violation, found, violations
+from skbreaks._diagnostics.messages import Diagnosis, note
 from skbreaks._diagnostics.omitted_terms import fits_a_random_walk, trend_in_place_of_breaks
 from skbreaks._diagnostics.sample_size import beyond_bai_perron_limit, too_few_times_for_dependence
 from skbreaks._linear.covariance import Covariance
-from skbreaks._linear.generalised_least_squares import whitened_basis
+from skbreaks._linear.gls import whitened_basis
 from skbreaks._linear.stacks import ratio
 from skbreaks._linear.whitening import Whitening
 from skbreaks._models.error_model import FEWEST_SHARED_TIMES
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.regime_coefficients import fit_segments
 from skbreaks.dating._sequential.procedure import Procedure, TestResult
@@ -92,7 +92,9 @@ def diagnose_tests(
 
 def _remedy(tests: Procedure, covariance: Covariance, violated: set[Violation]) -> Remedy:
     """Name the options to change, for tests that are to have this covariance."""
-    sample, model, method = tests.sample, tests.model, tests.pvalue_options.method
+    sample = tests.sample
+    model = tests.model
+    method = tests.pvalue_options.method
     options: dict[str, Any] = {}
     if gains_trend := Violation.OMITTED_TREND in violated:
         options["trend"] = True

@@ -5,14 +5,13 @@ from functools import cache
 
 from skbreaks._diagnostics.messages import Diagnosis
 from skbreaks._linear.covariance import Covariance
-from skbreaks._sample import Sample
+from skbreaks._sample.sample import Sample
 from skbreaks._search.segments.problem import Breaks
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.search_result import SearchResult
 from skbreaks._segment_models.selection import with_count
 from skbreaks.dating._sequential.assumptions import diagnose_tests
-from skbreaks.dating._sequential.procedure import Procedure, TestResult
-from skbreaks.dating._sequential.pvalue_options import PvalueOptions
+from skbreaks.dating._sequential.procedure import Procedure, PvalueOptions, TestResult
 
 _TESTS_EXPECTED = 5  # for the estimate of a bootstrap's work
 

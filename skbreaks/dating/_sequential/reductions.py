@@ -1,4 +1,8 @@
-"""How far the best breaks lower the RSS, for many responses at once."""
+"""How far the best breaks lower the RSS, for many responses at once.
+
+A segment whose changing columns have the Gram matrix M, and the sum c of their products with the
+residuals, lowers it by c' M^-1 c. A dynamic programme finds the largest total over partitions.
+"""
 
 from typing import Any
 
@@ -13,11 +17,11 @@ from skbreaks.dating._sequential.sums import Moments, Sums
 _UNRESOLVED = 1e-11
 # With common coefficients, so many of a partition's breaks are moved to their best place.
 MOST_MOVES = 5
-_ROUNDING = 1e-13
+_ROUNDING = 1e-13  # the share of the RSS below which a remainder is an exact fit
 
 
 def _inverse_roots(gram: np.ndarray) -> np.ndarray:
-    """The inverse Cholesky factors of (..., q, q) matrices, as (q, q, ...)."""
+    """Give the inverse Cholesky factors of (..., q, q) matrices, as (q, q, ...)."""
     q = gram.shape[-1]
     stack = np.moveaxis(gram, (-2, -1), (0, 1)).reshape(q, q, -1)
     return cholesky(stack, _UNRESOLVED)[1].reshape(q, q, *gram.shape[:-2])
@@ -34,22 +38,23 @@ def _explained(gram: np.ndarray, scores: np.ndarray) -> np.ndarray:
 def sup_f(model: LeastSquaresModel, m: Any, rss: np.ndarray, reduction: np.ndarray) -> np.ndarray:
     """supF(m), from the RSS without a break and its fall."""
     left = np.where(rss - reduction > _ROUNDING * rss, rss - reduction, 0.0)
-    return ratio(reduction, left) * (len(model.y) - model.n_coefficients(m)) / m
+    return ratio(reduction, left) * (model.n - model.n_coefficients(m)) / m
 
 
 def one_break(sums: Sums) -> np.ndarray:
-    """The largest fall in the RSS that one break gives."""
+    """Give the largest RSS reduction that one break gives."""
     return _explained(sums.moments.added, sums.scores[:-1]).max(axis=0)
 
 
 def programme(
     sums: Sums, min_size: int, most: int, trace: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The best gains by number of breaks and last bound, and the bound of the break before it.
+    """Give the best gains by number of breaks and last bound, and the bound of the break before it.
 
     The common coefficients keep their values from the fit without a break.
     """
-    bounds, scores = sums.moments.bounds, sums.scores
+    bounds = sums.moments.bounds
+    scores = sums.scores
     # The designs lie last in memory, as the responses do in the scores.
     gram = np.moveaxis(np.ascontiguousarray(np.moveaxis(sums.moments.gram, 0, -1)), -1, 0)
     best = np.full((most + 1, len(bounds), scores.shape[-1]), -np.inf)
@@ -69,7 +74,7 @@ def programme(
 
 
 def _traced(previous: np.ndarray, m: int) -> np.ndarray:
-    """The (responses, m) bounds of the best m breaks."""
+    """Give the (responses, m) bounds of the best m breaks."""
     each = np.arange(previous.shape[-1])
     path = [np.full(len(each), -1)]
     for breaks in range(m, 0, -1):
@@ -80,7 +85,8 @@ def _traced(previous: np.ndarray, m: int) -> np.ndarray:
 def walk_back(
     sums: Sums, best: np.ndarray, min_size: int, counts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each response's best breaks for its own count, and the lead over the next best partition.
+    """Give each response's best breaks for its own count, and the lead over the next best
+    partition.
 
     The breaks are (responses, most) bounds, padded with the last one.
     """
@@ -89,7 +95,8 @@ def walk_back(
     lead = np.full(len(counts), np.inf)
     for left in range(counts.max(), 0, -1):
         each = np.flatnonzero(counts >= left)
-        ends, designs = indices[each, left], each % len(gram)
+        ends = indices[each, left]
+        designs = each % len(gram)
         fits = bounds[:, None] <= bounds[ends] - min_size
         grams = gram[designs, ends, None] - gram[designs]
         grams[~fits.T] = np.eye(gram.shape[-1])
@@ -103,8 +110,9 @@ def walk_back(
 
 
 def most_inflation(moments: Moments, min_size: int) -> np.ndarray:
-    """For each design, the largest trace of a segment's inverse Gram matrix."""
-    bounds, gram = np.append(0, moments.bounds), np.pad(moments.gram, [(0,), (1,), (0,), (0,)])
+    """Give each design's largest trace of a segment's inverse Gram matrix."""
+    bounds = np.append(0, moments.bounds)
+    gram = np.pad(moments.gram, [(0,), (1,), (0,), (0,)])
     ends = bounds.searchsorted(bounds[:-1] + min_size)  # the shortest segments are the worst
     with np.errstate(over="ignore", invalid="ignore"):  # a singular one may overflow
         roots = _inverse_roots(gram[:, ends] - gram[:, : len(ends)])
@@ -112,9 +120,14 @@ def most_inflation(moments: Moments, min_size: int) -> np.ndarray:
 
 
 def fit_regimes(sums: Sums, indices: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's regime and residual, for (responses, n) residuals and breaks from `walk_back`."""
-    bounds, gram, z = sums.moments.bounds, sums.moments.gram, sums.moments.designs.changing
-    each, q = np.arange(len(y))[:, None], gram.shape[-1]
+    """Give each row's regime and residual, for (responses, n) residuals and breaks from
+    `walk_back`.
+    """
+    bounds = sums.moments.bounds
+    gram = sums.moments.gram
+    z = sums.moments.designs.changing
+    each = np.arange(len(y))[:, None]
+    q = gram.shape[-1]
     ends = np.column_stack([indices, np.full(len(y), len(bounds) - 1)])
     grams = np.diff(gram[each % len(gram), ends], axis=1, prepend=0) + _UNRESOLVED * np.eye(q)
     scores = np.diff(sums.scores[ends, :, each], axis=1, prepend=0)
@@ -124,9 +137,12 @@ def fit_regimes(sums: Sums, indices: np.ndarray, y: np.ndarray) -> tuple[np.ndar
 
 
 def _best_addition(sums: Sums, others: np.ndarray, min_size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The best place for a break beside each response's others, and the joint gain of them all."""
+    """Give the best place for a break beside each response's others, and the joint gain of them
+    all.
+    """
     bounds, cross = sums.moments.bounds, sums.moments.added_pairs
-    (size, m), (designs, count, q) = others.shape, cross.shape[:3]
+    size, m = others.shape
+    designs, count, q = cross.shape[:3]
     each = np.arange(size)[:, None]
     rows = cross[each % designs, others].reshape(size, m * q, count, q)
     among = rows[each, :, others].swapaxes(1, 2).reshape(size, m * q, m * q)
@@ -145,7 +161,8 @@ def _best_addition(sums: Sums, others: np.ndarray, min_size: int) -> tuple[np.nd
 def several_breaks(
     sums: Sums, min_size: int, most: int, *, trace: bool = False
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The gains of 2 to ``most`` breaks, as rows, and with ``trace`` their (responses, m) cuts.
+    """Give the gains of 2 to ``most`` breaks, as rows, and with ``trace`` their (responses, m)
+    cuts.
 
     The search is exact where every coefficient changes. Otherwise it starts from the best breaks
     for given common coefficients, and moves each in turn with all coefficients refitted.

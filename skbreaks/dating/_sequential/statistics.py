@@ -1,20 +1,24 @@
-"""Bai and Perron's F statistics."""
+"""Bai and Perron's F statistics.
+
+supF(m) = (RSS_0 - RSS_m) / m / (RSS_m / (n - K_m)), for the best m breaks and their K_m
+coefficients. Under a robust covariance it is the Wald statistic of those breaks, over m.
+supF(l+1|l) is the largest supF(1) within the regimes of the best l breaks.
+"""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from skbreaks._linear.covariance import Covariance, wald
-from skbreaks._linear.estimability import blind_directions
-from skbreaks._linear.generalised_least_squares import whitened_basis
+from skbreaks._linear.covariance import Covariance, blind_directions, wald
+from skbreaks._linear.gls import whitened_basis
 from skbreaks._linear.least_squares import orthonormal_basis
 from skbreaks._models.inference import joint_covariance
 from skbreaks._models.segmented import spans
-from skbreaks._search import Partition
+from skbreaks._search.segments.problem import Partition
 from skbreaks._segment_models.least_squares_model import LeastSquaresModel
 from skbreaks._segment_models.regime_coefficients import fit_segments
 
-_NEGLIGIBLE_OVERLAP = 1e-6
+_NEGLIGIBLE_OVERLAP = 1e-6  # between unit vectors, which rounding could leave
 
 
 def sup_f(
@@ -28,12 +32,13 @@ def sup_f(
         return np.inf
     if covariance.robust:
         return _robust_wald(model, best.breaks, covariance) / m
-    variance = best.cost / (len(model.y) - model.n_coefficients(m))
+    variance = best.cost / (model.n - model.n_coefficients(m))
     return max(no_break.cost - best.cost, 0.0) / m / variance
 
 
 def _robust_wald(model: LeastSquaresModel, breaks: Sequence[int], covariance: Covariance) -> float:
-    n, common = len(model.y), model.columns()
+    n = model.n
+    common = model.columns()
     blocks = [common]
     for rows in spans(breaks, n)[1:]:
         local = orthonormal_basis(model.changing[rows]).columns
@@ -69,8 +74,8 @@ def _robust_wald(model: LeastSquaresModel, breaks: Sequence[int], covariance: Co
 def divisible_regimes(
     model: LeastSquaresModel, breaks: Sequence[int]
 ) -> Iterator[tuple[slice, LeastSquaresModel]]:
-    """The rows and the regression of each regime that has room for a break."""
-    for rows in spans(breaks, len(model.y)):
+    """Yield the rows and the regression of each regime that has room for a break."""
+    for rows in spans(breaks, model.n):
         regime = model.segment(rows.start, rows.stop)
         if regime.changing.shape[1] and regime.most_breaks:
             yield rows, regime

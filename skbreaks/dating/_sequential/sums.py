@@ -21,7 +21,8 @@ def _orthonormal(columns: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Gram-Schmidt on (designs, k, n) columns. One that is small against its size becomes zero."""
     basis = np.zeros(columns.shape)
     for j in range(columns.shape[1]):
-        column, earlier = columns[:, j : j + 1], basis[:, :j]
+        column = columns[:, j : j + 1]
+        earlier = basis[:, :j]
         for _ in range(2 * (j > 0)):  # the second pass removes what rounding left
             column = column - column @ earlier.swapaxes(1, 2) @ earlier
         norm = np.sqrt(_dot(column, column))
@@ -63,8 +64,9 @@ class Designs:
         return values - (flat @ self.dummies @ self.dummies.T).reshape(values.shape)
 
     def residuals(self, y: np.ndarray) -> np.ndarray:
-        """What the model without a break leaves of (responses, n) values, already weighted."""
-        y, basis = self._within_groups(y), self.basis
+        """Give what the model without a break leaves of (responses, n) values, already weighted."""
+        y = self._within_groups(y)
+        basis = self.basis
         if len(basis) == 1:
             return y - y @ basis[0].T @ basis[0]
         return y - (y[:, None] @ basis.swapaxes(1, 2) @ basis)[:, 0]
@@ -76,11 +78,13 @@ class Moments:
     def __init__(self, designs: Designs, positions: np.ndarray) -> None:
         z, dummies = designs.changing, designs.dummies
         count, q, n = z.shape
-        self.designs, self.bounds = designs, np.r_[positions, n]
+        self.designs = designs
+        self.bounds = np.r_[positions, n]
         self.spanned = self._times(designs.basis)  # (designs, bounds, q, rank of the model)
         self.gram = self.spanned[..., :q] if dummies is None else self._times(z)
         if dummies is not None:
-            width, blocks = dummies.shape[1], np.searchsorted(positions, dummies.row, side="right")
+            width = dummies.shape[1]
+            blocks = np.searchsorted(positions, dummies.row, side="right")
             indices = dummies.row, blocks * width + dummies.col
             entries = sparse.coo_array((dummies.data, indices), shape=(n, len(self.bounds) * width))
             within = (z.reshape(-1, n) @ entries).reshape(count, q, -1, width).cumsum(axis=2)
@@ -88,7 +92,8 @@ class Moments:
 
     def _times(self, others: np.ndarray) -> np.ndarray:
         """Z times (count, k, n) columns, as (count, bounds, q, k)."""
-        starts, z = np.r_[0, self.bounds[:-1]], self.designs.changing.swapaxes(0, 1)
+        starts = np.r_[0, self.bounds[:-1]]
+        z = self.designs.changing.swapaxes(0, 1)
         blocks = [np.add.reduceat(column[:, None] * others, starts, axis=-1) for column in z]
         return np.cumsum(blocks, axis=-1).transpose(1, 3, 0, 2)
 

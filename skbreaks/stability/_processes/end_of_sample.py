@@ -14,12 +14,13 @@ from skbreaks.stability._processes.functionals import Grid
 from skbreaks.stability._processes.scores import Process, Settings
 
 _MOST_WORK = 1e11  # rows x window^2 x coefficients: a minute or so
-_NEGLIGIBLE = 1e-10
+_NEGLIGIBLE = 1e-10  # a relative singular value that counts as zero
 
 
 def _whitener(residuals: np.ndarray, m: int) -> np.ndarray:
-    """The inverse root of the covariance of m successive residuals."""
-    windows, step = sliding_window_view(residuals, m), chunk_length(m)
+    """Give the inverse root of the covariance of m successive residuals."""
+    windows = sliding_window_view(residuals, m)
+    step = chunk_length(m)
     parts = (np.array(windows[i : i + step]) for i in range(0, len(windows), step))
     values, vectors = np.linalg.eigh(sum(part.T @ part for part in parts) / len(windows))
     return (vectors / np.sqrt(np.where(values > 1e-14 * values[-1], values, np.inf))).T
@@ -33,11 +34,15 @@ def _s(whitener: np.ndarray, columns: np.ndarray, errors: np.ndarray) -> np.ndar
 
 
 def _statistics(model: Regression, residuals: np.ndarray, cut: int) -> np.ndarray:
-    m, z = model.n - cut, model.basis.columns
-    whitener, span = _whitener(residuals, m), orthonormal_basis(model.scaled_terms[:cut]).columns
+    m = model.n - cut
+    z = model.basis.columns
+    whitener = _whitener(residuals, m)
+    span = orthonormal_basis(model.scaled_terms[:cut]).columns
     stable = residuals[:cut] - span @ (residuals[:cut] @ span)
     windows = [sliding_window_view(values, m, axis=0) for values in (z[:cut], span, stable)]
-    parts, step, half = [], chunk_length((m + span.shape[1]) * span.shape[1]), (m + 1) // 2
+    parts = []
+    step = chunk_length((m + span.shape[1]) * span.shape[1])
+    half = (m + 1) // 2
     for start in range(0, cut - m + 1, step):
         columns, terms, errors = (values[start : start + step] for values in windows)
         # The last window's rows help to fit it and have no neighbours after them, which a fit

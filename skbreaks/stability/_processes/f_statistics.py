@@ -1,14 +1,16 @@
-"""F statistics for a single break at each candidate cut."""
+"""F statistics for a single break at each candidate cut.
+
+F(t) = (RSS - RSS_t) / (RSS_t / (n - K - k)), where RSS_t has a break after t rows in k of the K
+coefficients. It is not divided by k, so it tends to a chi-squared variable at each t.
+"""
 
 from bisect import bisect_left
 from dataclasses import replace
 
 import numpy as np
 
-from skbreaks._linear.covariance import Covariance
-from skbreaks._linear.designs import flipped, set_aside
-from skbreaks._linear.estimability import blind_directions, has_variance
-from skbreaks._linear.gaps import inverse_root
+from skbreaks._linear.covariance import Covariance, blind_directions, has_variance
+from skbreaks._linear.designs import flipped, inverse_root, set_aside
 from skbreaks._linear.least_squares import independent_columns
 from skbreaks._linear.prefixes import prefix_rss
 from skbreaks._linear.stacks import ratio
@@ -25,18 +27,18 @@ _MOST_INFLATION = 1e6
 
 
 def _ranks(model: Regression, first: int, last: int) -> list[np.ndarray]:
-    """The columns identified before the first cut and after the last."""
+    """Give the columns identified before the first cut and after the last."""
     return [independent_columns(rows) for rows in (model.design[:first], model.design[last:])]
 
 
 def unidentified(model: Regression, candidates: np.ndarray) -> list[int]:
-    """The coefficients that one side of some cut does not identify."""
+    """Give the coefficients that one side of some cut does not identify."""
     before, after = _ranks(model, candidates[0], candidates[-1])
     return [j for j in range(model.k) if j not in before or j not in after]
 
 
 def _has_robust_variance(model: Regression, cut: int, covariance: Covariance) -> bool:
-    """Whether the residuals can tell the variance of every change at a cut."""
+    """Say whether the residuals can tell the variance of every change at a cut."""
     times = model.sample.tie_edges
     if covariance.kind == "HAC" and times is not None and cut in (times[0], times[-1]):
         return False
@@ -51,7 +53,7 @@ def _has_robust_variance(model: Regression, cut: int, covariance: Covariance) ->
 def robust_candidates(
     model: Regression, candidates: np.ndarray, covariance: Covariance
 ) -> np.ndarray:
-    """The cuts at which a robust F statistic exists. They run on from one to another."""
+    """Give the cuts at which a robust F statistic exists. They run on from one to another."""
     if lacking := unidentified(model, candidates):
         remedies = filter(None, [model.to_fix(lacking), 'cov_type="const"'])
         raise ValueError(
@@ -68,11 +70,8 @@ def robust_candidates(
         return candidates
     inner = next((j for j in np.linspace(0, last, 21).astype(int) if exists(j)), None)
     if inner is None:
-        remedy = (
-            '"HC3"'
-            if covariance.kind == "HAC" and model.sample.tie_edges is not None
-            else '"const"'
-        )
+        sums_by_time = covariance.kind == "HAC" and model.sample.tie_edges is not None
+        remedy = '"HC3"' if sums_by_time else '"const"'
         raise ValueError(
             f"cov_type={covariance.kind!r} cannot estimate the variance of the change: on one side "
             "of every candidate break, a coefficient rests on a single row or time, or the "
@@ -85,7 +84,7 @@ def robust_candidates(
 
 
 def _split_rss(model: Regression, residuals: np.ndarray, candidates: np.ndarray) -> np.ndarray:
-    """The RSS with a break at each cut."""
+    """Give the RSS with a break at each cut."""
     if model.is_stack:
         z = model.basis.columns
         for side in (z[:, : candidates[0]], z[:, candidates[-1] :]):
@@ -94,15 +93,18 @@ def _split_rss(model: Regression, residuals: np.ndarray, candidates: np.ndarray)
         whole = np.square(residuals).sum(axis=1, keepdims=True)
         split = whole - rss_reductions(model, residuals, candidates)
         return np.where(split > _RESOLVED * whole, split, 0)
-    first, last, n = candidates[0], candidates[-1], model.n
+    first = candidates[0]
+    last = candidates[-1]
+    n = model.n
     before = prefix_rss(model.design, residuals, first, last)
     after = prefix_rss(model.design[::-1], residuals[:, ::-1], n - last, n - first)[:, ::-1]
     return (before + after)[:, candidates - first]
 
 
 def f_statistics(model: Regression, residuals: np.ndarray, settings: Settings) -> Process:
-    """The Wald statistics, not divided by the number of coefficients."""
-    candidates, residual_df = settings.candidates, model.residual_df - model.k
+    """Give the Wald statistics, not divided by the number of coefficients."""
+    candidates = settings.candidates
+    residual_df = model.residual_df - model.k
     split = _split_rss(model, residuals, candidates)
     split[split <= (2 * settings.rounding) ** 2] = 0
     whole = np.square(residuals).sum(axis=1, keepdims=True)
@@ -117,7 +119,7 @@ def f_statistics(model: Regression, residuals: np.ndarray, settings: Settings) -
 
 
 def chow(model: Regression, residuals: np.ndarray, settings: Settings) -> Process:
-    """The F statistic at one cut, divided by the number of restrictions."""
+    """Give the F statistic at one cut, divided by the number of restrictions."""
     values, grid, names, _ = f_statistics(model, residuals, settings)
     if model.has_untested or model.is_stack:
         ranks = break_basis(model, settings.candidates).any(axis=2).sum(axis=1)
@@ -127,6 +129,7 @@ def chow(model: Regression, residuals: np.ndarray, settings: Settings) -> Proces
         rank = (
             sum(map(len, _ranks(model, settings.candidates[0], settings.candidates[0]))) - model.k
         )
-    restrictions, residual_df = max(rank, 1), model.residual_df - rank
+    restrictions = max(rank, 1)
+    residual_df = model.residual_df - rank
     values = values / restrictions * residual_df / (model.residual_df - model.k)
     return Process(values, replace(grid, dimension=restrictions, residual_df=residual_df), names)

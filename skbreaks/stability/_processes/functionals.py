@@ -96,7 +96,7 @@ class Functional(NamedTuple):
     """
 
     distribution: (
-        Callable[[Grid], _distributions.NullDistribution] | None
+        Callable[[Grid], _distributions.Distribution] | None
     )  # None if only resampling gives it
     trace: Callable[[np.ndarray, Grid], np.ndarray] = _largest
     label: str = "Largest component"
@@ -109,7 +109,8 @@ class Functional(NamedTuple):
         return self.trace is _largest and self.summarise is None
 
     def evidence(self, process: np.ndarray, grid: Grid) -> np.ndarray:
-        shape, trace = self.shape(grid), self.trace(process, grid)
+        shape = self.shape(grid)
+        trace = self.trace(process, grid)
         return np.divide(trace, shape, out=np.zeros(trace.shape), where=np.isfinite(shape))
 
     def statistic(self, process: np.ndarray, grid: Grid) -> np.ndarray:
@@ -127,7 +128,7 @@ def _f(process: np.ndarray, grid: Grid) -> np.ndarray:
     return process[..., 0, :]
 
 
-def _sup_f_distribution(grid: Grid) -> _distributions.NullDistribution:
+def _sup_f_distribution(grid: Grid) -> _distributions.Distribution:
     return _distributions.sup_f(grid.dimension, *grid.span)
 
 

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from skbreaks._sample import Sample, rows_in, rows_through
+from skbreaks._linear.ties import allowed_cuts
+from skbreaks._sample.positions import rows_in, rows_through
+from skbreaks._sample.sample import Sample
 from skbreaks._support import validate
 from skbreaks._support.summary import show_date
 from skbreaks.stability._processes.functionals import Grid
@@ -39,7 +41,8 @@ def check_trim(trim: Any) -> None:
 
 def _valid_range(sample: Sample, k: int) -> str:
     ends = [k + 1, sample.n - k - 1]
-    (first, last), dates = sample.breakpoints(ends), map(show_date, sample.dates_before(ends))
+    first, last = sample.breakpoints(ends)
+    dates = map(show_date, sample.dates_before(ends))
     return (
         f"With n_samples={sample.n} and {k} coefficient(s), a break can be tested at breakpoints "
         f"{first} to {last}, the dates {' to '.join(dates)}. Write a date as text."
@@ -70,7 +73,7 @@ def _cut(name: str, value: Any, sample: Sample, k: int, *, earliest: bool = Fals
 
 
 def candidate_breaks(trim: Any, sample: Sample, k: int) -> np.ndarray:
-    """The cuts that the trimming leaves, for a model of k coefficients."""
+    """Give the cuts that the trimming leaves, for a model of k coefficients."""
     _require_room(sample, k)
     n = sample.n
 
@@ -82,9 +85,11 @@ def candidate_breaks(trim: Any, sample: Sample, k: int) -> np.ndarray:
     if _is_pair(trim):
         first, last = end(trim[0], True), end(trim[1], False)
     elif not validate.is_count(trim):
-        first, last = end(trim, True), n - end(trim, True)
+        first = end(trim, True)
+        last = n - end(trim, True)
     elif k < trim <= n // 2:
-        first, last = trim, n - trim
+        first = trim
+        last = n - trim
     else:
         raise ValueError(
             f"trim={trim} is out of range: with n_samples={n} and {k} coefficient(s), a count "
@@ -102,7 +107,7 @@ def candidate_breaks(trim: Any, sample: Sample, k: int) -> np.ndarray:
 
 
 def chow_cut(point: Any, sample: Sample, k: int) -> int:
-    """The cut of a known change point."""
+    """Give the cut of a known change point."""
     _require_room(sample, k)
     cut = _cut("point", point, sample, k)
     if sample.tie_edges is None or cut in sample.tie_edges:
@@ -117,8 +122,9 @@ def chow_cut(point: Any, sample: Sample, k: int) -> int:
 
 
 def end_cut(point: Any, sample: Sample, k: int) -> int:
-    """The cut before the last rows, which must be fewer than those before it."""
-    cut, first = _place("point", point, sample), max((sample.n + 1) // 2, k + 2)
+    """Give the cut before the last rows, which must be fewer than those before it."""
+    cut = _place("point", point, sample)
+    first = max((sample.n + 1) // 2, k + 2)
     if first <= cut < sample.n and cut - (sample.n - cut + 1) // 2 > k:
         return cut
     example = sample.breakpoints([max(sample.n - 3, 1)])[0]
@@ -131,7 +137,7 @@ def end_cut(point: Any, sample: Sample, k: int) -> int:
 
 
 def _group_sizes(sample: Sample, candidates: np.ndarray) -> np.ndarray | None:
-    """How many tied rows end at each cut."""
+    """Say how many tied rows end at each cut."""
     if sample.tie_edges is None:
         return None
     starts = np.r_[0, sample.tie_edges]
@@ -145,12 +151,8 @@ def f_grid(sample: Sample, candidates: np.ndarray, k: int, residual_df: int) -> 
 
 
 def cumulative_grid(sample: Sample, dimension: int) -> Grid:
-    """Cumulative sums, read at the end of each group of tied rows."""
-    rows = (
-        np.arange(1, sample.n + 1)
-        if sample.tie_edges is None
-        else np.r_[sample.tie_edges, sample.n]
-    )
+    """Give cumulative sums, read at the end of each group of tied rows."""
+    rows = np.append(allowed_cuts(sample.tie_edges, sample.n), sample.n)
     if len(rows) < 2:
         raise ValueError(
             f"All rows (n_samples={sample.n}) share one time, so there is no order to test along. "
@@ -160,10 +162,13 @@ def cumulative_grid(sample: Sample, dimension: int) -> Grid:
 
 
 def window_width(bandwidth: float, n: int, k: int) -> tuple[int, float]:
-    """The rows in a moving window over n rows, and the fraction that its distribution takes."""
+    """Give the rows in a moving window over n rows, and the fraction that its
+    distribution takes.
+    """
     width = rows_in(bandwidth, n)
     if width <= k:
-        width, bandwidth = k + 1, (k + 1) / max(n, 1)
+        width = k + 1
+        bandwidth = (k + 1) / max(n, 1)
     if width >= n:
         raise ValueError(
             f"A moving window of {width} rows, for {k} coefficient(s), cannot move in the {n} rows "
@@ -173,22 +178,23 @@ def window_width(bandwidth: float, n: int, k: int) -> tuple[int, float]:
 
 
 def window_grid(bandwidth: float, n: int, k: int, dimension: int) -> Grid:
-    """Moving windows over n rows, dated at their centres."""
+    """Give moving windows over n rows, dated at their centres."""
     width, bandwidth = window_width(bandwidth, n, k)
     centres = np.arange(n - width + 1) + (width + 1) // 2
     return Grid("bridge window", centres, centres / n, dimension, bandwidth=bandwidth)
 
 
 def restricted_to(grid: Grid, candidates: np.ndarray) -> Grid:
-    """The grid, tested only from the first of these cuts to the last."""
+    """Give the grid, tested only from the first of these cuts to the last."""
     first, last = np.searchsorted(grid.rows, [candidates[0], candidates[-1]])
     return replace(grid, tested=(int(first), int(last)))
 
 
 def without_edges(grid: Grid) -> Grid:
-    """The grid less the outer 0.1%, where the alternative boundary closes in on zero."""
+    """Give the grid less the outer 0.1%, where the alternative boundary closes in on zero."""
     size = len(grid.rows) if grid.weights is None else int(grid.rows[-1])
-    steps, edge = np.rint(grid.times * size), max(1, round(size / 1000))
+    steps = np.rint(grid.times * size)
+    edge = max(1, round(size / 1000))
     inner = steps >= edge if grid.limit == "motion" else (steps > edge) & (steps <= size - edge)
     if not inner.any():
         raise ValueError(

@@ -20,7 +20,7 @@ from skbreaks._linear.covariance import (
 from skbreaks._linear.prefixes import Anchor, Prefixes, change_of_basis, prefix_fits
 from skbreaks._linear.stacks import chunk_length, outer, transposed
 from skbreaks._models.regression import Regression
-from skbreaks.stability._processes.partial_f import partial_robust_f
+from skbreaks._search.single_break import break_basis
 
 # Candidates times rows times coefficients: several minutes of work.
 MOST_WORK = 5e9
@@ -39,7 +39,9 @@ def _multiply(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def _fourth_moments(anchor: Anchor, start: int, stop: int, weights: np.ndarray) -> list[np.ndarray]:
-    """Terms whose products give the scores' covariance under any coefficients, for some rows."""
+    """Give terms whose products give the scores' covariance under any coefficients,
+    for some rows.
+    """
     rows = slice(max(0, start - len(weights) + 1), stop)
     z = anchor.rows[:, rows]
     terms = outer(z, np.vstack([anchor.residuals[:, rows], z])).reshape(len(z) * (len(z) + 1), -1)
@@ -49,11 +51,13 @@ def _fourth_moments(anchor: Anchor, start: int, stop: int, weights: np.ndarray) 
 def _score_covariances(
     chunks: Iterator[Prefixes], weights: np.ndarray
 ) -> Iterator[tuple[Prefixes, np.ndarray]]:
-    """Each chunk of fits with the covariances of their own scores, from running sums."""
+    """Yield each chunk of fits with the covariances of their own scores, from running sums."""
     for fits in chunks:
-        anchor, k = fits.anchor, len(fits.lower)
+        anchor = fits.anchor
+        k = len(fits.lower)
         if fits.n_rows[0] == anchor.size:
-            total, step = np.zeros((k * (k + 1),) * 2), chunk_length(k * (k + 1))
+            total = np.zeros((k * (k + 1),) * 2)
+            step = chunk_length(k * (k + 1))
             for start in range(0, anchor.size, step):
                 terms, past = _fourth_moments(
                     anchor, start, min(start + step, anchor.size), weights
@@ -61,7 +65,8 @@ def _score_covariances(
                 total += terms @ past.T
         terms, past = _fourth_moments(anchor, fits.n_rows[0], fits.n_rows[-1] + 1, weights)
         running = np.cumsum(np.dstack([total, outer(terms, past)]), axis=-1)
-        total, count = running[..., -1], len(fits.n_rows)
+        total = running[..., -1]
+        count = len(fits.n_rows)
         to_residual = np.vstack([np.ones(count), -fits.shift[0]])
         moments = running[..., :count].reshape(k, k + 1, k, k + 1, count)
         half = np.einsum(
@@ -101,18 +106,19 @@ def _sides(
     candidates: np.ndarray,
     weights: np.ndarray | None = None,
 ) -> tuple[Side, Side]:
-    design, columns = model.design, model.basis.columns
-    return (
-        _side(design, columns, residuals, candidates, weights),
-        _side(design[::-1], columns[::-1], residuals[:, ::-1], model.n - candidates, weights),
-    )
+    design = model.design
+    columns = model.basis.columns
+    before = _side(design, columns, residuals, candidates, weights)
+    after = _side(design[::-1], columns[::-1], residuals[:, ::-1], model.n - candidates, weights)
+    return before, after
 
 
 def _by_summing_rows(
     model: Regression, residuals: np.ndarray, candidates: np.ndarray, covariance: Covariance
 ) -> np.ndarray:
-    """Any covariance, at the cost of a pass over the rows for each cut."""
-    n, k, z = model.n, model.k, model.basis.columns.T
+    """Compute the statistics under any covariance, by a pass over the rows for each cut."""
+    n = model.n
+    z = model.basis.columns.T
     before, after = _sides(model, residuals, candidates)
 
     def statistics(part: slice) -> np.ndarray:
@@ -131,7 +137,7 @@ def _by_summing_rows(
         )
         return wald(coefs[0] - coefs[1], variance)
 
-    step = chunk_length(n * k * len(residuals))
+    step = chunk_length(n * model.k * len(residuals))
     return np.hstack([statistics(slice(i, i + step)) for i in range(0, len(candidates), step)])
 
 
@@ -142,10 +148,12 @@ def _across_the_cut(
     sides: tuple[Side, Side],
     lags: int,
 ) -> np.ndarray:
-    """The Newey-West terms that pair a row before each cut with a row after it."""
-    parts, step = [], chunk_length(lags * model.k)
+    """Give the Newey-West terms that pair a row before each cut with a row after it."""
+    parts = []
+    step = chunk_length(lags * model.k)
     for start in range(0, len(candidates), step):
-        part, sums = slice(start, start + step), []
+        part = slice(start, start + step)
+        sums = []
         for side, offsets in zip(sides, (-1 - np.arange(lags), np.arange(lags)), strict=True):
             rows = candidates[part] + offsets[:, None]
             z = model.basis.columns.T.take(rows, axis=1, mode="clip") * (
@@ -188,7 +196,9 @@ def _has_running_sums(model: Regression, candidates: np.ndarray, covariance: Cov
 
 
 def robust_work(model: Regression, candidates: np.ndarray, covariance: Covariance) -> int:
-    """What the statistics of one response cost, in passes over the rows x rows x coefficients."""
+    """Give what the statistics of one response cost, in passes over the rows x rows
+    x coefficients.
+    """
     passes = model.k**2 if _has_running_sums(model, candidates, covariance) else len(candidates)
     return passes * model.n * model.k
 
@@ -196,7 +206,7 @@ def robust_work(model: Regression, candidates: np.ndarray, covariance: Covarianc
 def robust_f(
     model: Regression, residuals: np.ndarray, candidates: np.ndarray, covariance: Covariance
 ) -> np.ndarray:
-    """The statistics for (responses, n) residuals at cuts that identify both sides."""
+    """Give the statistics for (responses, n) residuals at cuts that identify both sides."""
     if _has_running_sums(model, candidates, covariance):
         return np.array([_by_running_sums(model, row, candidates, covariance) for row in residuals])
     if robust_work(model, candidates, covariance) > MOST_WORK:
@@ -210,3 +220,40 @@ def robust_f(
         )
     compute = partial_robust_f if model.has_untested else _by_summing_rows
     return compute(model, residuals, candidates, covariance)
+
+
+def _statistics(
+    model: Regression, residuals: np.ndarray, candidates: np.ndarray, covariance: Covariance
+) -> np.ndarray:
+    basis = break_basis(model, candidates)
+    times = model.sample.tie_edges
+    change = (basis @ residuals.T).transpose(2, 0, 1)  # (responses, cuts, k)
+    errors = residuals[:, None] - (change[:, :, None] @ basis)[:, :, 0]
+    errors = adjusted(errors, model.leverage + np.square(basis).sum(axis=1), covariance)
+    if covariance.kind != "HAC" or covariance.lags is not None:
+        return wald(change, sum_covariance(basis * errors[:, :, None], covariance, times))
+
+    # On each side, the basis is about a fixed matrix times the regressors. The scores' dynamics
+    # are estimated without that matrix, so that the shorter side does not dominate them.
+    z = model.basis.columns.T
+    every_row = np.arange(model.n)
+    before = (every_row < candidates[:, None])[:, None]
+    left, right = (
+        (basis * side) @ z.T @ np.linalg.inv((z * side) @ z.T) for side in (before, ~before)
+    )
+    regressors = np.where(before, np.linalg.pinv(left) @ basis, np.linalg.pinv(right) @ basis)
+
+    def influence(scores: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return np.where(before[..., rows], left @ scores, right @ scores)
+
+    scores = regressors * errors[:, :, None]
+    return wald(change, sum_covariance(scores, covariance, times, influence))
+
+
+def partial_robust_f(
+    model: Regression, residuals: np.ndarray, candidates: np.ndarray, covariance: Covariance
+) -> np.ndarray:
+    """Give the statistics for (responses, n) residuals, at a pass over the rows for each cut."""
+    step = chunk_length(model.n * model.k * len(residuals))
+    parts = (candidates[start : start + step] for start in range(0, len(candidates), step))
+    return np.hstack([_statistics(model, residuals, part, covariance) for part in parts])

@@ -1,21 +1,26 @@
-"""Least squares after a whitening, and the standard errors of combinations of coefficients."""
+"""Generalised least squares, and the standard errors of combinations of coefficients.
+
+Given a ``Whitening`` L, the estimate minimises |L(y - X b)|^2 for an (n, k) design X. With an
+orthonormal basis Q = L X T, the estimate is T Q'L y, and its covariance is T V T' for the
+covariance V of the coordinates Q'L y.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from skbreaks._linear.estimability import has_variance
+from skbreaks._linear.covariance import has_variance
 from skbreaks._linear.least_squares import Basis, Fit, least_squares, orthonormal_basis
 from skbreaks._linear.whitening import Whitening
 
 # The groups determine a column of which they leave a smaller share.
 _ABSORBED = 1e-9
-_NEGLIGIBLE_SHARE = 1e-7
+_NEGLIGIBLE_SHARE = 1e-7  # of a null vector's entry, below which it is rounding
 
 
 def whitened_basis(design: np.ndarray, whitening: Whitening) -> Basis:
-    """A basis of the whitened design, without what earlier columns and the groups determine.
+    """Give a basis of the whitened design, without what earlier columns and the groups determine.
 
     Its ``columns`` are the whitened ``design[:, kept]``, times ``inverse``.
     """
@@ -45,13 +50,16 @@ def whitened_basis(design: np.ndarray, whitening: Whitening) -> Basis:
 def whitened_fit(
     design: np.ndarray, y: np.ndarray, whitening: Whitening, basis: Basis | None = None
 ) -> Fit:
-    """Generalised least squares; the residuals and their sum of squares are the whitened ones."""
+    """Give generalised least squares; the residuals and their sum of squares are
+    the whitened ones.
+    """
     if whitening.is_identity:
         return least_squares(design, y)
     basis = whitened_basis(design, whitening) if basis is None else basis
     columns, inverse, kept = basis.columns, basis.inverse, basis.kept
     # The ordinary fit takes out a large level without loss of digits.
-    plain, coef = least_squares(design[:, kept], y), np.zeros(design.shape[1])
+    plain = least_squares(design[:, kept], y)
+    coef = np.zeros(design.shape[1])
     residuals = whitening(plain.residuals)
     coordinates = residuals @ columns
     coef[kept] = plain.coef + inverse @ coordinates
@@ -78,7 +86,7 @@ class Estimates:
     variance: float  # of the errors, at weight 1
 
     def combined(self, matrix: np.ndarray) -> Self:
-        """The estimates of ``matrix`` times the coefficients."""
+        """Give the estimates of ``matrix`` times the coefficients."""
         aliases = matrix @ self.aliases
         aliases *= np.abs(aliases) > _NEGLIGIBLE_SHARE * (np.abs(matrix) @ np.abs(self.aliases))
         return replace(
@@ -98,9 +106,10 @@ class Estimates:
 
 
 def aliases_of(design: np.ndarray, whitening: Whitening, basis: Basis) -> np.ndarray:
-    """A null vector of the whitened design for each column that the basis leaves out."""
+    """Give a null vector of the whitened design for each column that the basis leaves out."""
     dropped = np.setdiff1d(np.arange(design.shape[1]), basis.kept)
-    aliases, sizes = np.zeros((design.shape[1], len(dropped))), np.linalg.norm(design, axis=0)
+    aliases = np.zeros((design.shape[1], len(dropped)))
+    sizes = np.linalg.norm(design, axis=0)
     for slot, column in enumerate(dropped):
         coef = whitened_fit(design, design[:, column], whitening, basis).coef
         aliases[:, slot] = -coef * (np.abs(coef) * sizes > _NEGLIGIBLE_SHARE * sizes[column])

@@ -1,0 +1,148 @@
+"""CONTRIBUTING's recipes for a family and for a check, followed step by step."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from skbreaks import (
+    AssumptionWarning,
+    GeneralizedBreakpointRegressor,
+    KinkRegressor,
+    MFluctuationTest,
+    StructuralChangeTest,
+    screen,
+)
+from skbreaks._diagnostics.findings import Finding, Remedy, Violation
+from skbreaks._models.families.base import LocationFamily
+from skbreaks._models.families.exponential import ExponentialFamily, QuasiPoisson
+from skbreaks._models.families.gaussian import Gaussian
+from skbreaks._models.families.robust import RobustFamily
+from skbreaks._models.families.table import FAMILIES
+from skbreaks._segment_models.kink_model import KinkModel
+from skbreaks.dating._assumptions import ASSUMPTIONS
+from skbreaks.stability import _assumptions
+
+ignore_assumptions = pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
+
+
+class Winsorised(RobustFamily):
+    """Huber's loss, written without the built-in class."""
+
+    mean_psi_slope = stats.norm.cdf(1.345) - stats.norm.cdf(-1.345)
+
+    def rho(self, u):
+        return np.where(np.abs(u) <= 1.345, u**2 / 2, 1.345 * np.abs(u) - 1.345**2 / 2)
+
+    def weight(self, u):
+        return np.minimum(1, 1.345 / (np.abs(u) + 1e-300))
+
+    def psi_slope(self, u):
+        return np.where(np.abs(u) <= 1.345, 1.0, 0.0)
+
+
+@pytest.fixture
+def spiky(rng, monkeypatch):
+    monkeypatch.setitem(FAMILIES, "winsorised", Winsorised())
+    X = rng.normal(size=(90, 1))
+    y = X[:, 0] + 3 * (np.arange(90) >= 50) + rng.normal(size=90)
+    y[[7, 30, 71]] += 40
+    return X, y
+
+
+@ignore_assumptions
+@pytest.mark.parametrize("unit", [1, 1e-4, 1e4])
+@pytest.mark.parametrize("options", [{}, {"fixed": [0]}], ids=["exact", "local"])
+def test_hubers_loss_under_a_new_name_dates_as_huber_does(spiky, unit, options):
+    X, y = spiky
+    new = GeneralizedBreakpointRegressor("winsorised", **options).fit(X, unit * y)
+    huber = GeneralizedBreakpointRegressor("huber", **options).fit(X, y)
+    assert new.breakpoints_.tolist() == huber.breakpoints_.tolist() == [50]
+    assert_allclose([new.loglik_, new.scale_ / unit], [huber.loglik_, huber.scale_])
+    columns = ["coef", "std_error"]
+    assert_allclose(new.coef_table()[columns] / unit, huber.coef_table()[columns])
+    assert_allclose(new.predict_interval(X) / unit, huber.predict_interval(X))
+    pd.testing.assert_frame_equal(new.confint(), huber.confint())
+
+
+@ignore_assumptions
+def test_hubers_loss_under_a_new_name_tests_as_huber_does(spiky, rng):
+    X, y = spiky
+    new, huber, gaussian = (
+        MFluctuationTest(name).fit(X, y) for name in ("winsorised", "huber", "gaussian")
+    )
+    assert_allclose(new.process_, huber.process_, atol=1e-9)
+    assert new.statistic_ > 1.5 * gaussian.statistic_
+    Y = y[:, None] + rng.normal(size=(90, 60))  # enough series for a batch
+    assert_allclose(screen(new, Y, X)["statistic"], screen(huber, Y, X)["statistic"])
+
+
+@ignore_assumptions
+def test_an_exponential_family_under_a_new_name(rng, monkeypatch):
+    monkeypatch.setitem(FAMILIES, "counts", type("Counts", (QuasiPoisson,), {})())
+    y = rng.negative_binomial(5, np.repeat([0.5, 0.2], 50))
+    for estimator, result in (
+        (GeneralizedBreakpointRegressor, "loglik_"),
+        (MFluctuationTest, "statistic_"),
+    ):
+        new, old = (
+            estimator(name).fit(None, y, exposure=2.0) for name in ("counts", "quasipoisson")
+        )
+        assert getattr(new, result) == getattr(old, result)
+
+
+@pytest.mark.parametrize(
+    ("kind", "lacking"), [(RobustFamily, "rho"), (ExponentialFamily, "quantile")]
+)
+def test_a_family_that_lacks_a_formula_cannot_be_made(kind, lacking):
+    with pytest.raises(TypeError, match=lacking):
+        type("Incomplete", (kind,), {})()
+
+
+def test_a_new_kind_of_family_is_not_dated_as_another(rng, monkeypatch):
+    kind = type("Unknown", (LocationFamily,), {"terms": Gaussian.terms, "fit": Gaussian.fit})
+    monkeypatch.setitem(FAMILIES, "unknown", kind())
+    with pytest.raises(NotImplementedError, match="MODEL_OF_KIND"):
+        GeneralizedBreakpointRegressor("unknown").fit(None, rng.normal(size=50))
+
+
+def skewed_errors(residuals):
+    skewness = stats.skew(residuals)
+    if abs(skewness) < 1:
+        return None
+    remedy = Remedy({"model": "huber"}, "MFluctuationTest", ", which resists them")
+    return Finding(Violation.OUTLIERS, "the residuals are skewed", skewness, remedy, " to one side")
+
+
+def test_a_new_check_of_a_test_warns_and_reaches_the_summary_and_the_plot(rng, monkeypatch):
+    checks = [*_assumptions.ERROR_CHECKS, lambda test, fit: skewed_errors(fit.residuals)]
+    monkeypatch.setattr(_assumptions, "ERROR_CHECKS", checks)
+    step = np.repeat([0, 2], 100)
+    with pytest.warns(AssumptionWarning) as caught:
+        test = StructuralChangeTest().fit(None, step + rng.exponential(size=200))
+    (message,) = (str(each.message) for each in caught)
+    assert message == (
+        "The rejection may be a false alarm: the residuals are skewed to one side. "
+        'Use MFluctuationTest(model="huber"), which resists them.'
+    )
+    assert message in " ".join(test.summary().split())
+    assert "outliers can fake a rejection" in test.plot().note
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert StructuralChangeTest().fit(None, step + rng.normal(size=200)).reject_
+
+
+def test_a_new_check_of_dating_warns_and_reaches_the_summary_and_the_plot(rng, monkeypatch):
+    assumptions = ASSUMPTIONS[KinkModel]
+    checks = [*assumptions.checks, lambda fit: skewed_errors(fit.innovations)]
+    monkeypatch.setitem(ASSUMPTIONS, KinkModel, assumptions._replace(checks=checks))
+    y = np.abs(np.arange(200) - 80) / 10 + rng.exponential(size=200)
+    with pytest.warns(
+        AssumptionWarning, match="kinks may be spurious: the residuals are skewed to"
+    ):
+        model = KinkRegressor().fit(None, y)
+    assert "skewed to one side" in " ".join(model.summary().split())
+    assert model.plot().note == "Kinks may be spurious: the residuals are skewed"
