@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.optimize import minimize_scalar
+from scipy.special import gammaln, xlogy
 
 from skbreaks import (
     AssumptionWarning,
@@ -18,10 +20,11 @@ from skbreaks import (
 )
 from skbreaks._diagnostics.findings import Finding, Remedy, Violation
 from skbreaks._models.families.base import LocationFamily
-from skbreaks._models.families.exponential import ExponentialFamily, QuasiPoisson
+from skbreaks._models.families.exponential import ExponentialFamily, Poisson
 from skbreaks._models.families.gaussian import Gaussian
 from skbreaks._models.families.robust import RobustFamily
 from skbreaks._models.families.table import FAMILIES
+from skbreaks._models.newton import LossTerms
 from skbreaks._segment_models.kink_model import KinkModel
 from skbreaks.dating._assumptions import ASSUMPTIONS
 from skbreaks.stability import _assumptions
@@ -80,18 +83,54 @@ def test_hubers_loss_under_a_new_name_tests_as_huber_does(spiky, rng):
     assert_allclose(screen(new, Y, X)["statistic"], screen(huber, Y, X)["statistic"])
 
 
+class NegativeBinomial(ExponentialFamily):
+    """Counts with the mean exposure times exp(eta), and a shape of 5."""
+
+    multiplier_name = "exposure"
+    requirements = Poisson.requirements
+    has_fixed_dispersion = True
+
+    def terms(self, eta, y, exposure):
+        mean = exposure * np.exp(eta)
+        share = 5 / (5 + mean)
+        loss = -5 * np.log(share) - xlogy(y, 1 - share)
+        return LossTerms(loss, (y - mean) * share, (y + 5) * share * (1 - share), mean * share)
+
+    def saturated_loss(self, y, exposure):
+        return -5 * np.log(5 / (5 + y)) - xlogy(y, y / (5 + y))
+
+    def start(self, y, exposure):
+        return np.log((y + 0.5) / exposure)
+
+    def mean(self, eta):
+        return np.exp(eta)
+
+    def loglik_constant(self, y, exposure):
+        return gammaln(y + 5) - gammaln(5) - gammaln(y + 1)
+
+    def quantile(self, tail, rate, exposure, dispersion):
+        return stats.nbinom.ppf(tail, 5, 5 / (5 + rate * exposure))
+
+
 @ignore_assumptions
-def test_an_exponential_family_under_a_new_name(rng, monkeypatch):
-    monkeypatch.setitem(FAMILIES, "counts", type("Counts", (QuasiPoisson,), {})())
-    y = rng.negative_binomial(5, np.repeat([0.5, 0.2], 50))
-    for estimator, result in (
-        (GeneralizedBreakpointRegressor, "loglik_"),
-        (MFluctuationTest, "statistic_"),
-    ):
-        new, old = (
-            estimator(name).fit(None, y, exposure=2.0) for name in ("counts", "quasipoisson")
-        )
-        assert getattr(new, result) == getattr(old, result)
+def test_a_new_likelihood_agrees_with_scipys(rng, monkeypatch):
+    monkeypatch.setitem(FAMILIES, "negbin", NegativeBinomial())
+    exposure = rng.uniform(0.2, 10, 60)
+    y = rng.negative_binomial(5, 5 / (5 + exposure * np.repeat([2, 8], 30)))
+
+    def loglik(rows):
+        def negative(eta):
+            return -stats.nbinom.logpmf(y[rows], 5, 5 / (5 + exposure[rows] * np.exp(eta))).sum()
+
+        return -minimize_scalar(negative, bounds=(-3, 5)).fun
+
+    by_cut = {cut: loglik(slice(cut)) + loglik(slice(cut, 60)) for cut in range(9, 52)}
+    model = GeneralizedBreakpointRegressor("negbin", n_breaks=1).fit(None, y, exposure=exposure)
+    assert model.breakpoints_.tolist() == [max(by_cut, key=by_cut.get)]
+    assert model.loglik_ == pytest.approx(max(by_cut.values()))
+    test = MFluctuationTest("negbin")
+    assert test.fit(None, y, exposure=exposure).reject_
+    assert not test.fit(None, y[:30], exposure=exposure[:30]).reject_
 
 
 @pytest.mark.parametrize(
@@ -107,6 +146,12 @@ def test_a_new_kind_of_family_is_not_dated_as_another(rng, monkeypatch):
     monkeypatch.setitem(FAMILIES, "unknown", kind())
     with pytest.raises(NotImplementedError, match="MODEL_OF_KIND"):
         GeneralizedBreakpointRegressor("unknown").fit(None, rng.normal(size=50))
+
+
+def test_a_segment_model_must_declare_its_assumptions(rng, monkeypatch):
+    monkeypatch.delitem(ASSUMPTIONS, KinkModel)
+    with pytest.raises(NotImplementedError, match="KinkModel in ASSUMPTIONS"):
+        KinkRegressor().fit(None, rng.normal(size=50))
 
 
 def skewed_errors(residuals):

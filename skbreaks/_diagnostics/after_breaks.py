@@ -67,9 +67,7 @@ def _penalty(model: Regression) -> float:
 
 
 def _criterion(fit: FitWithBreaks) -> float:
-    """Give a criterion that allows for autocorrelation and a common shock,
-    so that no break has to.
-    """
+    """Give a criterion that allows for dependent errors, so that no break absorbs them."""
     model = fit.model
     sums = time_sums(fit.residuals, model.sample.tie_edges)
     between = sums @ sums

@@ -137,8 +137,8 @@ def overdispersed_regimes(fit: GlmFit) -> Finding | None:
         return None
     if dispersion < 1 + 2.33 * squares.std() / dispersion / np.sqrt(df):  # at the 1% level
         return None
-    options = {"model": family.overdispersed_model} if family.overdispersed_model else {}
-    remedy = Remedy(options, advice=family.overdispersion_advice)
+    other = family.overdispersed_model
+    remedy = Remedy({"model": other}) if other else Remedy(advice=family.overdispersion_advice)
     evidence = f"the counts are overdispersed, {dispersion:.1f} times"
     detail = f" the variance of a {model.likelihood.name} model"
     return Finding(Violation.OVERDISPERSION, evidence, dispersion, remedy, detail)

@@ -1,1 +1,1 @@
-"""Least squares, recursive residuals and covariance estimators."""
+"""Least squares, recursive residuals and covariance estimators; start at ``least_squares.py``."""

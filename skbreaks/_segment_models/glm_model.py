@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from skbreaks._linear.covariance import Covariance
-from skbreaks._models.families.exponential import ExponentialFamily
+from skbreaks._models.families.exponential import ClosedFormMeanFamily, ExponentialFamily
 from skbreaks._models.inference import Inference
 from skbreaks._models.segmented_likelihood import SegmentedLikelihood
 from skbreaks._sample.new_rows import Rows
@@ -46,7 +46,8 @@ class GlmModel(LikelihoodModel):
         return SegmentedLikelihood(self, self.family, multipliers, weights)
 
     def segment_deviances(self, min_size: int) -> SegmentDeviances:
-        if self.changing.shape[1] == 1 and self.intercept == 0:
+        is_mean = self.changing.shape[1] == 1 and self.intercept == 0
+        if is_mean and isinstance(self.family, ClosedFormMeanFamily):
             return MeanDeviances(self.loss, min_size, self.family)
         return super().segment_deviances(min_size)
 

@@ -39,8 +39,8 @@ from skbreaks._segment_models.search_result import Likelihood, SearchResult
 _EXACT_STEPS = 3e9
 # Up to these many rows the manual promises it, so it may take the whole limit.
 _PROMISED_CLOSED_FORM, _PROMISED_FITTED = 5000, 200
-# An interval's positions are all refitted if that takes no more steps than this, and else so many.
-_REFITTED_STEPS, _MOST_REFITS = 2e9, 60
+_REFITTED_STEPS = 2e9  # the work up to which every position of an interval is refitted
+_MOST_REFITS = 60  # beyond that work, only the positions nearest to the threshold are
 _EXACT_FIT = 1e-3  # standard deviations: a fit at a limit stops about this short of it
 
 

@@ -31,7 +31,7 @@ _REFITS = 3  # each with the scale of the one before
 
 
 class RobustModel(LikelihoodModel):
-    """The scale is the errors' standard deviation at the weights' geometric mean."""
+    """``likelihood.scale`` holds at the weights' geometric mean, and ``scale`` at a weight of 1."""
 
     @property
     def scale(self) -> float:

@@ -20,7 +20,7 @@ class Likelihood:
 
     name: str
     multipliers: np.ndarray | None  # the used rows' trials or exposures
-    scale: float = 1.0  # the dispersion, or an M-estimator's scale
+    scale: float = 1.0  # a GLM's dispersion, or an M-estimator's standard deviation
     exact: bool = True  # whether the search was exact
 
 

@@ -137,15 +137,22 @@ ASSUMPTIONS: dict[type[SegmentModel], Assumptions] = {
 }
 
 
+def _assumptions_of(fit: SegmentedFit) -> Assumptions:
+    """Look the model up by its exact class, since a subclass may rest on other assumptions."""
+    if type(fit.model) not in ASSUMPTIONS:
+        raise NotImplementedError(f"Enter the checks of {type(fit.model).__name__} in ASSUMPTIONS.")
+    return ASSUMPTIONS[type(fit.model)]
+
+
 def _dependence_remedy(fit: SegmentedFit) -> Remedy:
-    return ASSUMPTIONS[type(fit.model)].for_dependence(fit)
+    return _assumptions_of(fit).for_dependence(fit)
 
 
 def diagnose(fit: SegmentedFit, checks: list[Check] | None = None) -> Diagnosis | None:
     """Run the model's checks, or else these, until one finds a reason to distrust the breaks."""
     if fit.result.known is not None:
         return None
-    for check in checks or ASSUMPTIONS[type(fit.model)].checks:
+    for check in checks or _assumptions_of(fit).checks:
         if finding := check(fit):
             caption = f"{fit.model.noun.title()}s may be spurious: {{evidence}}"
             spurious = Consequence(f"The {caption.lower()}.", caption)

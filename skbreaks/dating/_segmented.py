@@ -41,9 +41,9 @@ _INTERVAL_METHODS = ("auto", "bai", "likelihood")
 class SegmentedRegressor(RegressorMixin, DatingEstimator):
     """A regression with regimes.
 
-    A subclass's ``fit`` finds the breaks and calls ``_conclude``. Only the sample and the search's
-    result are stored, and every table is computed from the ``SegmentedFit`` that they give. The
-    methods up to ``_display`` suit least squares, and a subclass with another model replaces them.
+    A subclass's ``fit`` finds the breaks and calls ``_conclude``. Every table is computed from a
+    ``SegmentedFit``, which is rebuilt from the sample and the search's result. The methods up to
+    ``_display`` suit least squares, and a subclass with another model replaces them.
     """
 
     _search: SearchResult

@@ -31,23 +31,16 @@ _WHOLE = Requirement(
 
 
 class ExponentialFamily(Family):
-    """A likelihood in which rows that share a mean count only through two totals."""
+    """A likelihood with a link, fitted by Newton's method."""
 
     predictor_limit = 100.0
-    overdispersion_advice = ""  # for dating, where there is no ``overdispersed_model``
+    # What dating advises for overdispersed y, if there is no ``overdispersed_model``.
+    overdispersion_advice = "Use a family whose dispersion is estimated."
 
     @property
     @abstractmethod
     def has_fixed_dispersion(self) -> bool:  # type: ignore[override]
         """Whether the dispersion is 1, and not estimated."""
-
-    @abstractmethod
-    def totals(self, y: np.ndarray, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Give each row's part in the two sufficient totals, whose ratio estimates the mean."""
-
-    @abstractmethod
-    def least_loss(self, total: np.ndarray, size: np.ndarray) -> np.ndarray:
-        """Give the least loss of rows that share a mean, from their two totals."""
 
     @abstractmethod
     def loglik_constant(self, y: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
@@ -62,9 +55,6 @@ class ExponentialFamily(Family):
     def can_be_overdispersed(self, multipliers: np.ndarray) -> bool:
         """Say whether such rows could vary more than the model allows."""
         return self.has_fixed_dispersion
-
-    def saturated_loss(self, y: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
-        return self.least_loss(*self.totals(y, multipliers))
 
     def fit(self, model: Regression, multipliers: np.ndarray) -> FamilyFit:
         y = model.sample.y
@@ -100,11 +90,30 @@ class ExponentialFamily(Family):
         return pearson / model.residual_df * information
 
 
+class ClosedFormMeanFamily(ExponentialFamily):
+    """A likelihood in which rows that share eta count only through two totals.
+
+    That makes dating a mean far quicker, but it must hold for any multipliers. It does not for a
+    negative binomial with unequal exposures.
+    """
+
+    @abstractmethod
+    def totals(self, y: np.ndarray, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give each row's part in the two sufficient totals, whose ratio estimates the mean."""
+
+    @abstractmethod
+    def least_loss(self, total: np.ndarray, size: np.ndarray) -> np.ndarray:
+        """Give the least loss of rows that share a mean, from their two totals."""
+
+    def saturated_loss(self, y: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+        return self.least_loss(*self.totals(y, multipliers))
+
+
 def _is_exact(terms: LossTerms, tolerance: float) -> np.ndarray:
     return np.abs(terms.residual).max(axis=-1) <= tolerance * terms.curvature.max(axis=-1)
 
 
-class Logit(ExponentialFamily):
+class Logit(ClosedFormMeanFamily):
     """Successes in some trials, each with the probability 1 / (1 + exp(-eta))."""
 
     multiplier_name = "n_trials"
@@ -166,7 +175,7 @@ class Probit(Logit):
         return ndtr(eta)
 
 
-class Poisson(ExponentialFamily):
+class Poisson(ClosedFormMeanFamily):
     """Counts whose mean and variance are the exposure times exp(eta)."""
 
     multiplier_name = "exposure"
@@ -208,7 +217,7 @@ class QuasiPoisson(Poisson):
     has_fixed_dispersion = False
 
 
-class Gamma(ExponentialFamily):
+class Gamma(ClosedFormMeanFamily):
     """Positive values with the mean exposure times exp(eta), and a constant relative variance."""
 
     multiplier_name = "exposure"

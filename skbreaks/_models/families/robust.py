@@ -21,11 +21,16 @@ class RobustFamily(LocationFamily):
 
     @abstractmethod
     def rho(self, u: np.ndarray) -> np.ndarray:
-        """Give the loss of standardised errors."""
+        """Give the loss of standardised errors.
+
+        The criteria take twice its sum as a deviance, so its units decide how many breaks are
+        found. They suit a rho for which E[psi^2] is about E[psi'] at a standard normal u, as for
+        u^2 / 2.
+        """
 
     @abstractmethod
     def weight(self, u: np.ndarray) -> np.ndarray:
-        """Give psi(u) / u."""
+        """Give psi(u) / u, and its limit at u = 0."""
 
     @abstractmethod
     def psi_slope(self, u: np.ndarray) -> np.ndarray:

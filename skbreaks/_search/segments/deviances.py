@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from skbreaks._linear.least_squares import orthonormal_basis
-from skbreaks._models.families.exponential import ExponentialFamily
+from skbreaks._models.families.exponential import ClosedFormMeanFamily
 from skbreaks._models.newton import least_losses
 from skbreaks._models.segmented_likelihood import SegmentedLikelihood
 from skbreaks._search.budget import WorkBudget, quick_steps
@@ -74,7 +74,7 @@ class MeanDeviances(SegmentDeviances):
     """An exponential family with one mean for each segment, from running sums of its totals."""
 
     def __init__(
-        self, likelihood: SegmentedLikelihood, min_size: int, family: ExponentialFamily
+        self, likelihood: SegmentedLikelihood, min_size: int, family: ClosedFormMeanFamily
     ) -> None:
         super().__init__(likelihood, min_size)
         totals = *family.totals(likelihood.y, likelihood.multipliers), likelihood.saturated
