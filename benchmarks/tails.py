@@ -1,4 +1,4 @@
-"""P-values of R's statistics, by importance sampling that shares no code with the package's laws.
+"""P-values of R's statistics, by importance sampling that shares no code with the package.
 
 Run it as ``python benchmarks/tails.py``; it rewrites ``tests/simulated_pvalues.json``. Each path is
 white noise plus a push towards the statistic, and counts by its likelihood ratio, so a p-value of

@@ -9,7 +9,7 @@ from scipy.special import expit
 from skbreaks import MFluctuationTest
 from skbreaks.datasets import load_boston_homicide, load_german_m1, load_grossarl, load_us_ecm
 
-# test_doubts.py checks when these are raised.
+# test_assumptions.py checks when these are raised.
 pytestmark = pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
 
 

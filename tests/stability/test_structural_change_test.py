@@ -11,7 +11,7 @@ from skbreaks._linear import stacks
 from skbreaks.datasets import load_german_m1, load_nile, load_us_ecm
 from skbreaks.stability._methods import METHODS
 
-# test_doubts.py checks when these are raised.
+# test_assumptions.py checks when these are raised.
 pytestmark = pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
 
 ECM = load_us_ecm(return_X_y=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from benchmarks.laws import CASES, EXACT, FITTED_TAILS, exceedance_rates
+from benchmarks.distributions import CASES, EXACT, FITTED_TAILS, exceedance_rates
 from skbreaks import _distributions as laws
 from skbreaks._distributions.interpolation import SCORES, from_quantiles
 

@@ -1,4 +1,6 @@
-"""Measure the accuracy and speed of the null laws: `python benchmarks/laws.py [--paths N] [WORD]`.
+"""Measure the accuracy and speed of the null distributions.
+
+Run ``python benchmarks/distributions.py [--paths N] [WORD]``.
 
 The simulations in `CASES` share no code or seed with the package. They draw the extremes between
 grid points from their exact law, where the package adds a mean correction.
