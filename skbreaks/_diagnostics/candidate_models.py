@@ -25,6 +25,7 @@ from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.regime_coefficients import fit_segments
 from skbreaks._segment_models.search_result import SearchResult
+from skbreaks._support.summary import show_breaks
 
 # A small step and a slope look alike, so a trend must win by this much in the criterion.
 TREND_HANDICAP = 3.0
@@ -64,7 +65,7 @@ def better_candidate(
     if best.common_shock:
         causes[Violation.COMMON_SHOCK] = "a shock common to rows that share a time"
     causes = causes or {Violation.FEW_ROWS: "chance, in so few rows,"}
-    count = {0: "no break", 1: "1 break"}.get(best.n_breaks, f"{best.n_breaks} breaks")
+    count = show_breaks(best.n_breaks)
     evidence = f"{' and '.join(causes.values())} would explain the data better with {count}"
     detail = " (autocorrelation {:.2f} at lag {})".format(*best.autocorrelation)
     remedy = _remedy(best, fit.sample, is_automatic)
@@ -101,9 +102,7 @@ def _best_candidate(fit: SegmentedFit, trend: bool, dependence: bool) -> Candida
         return None  # breaks that were forced on the data need no other explanation
     is_clear = min(gain / (m - count) for count, gain in gains.items()) > _CLEAR_GAIN
     fewer = sorted({*fewer[: _MOST_COUNTS // 2], *fewer[-_MOST_COUNTS // 2 :]})
-    time = None
-    if trend and can_trend(sample):
-        time = trend_of(sample) if sample.used is None else trend_of(sample)[sample.used]
+    time = sample.of_used(trend_of(sample)) if trend and can_trend(sample) else None
     is_lenient = own_order or is_short_for_bic(model, breaks)
     is_plain = (
         model.regimes_are_separate and model.whitening.is_identity and model.tie_edges is None

@@ -52,7 +52,7 @@ class Consequence(NamedTuple):
     """
 
     message: str
-    caption: str = ""
+    caption: str = ""  # without one, the message serves
 
 
 @dataclass(frozen=True)

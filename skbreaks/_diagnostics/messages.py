@@ -24,7 +24,7 @@ class Diagnosis:
     def message(self) -> str:
         """The text of a warning or a note: the consequence, the evidence and the remedies."""
         clauses = [finding.evidence + finding.detail for finding in self.findings]
-        remedies = [finding.remedy for finding in self.findings] + [self.remedy]
+        remedies = (finding.remedy or self.remedy for finding in self.findings)
         advice = (_in_words(remedy, self.passed_as) for remedy in remedies if remedy is not None)
         sentences = self._filled(self.consequence.message, clauses), *dict.fromkeys(advice)
         return " ".join(filter(None, sentences))
@@ -33,7 +33,8 @@ class Diagnosis:
     def caption(self) -> str:
         """A line for a plot."""
         clauses = [finding.evidence for finding in self.findings]
-        return self._filled(self.consequence.caption, clauses)
+        template = self.consequence.caption or self.consequence.message.removesuffix(".")
+        return self._filled(template, clauses)
 
     def _filled(self, template: str, clauses: list[str]) -> str:
         evidence = ", and ".join(clauses)

@@ -19,7 +19,7 @@ from skbreaks._models.common_terms import RegressionRows
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.term_coordinates import calendar_cycles, read_terms
 from skbreaks._sample.terms import common_columns, fitted_terms
-from skbreaks._sample.time_regressor import can_trend, with_trend
+from skbreaks._sample.time_regressor import can_trend, trend_of
 from skbreaks._search.history_breaks import history_cbic, last_break
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.fit import SegmentedFit
@@ -42,7 +42,7 @@ def breaks_from_trend(fit: SegmentedFit) -> Finding | None:
     model, result = fit.model, fit.result
     if not (fit.breaks and can_trend(fit.sample)):
         return None
-    time = with_trend(fit.sample).design[:, -1]
+    time = fit.sample.of_used(trend_of(fit.sample))
     trending = replace(model, changing=np.column_stack([model.changing, time]))
     fewer = max(count for count in result.counts if count < result.chosen)
     counts = sorted({0, fewer, result.chosen})

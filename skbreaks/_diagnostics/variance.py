@@ -131,7 +131,7 @@ def overdispersed_regimes(fit: GlmFit) -> Finding | None:
         return None
     # Weights that multiply the likelihood are no evidence about one row's variance.
     squares = np.square(fit.innovations) / model.loss.weights
-    df = max(model.n - model.n_coefficients(len(fit.breaks)), 1)
+    df = max(model.residual_df(len(fit.breaks)), 1)
     dispersion = squares.sum() / df
     if dispersion < _LEAST_DISPERSION:
         return None

@@ -97,7 +97,8 @@ class Sample:
     def all_coordinates(self) -> np.ndarray:
         return np.empty((len(self.target), 0)) if self.coordinates is None else self.coordinates
 
-    def _of_used(self, values: np.ndarray) -> np.ndarray:
+    def of_used(self, values: np.ndarray) -> np.ndarray:
+        """Keep the used rows of values that are in time order."""
         return values if self.used is None else values[self.used]
 
     @cached_property
@@ -106,26 +107,26 @@ class Sample:
 
         They may be collinear, with each other or with the groups: regions made of stores.
         """
-        return common_columns(self.terms, self._of_used(self.all_coordinates))
+        return common_columns(self.terms, self.of_used(self.all_coordinates))
 
     @cached_property
     def groups(self) -> np.ndarray | None:
         """The used rows' codes, from 0, in the largest set of effects."""
-        return absorbed_groups(self.terms, self._of_used(self.all_coordinates))
+        return absorbed_groups(self.terms, self.of_used(self.all_coordinates))
 
     @cached_property
     def weight_scale(self) -> float:
         """The geometric mean of the used rows' weights as given; 1 without weights."""
         if self.precisions is None:
             return 1.0
-        return float(np.exp(np.log(self._of_used(self.precisions)).mean()))
+        return float(np.exp(np.log(self.of_used(self.precisions)).mean()))
 
     @property
     def weights(self) -> np.ndarray | None:
         """The used rows' weights, with a geometric mean of 1."""
         if self.precisions is None:
             return None
-        return self._of_used(self.precisions) / self.weight_scale
+        return self.of_used(self.precisions) / self.weight_scale
 
     @property
     def common_description(self) -> str:

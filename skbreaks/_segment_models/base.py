@@ -89,6 +89,9 @@ class SegmentModel(SegmentedRegression, ABC):
     def n_coefficients(self, n_breaks: Any) -> Any:
         return (n_breaks + 1) * self.changing.shape[1] + self.fixed.shape[1] + self.n_absorbed
 
+    def residual_df(self, n_breaks: Any) -> Any:
+        return self.n - self.n_coefficients(n_breaks)
+
     def penalty(self, criterion: str, parameters: np.ndarray, dates: np.ndarray) -> np.ndarray:
         """Give the criterion's penalty for that many parameters, and break dates among them."""
         return PENALTIES[criterion](self.n, parameters, dates)

@@ -99,7 +99,7 @@ class SegmentedFit(ABC):
 
     @property
     def breaks(self) -> Breaks:
-        return self.result.breaks_by_count[self.result.chosen]
+        return self.result.breaks
 
     @property
     def variances(self) -> np.ndarray | None:
@@ -167,9 +167,13 @@ class SegmentedFit(ABC):
             factor = self._by_design_column((regime.inverse @ regime.root).T, 0.0)
             yield factor.T @ factor + np.add.outer(unknown, unknown)
 
+    def squared_residuals(self) -> np.ndarray:
+        """Square the residuals, and multiply them by weights whose geometric mean is 1."""
+        return np.square(self.model.whitening.scale(self.estimates.residuals))
+
     def segment_rss(self) -> np.ndarray:
-        squares = np.square(self.model.whitening.scale(self.estimates.residuals))
-        return np.add.reduceat(squares, [0, *self.breaks]) * self.sample.weight_scale
+        sums = np.add.reduceat(self.squared_residuals(), [0, *self.breaks])
+        return sums * self.sample.weight_scale
 
     def changes(self, level: float) -> pd.DataFrame:
         """Estimate the jump at each break and the change in each slope, with their intervals."""

@@ -54,7 +54,7 @@ class GlmModel(LikelihoodModel):
     def pearson_dispersion(self, breaks: Breaks) -> float:
         """Give the mean square of the Pearson residuals of the fit with these breaks."""
         residuals = self.loss.pearson_residuals(self.objective.fit(breaks), breaks)
-        df = max(self.n - self.n_coefficients(len(breaks)), 1)
+        df = max(self.residual_df(len(breaks)), 1)
         return self.dispersion * float(residuals @ residuals) / df
 
     def _with_dispersion_of(self, breaks: Breaks) -> Self:
@@ -101,7 +101,7 @@ class GlmFit(LikelihoodFit):
         if self.estimated_dispersion is None:
             return self._inference_given(1.0, np.inf)
         variance = self.model.pearson_dispersion(self.breaks) / self.model.dispersion
-        return self._inference_given(variance, self._residual_df)
+        return self._inference_given(variance, self.model.residual_df(len(self.breaks)))
 
     def _saturated_deviance(self) -> float:
         if self.estimated_dispersion is not None:

@@ -67,7 +67,7 @@ class LeastSquaresModel(SegmentModel):
         return changing, y, options | {"fixed": fixed if fixed.shape[1] else None}
 
     def fit(self, sample: Sample, result: SearchResult, covariance: Covariance) -> SegmentedFit:
-        model = self.with_ar_fitted(result.breaks_by_count[result.chosen])
+        model = self.with_ar_fitted(result.breaks)
         return LeastSquaresFit(model, sample, result, covariance)
 
     def deviances(self, costs: np.ndarray) -> np.ndarray:
@@ -136,7 +136,7 @@ class LeastSquaresFit(SegmentedFit):
             if count != self.result.chosen:
                 result = replace(self.result, chosen=count)
                 fit = self.model.unfiltered().fit(self.sample, result, self.covariance)
-            rss = float(np.square(self.model.whitening.scale(fit.estimates.residuals)).sum())
+            rss = float(fit.squared_residuals().sum())
         return rss * self.sample.weight_scale
 
     def criteria(self, counts: np.ndarray) -> dict[str, Any]:

@@ -183,10 +183,6 @@ class LikelihoodFit(SegmentedFit):
     def _working_model(self) -> SegmentedRegression:
         return self.model.loss.working_model(self._regimes, self.breaks)
 
-    @property
-    def _residual_df(self) -> int:
-        return self.model.n - self.model.n_coefficients(len(self.breaks))
-
     def _inference_given(self, variance: float, df: float) -> Inference:
         """Invert the information, for working errors of a known variance."""
         working = replace(self._working_model, y=self._predictor)

@@ -50,6 +50,11 @@ class SearchResult:
         """The numbers of breaks that were searched, in increasing order."""
         return sorted(self.breaks_by_count)
 
+    @property
+    def breaks(self) -> Breaks:
+        """The breaks that were chosen."""
+        return self.breaks_by_count[self.chosen]
+
     def costs(self, counts: Iterable[int]) -> np.ndarray:
         return np.array([self.cost_by_count[count] for count in counts])
 

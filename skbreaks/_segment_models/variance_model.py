@@ -61,15 +61,13 @@ class VarianceFit(LikelihoodFit):
         if self.model.regimes_are_separate:
             return infer(self.model, self.breaks, self.covariance)
         inference = self._inference_given(1.0, np.inf)
+        df = self.model.residual_df(len(self.breaks))
         pairs = zip(inference.regimes, self._regimes.variances, strict=True)
-        regimes = [
-            replace(each, variance=variance, df=self._residual_df) for each, variance in pairs
-        ]
+        regimes = [replace(each, variance=variance, df=df) for each, variance in pairs]
         return inference._replace(regimes=regimes)
 
     def changes(self, level: float) -> pd.DataFrame:
-        residuals = self.model.whitening.scale(self.estimates.residuals)
-        squares = np.square(residuals) * self.sample.weight_scale
+        squares = self.squared_residuals() * self.sample.weight_scale
         table = super().changes(level)
         return with_variance_changes(table, squares, self.breaks, level, self.sample.names)
 

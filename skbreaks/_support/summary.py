@@ -38,6 +38,11 @@ def show_date(value: Any) -> str:
     return f"{value:.15g}" if isinstance(value, float) and abs(value) >= 1e4 else show(value)
 
 
+def show_breaks(count: int) -> str:
+    """Write a number of breaks in words."""
+    return {0: "no break", 1: "1 break"}.get(count, f"{count} breaks")
+
+
 def show_pvalue(pvalue: float) -> str:
     """Give a p-value, without digits that mean nothing."""
     if np.isnan(pvalue):

@@ -38,12 +38,8 @@ _FAKED_OR_HIDDEN = Consequence(
 _MISPLACED = Consequence(
     "The breaks may be spurious or misplaced: {evidence}.", "Breaks may be spurious: {evidence}"
 )
-_BEYOND_BAI = Consequence(
-    "Bai's intervals do not cover {evidence}.", "Bai's intervals do not cover {evidence}"
-)
-_NARROW = Consequence(
-    "The intervals are too narrow: {evidence}.", "The intervals are too narrow: {evidence}"
-)
+_BEYOND_BAI = Consequence("Bai's intervals do not cover {evidence}.")
+_NARROW = Consequence("The intervals are too narrow: {evidence}.")
 _OVERCONFIDENT = Consequence("{Evidence}. Intervals are then too narrow, and p-values too small.")
 _WANDERING = Consequence(
     "The level wanders: {evidence}. Such errors also take in a real change that is spread over "
@@ -156,8 +152,7 @@ def diagnose(fit: SegmentedFit, checks: list[Check] | None = None) -> Diagnosis 
         if finding := check(fit):
             caption = f"{fit.model.noun.title()}s may be spurious: {{evidence}}"
             spurious = Consequence(f"The {caption.lower()}.", caption)
-            is_dependence = finding.remedy is None and finding.violation in DEPENDENCE
-            remedy = _dependence_remedy(fit) if is_dependence else None
+            remedy = _dependence_remedy(fit) if finding.violation in DEPENDENCE else None
             return Diagnosis(finding.consequence or spurious, [finding], remedy)
     return None
 

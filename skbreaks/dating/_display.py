@@ -29,19 +29,18 @@ def segments_display(
     name = sample.target_name
     underlying = None
     has_others = len(sample.names) > sample.layout.intercept + len(sample.along_time)
-    coef = by_row(fit.estimates.coef, fit.breaks, sample.n)
     if (has_others or sample.terms) and (is_threshold(sample) or (at_means and has_others)):
         breaks = fit.breaks if by_regime and is_threshold(sample) else ()
         held = np.column_stack([sample.design, fit.estimates.common.at(sample)])
         for rows in spans(breaks, sample.n):
             held[rows] = held[rows].mean(axis=0)
         held[:, sample.along_time] = sample.design[:, sample.along_time]
-        adjusted = fit.mean(np.einsum("nk,nk->n", held[:, :-1], coef) + held[:, -1])
+        adjusted = fit.mean(_times_coef(fit, held[:, :-1]) + held[:, -1])
         observed = observed - fitted + adjusted
         fitted = adjusted
         name += ", other terms at each regime's means" if breaks else ", other terms at their means"
     elif sample.terms:
-        underlying = fit.mean(np.einsum("nk,nk->n", sample.design, coef))
+        underlying = fit.mean(_times_coef(fit, sample.design))
     return SegmentsDisplay(
         pd.Series(observed, index=sample.dates.take(sample.used_rows), name=name),
         fitted,
@@ -51,3 +50,8 @@ def segments_display(
         means_only=sample.groups is not None and sample.tie_edges is not None,
         note=caption_of(fit),
     )
+
+
+def _times_coef(fit: SegmentedFit, design: np.ndarray) -> np.ndarray:
+    """Multiply each row of an (n, k) design by its regime's coefficients."""
+    return np.einsum("nk,nk->n", design, by_row(fit.estimates.coef, fit.breaks, fit.sample.n))

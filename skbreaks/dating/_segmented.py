@@ -167,7 +167,8 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
     @property
     def segments_(self) -> pd.DataFrame:
         """The regimes: the start and end dates and the number of rows used, n_obs."""
-        return _tables.segment_table(self._fitted())
+        check_is_fitted(self)
+        return _tables.segment_table(self._sample, self._search.breaks)
 
     @property
     def segment_rss_(self) -> np.ndarray:

@@ -95,7 +95,7 @@ def summary_parts(fit: SegmentedFit, facts: dict[str, str], n_pinned: int = 0) -
         "Structural breaks",
         facts,
         Section(f"{noun.title()}s, with 95% intervals", dates if is_estimated else dates.iloc[:0]),
-        Section("Regimes", segment_table(fit).reset_index()),
+        Section("Regimes", segment_table(fit.sample, fit.breaks).reset_index()),
         Section(f"Changes, with 95% intervals{caveat}", fit.changes(0.95).reset_index()),
         Section("Coefficients", coefficients.drop(columns=["lower", "upper"])),
         Section(f"By number of {noun}s", _path_excerpt(fit)),

@@ -1,11 +1,13 @@
 """A segmented fit's results, laid out as the data frames that users see."""
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from skbreaks._models.changes import t_columns
+from skbreaks._sample.sample import Sample
 from skbreaks._segment_models.date_intervals import DateIntervals
 from skbreaks._segment_models.fit import SegmentedFit
 
@@ -19,12 +21,12 @@ def path_table(fit: SegmentedFit) -> pd.DataFrame:
     return table
 
 
-def segment_table(fit: SegmentedFit) -> pd.DataFrame:
+def segment_table(sample: Sample, breaks: Sequence[int]) -> pd.DataFrame:
     """Tabulate each regime's first and last date, and its number of rows."""
-    edges = np.array([0, *fit.breaks, fit.sample.n])
+    edges = np.array([0, *breaks, sample.n])
     columns = {
-        "start": fit.sample.dates_before(edges[:-1] + 1).to_flat_index(),
-        "end": fit.sample.dates_before(edges[1:]).to_flat_index(),
+        "start": sample.dates_before(edges[:-1] + 1).to_flat_index(),
+        "end": sample.dates_before(edges[1:]).to_flat_index(),
         "n_obs": np.diff(edges),
     }
     return pd.DataFrame(columns, index=pd.RangeIndex(len(edges) - 1, name="segment"))

@@ -10,14 +10,7 @@ from typing import Any
 import numpy as np
 
 from skbreaks._diagnostics import dependence, regressors, variance
-from skbreaks._diagnostics.findings import (
-    Consequence,
-    Finding,
-    Remedy,
-    Violation,
-    found,
-    violations,
-)
+from skbreaks._diagnostics.findings import Consequence, Finding, Remedy, Violation, found
 from skbreaks._diagnostics.messages import Diagnosis, note
 from skbreaks._diagnostics.omitted_terms import omitted_from_history, partial_cycles
 from skbreaks._diagnostics.sample_size import (
@@ -122,7 +115,7 @@ def _of_errors(
             settings.setdefault("cov_type", "HC3")
     if uses_limit:
         findings += _far_from_limit(history, residuals, state, covariance)
-    remedy = _with_bootstrap(options, **settings) if violations(findings) else None
+    remedy = _with_bootstrap(options, **settings)
     return [Diagnosis(_FALSE_ALARMS, findings, remedy)] if findings else []
 
 

@@ -202,8 +202,7 @@ def _false_alarm(test: ConfiguredTest, outcome: Outcome) -> Iterator[Diagnosis]:
     if not test.resamples:
         findings += _far_from_limit(test, outcome)
     if findings:
-        unresolved = violations(findings)
-        yield Diagnosis(FALSE_ALARM, findings, _remedy(test, unresolved) if unresolved else None)
+        yield Diagnosis(FALSE_ALARM, findings, _remedy(test, violations(findings)))
 
 
 def _missed_break(test: ConfiguredTest, outcome: Outcome) -> Iterator[Diagnosis]:

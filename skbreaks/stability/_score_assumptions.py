@@ -48,7 +48,7 @@ def _remedy(estimation: Estimation, violated: set[Violation], cov_type: str) -> 
     family = estimation.family
     n_times = estimation.sample.n_times
     if violated <= _OF_VARIANCE:
-        other = family.overdispersed_model if family and family.has_fixed_dispersion else None
+        other = family.overdispersed_model if family else None
         return Remedy({"cov_type": "opg"}, remark=f', or model="{other}"' if other else "")
     fewest = FEWEST_SHARED_TIMES if estimation.is_least_squares else FEWEST_HAC_TIMES
     if n_times < fewest:
@@ -92,8 +92,7 @@ def _false_alarm(
     if covariance.kind == "HAC":
         findings += found(too_short_for_hac(estimation.sample))
     if findings:
-        unresolved = violations(findings)
-        remedy = _remedy(estimation, unresolved, covariance.kind) if unresolved else None
+        remedy = _remedy(estimation, violations(findings), covariance.kind)
         yield Diagnosis(_assumptions.FALSE_ALARM, findings, remedy)
 
 

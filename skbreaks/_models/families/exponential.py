@@ -181,7 +181,7 @@ class Poisson(ClosedFormMeanFamily):
     multiplier_name = "exposure"
     requirements = (_COUNTS,)
     has_fixed_dispersion = True
-    overdispersed_model = "quasipoisson"
+    overdispersed_model: str | None = "quasipoisson"
 
     def terms(self, eta: np.ndarray, y: np.ndarray, exposure: np.ndarray) -> LossTerms:
         mean = exposure * np.exp(eta)
@@ -215,6 +215,7 @@ class QuasiPoisson(Poisson):
     """Counts whose variance is an estimated multiple of their mean."""
 
     has_fixed_dispersion = False
+    overdispersed_model = None
 
 
 class Gamma(ClosedFormMeanFamily):

@@ -38,7 +38,7 @@ def _explained(gram: np.ndarray, scores: np.ndarray) -> np.ndarray:
 def sup_f(model: LeastSquaresModel, m: Any, rss: np.ndarray, reduction: np.ndarray) -> np.ndarray:
     """supF(m), from the RSS without a break and its fall."""
     left = np.where(rss - reduction > _ROUNDING * rss, rss - reduction, 0.0)
-    return ratio(reduction, left) * (model.n - model.n_coefficients(m)) / m
+    return ratio(reduction, left) * model.residual_df(m) / m
 
 
 def one_break(sums: Sums) -> np.ndarray:

@@ -32,7 +32,7 @@ def sup_f(
         return np.inf
     if covariance.robust:
         return _robust_wald(model, best.breaks, covariance) / m
-    variance = best.cost / (model.n - model.n_coefficients(m))
+    variance = best.cost / model.residual_df(m)
     return max(no_break.cost - best.cost, 0.0) / m / variance
 
 
