@@ -49,7 +49,8 @@ def _with_new_names(value: Any) -> Any:
 
 def _to_format_3(state: dict[str, Any]) -> dict[str, Any]:
     state = {_ATTRIBUTES.get(name, name): _with_new_names(value) for name, value in state.items()}
-    state.pop("_variances", None)  # they follow from the sample and the breaks
+    if "_variances" in state and state["_search"]["likelihood"]["name"] != "gaussian":
+        state["_variances"] = None  # format 2 held stand-ins for the other families
     if outcome := state.get("_outcome"):
         # Format 2 held the covariance only as its label, such as "HAC (Andrews)".
         outcome["cov_type"] = outcome["covariance"].split()[0]

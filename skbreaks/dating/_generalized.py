@@ -219,6 +219,11 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
             display.spread = by_row(np.sqrt(variances), fit.breaks, fit.sample.n)
         return display
 
+    def _keep_fit(self, fit: LikelihoodFit) -> Self:
+        super()._keep_fit(fit)
+        self._variances = fit.variances
+        return self
+
     def _likelihood(self) -> Likelihood:
         check_is_fitted(self)
         assert self._search.likelihood is not None
@@ -227,9 +232,10 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
     @property
     def variance_(self) -> np.ndarray:
         """Each regime's error variance, at weight 1. Only the Gaussian model has it."""
-        if (variances := self._fitted().variances) is None:
+        check_is_fitted(self)
+        if self._variances is None:
             raise AttributeError('variance_ exists only for model="gaussian".')
-        return variances
+        return self._variances
 
     @property
     def scale_(self) -> float:

@@ -144,3 +144,21 @@ def test_a_format_1_fit_has_the_later_methods():
     assert (len(stored.effects_), len(stored.ar_coef_)) == (0, 0)
     ramp = load("transformer_with_known_dates").set_params(encode="ramp").transform(X)
     assert ramp[-1].tolist() == [23]
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_only_a_gaussian_fit_in_format_2_keeps_its_variances(family, monkeypatch):
+    monkeypatch.setattr(
+        skbreaks.GeneralizedBreakpointRegressor,
+        "__setstate__",
+        lambda self, state: vars(self).update(state),
+    )
+    state = vars(load("generalized"))  # as format 2 stored it
+    monkeypatch.undo()
+    state["_search"]["likelihood"]["name"] = family
+    model = skbreaks.GeneralizedBreakpointRegressor()
+    model.__setstate__(state)
+    if family == "gaussian":
+        assert model.variance_.tolist() == state["_variances"].tolist()
+    else:
+        assert not hasattr(model, "variance_")
