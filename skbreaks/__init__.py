@@ -4,6 +4,7 @@ from skbreaks import datasets, plotting
 from skbreaks._support.warn import AssumptionWarning
 from skbreaks.dating._auto import AutoBreakpointRegressor
 from skbreaks.dating._bai_perron import BaiPerronTest
+from skbreaks.dating._event_regressor.estimator import EventRegressor
 from skbreaks.dating._generalized import GeneralizedBreakpointRegressor
 from skbreaks.dating._kinks import KinkRegressor
 from skbreaks.dating._regressor import BreakpointRegressor
@@ -22,6 +23,7 @@ __all__ = [
     "BaiPerronTest",
     "BreakFactorTransformer",
     "BreakpointRegressor",
+    "EventRegressor",
     "GeneralizedBreakpointRegressor",
     "KinkRegressor",
     "MFluctuationTest",

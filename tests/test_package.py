@@ -14,6 +14,7 @@ LAYERS = [
     ["plotting", "datasets"],
     ["_estimator"],
     ["_diagnostics"],
+    ["_events"],
     ["_segment_models"],
     ["_search", "_distributions"],
     ["_models"],

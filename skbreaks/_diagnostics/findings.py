@@ -17,6 +17,7 @@ class Violation(Enum):
     HETEROSKEDASTICITY = "heteroskedasticity"
     CHANGING_VARIANCE = "changing variance"
     OVERDISPERSION = "overdispersion"
+    RARE_COUNTS = "rare counts"
     OUTLIERS = "outliers"
     OMITTED_TREND = "an omitted trend"
     OMITTED_CYCLE = "an omitted cycle"

@@ -122,6 +122,10 @@ class Estimator(BaseEstimator):
         is_auto = name in self._AUTOMATIC and isinstance(value, str) and value.lower() == "auto"
         return unset if is_auto else value
 
+    def _chooses(self, name: str) -> bool:
+        """Say whether a parameter is left to the fit."""
+        return self._input(name, unset=self) is self
+
     def _check_parameters(self) -> None:
         """Refuse the values that no data could make valid, and warn of those without effect."""
         validate.flag("fit_intercept", self.fit_intercept)
@@ -190,6 +194,10 @@ class Estimator(BaseEstimator):
     def _for_screening(self) -> Self:
         """Give the estimator to clone for each of many series."""
         return self
+
+    def _screened_row(self) -> dict[str, Any]:
+        """Give a fit's values of ``_SCREENED``."""
+        return {name: getattr(self, f"{name}_") for name in self._SCREENED}
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

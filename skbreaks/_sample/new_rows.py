@@ -103,7 +103,7 @@ def locate_rows(
     if has_axis and absent:
         raise absent_error(terms[absent[0]])
     if not has_axis and (with_trend or absent or (regime is None and len(breakpoints))):
-        ranks = _training_ranks(sample, table, design, coordinates, given)
+        ranks = training_ranks(sample, table, design, coordinates, given)
         unknown = ranks == UNKNOWN
         found = np.where(unknown, len(breakpoints), np.searchsorted(breakpoints, ranks, "right"))
         found[unknown & incomplete] = -1
@@ -145,7 +145,7 @@ def _trend_error() -> ValueError:
     )
 
 
-def _training_ranks(
+def training_ranks(
     sample: Sample, table: Table, design: np.ndarray, coordinates: np.ndarray, labelled: list[int]
 ) -> np.ndarray:
     """Find where in the training sample's time order each row stands, or ``UNKNOWN``."""

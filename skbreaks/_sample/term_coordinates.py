@@ -14,6 +14,9 @@ from skbreaks._sample.steps import Step, find_step, moments
 from skbreaks._sample.table import Table, missing_error
 from skbreaks._sample.terms import Term, common_columns, match_labels, read_labels, unseen_error
 
+# Two years without a leap day, or of 52 weeks each, fall just short of two mean years.
+_TWICE = 1.99
+
 
 def _labels_of(source: int | str, table: Table | None, y_index: pd.Index | None) -> Any:
     if isinstance(source, int):
@@ -102,9 +105,10 @@ def absent_error(term: Term) -> ValueError:
     )
 
 
-def calendar_cycles(sample: Sample) -> list[str]:
-    """Give those of "year", "week" and "day" that the axis resolves and the used
-    rows cover twice.
+def calendar_cycles(sample: Sample, least_years: float = _TWICE) -> list[str]:
+    """Give those of "year", "week" and "day" that the axis resolves and the used rows cover twice.
+
+    ``least_years`` can ask for less of a year.
     """
     dates = sample.dates
     if sample.layout.time_source is None or not isinstance(
@@ -115,8 +119,8 @@ def calendar_cycles(sample: Sample) -> list[str]:
     ends = moments(dates.take(sample.among_all_rows(np.array([0, sample.n - 1]))), step.local)
     covered = np.ptp(step.count(ends)) + 1
     lengths = {name: steps_in(name, step) for name in CALENDAR}
-    # Two years without a leap day, or of 52 weeks each, fall just short of two mean years.
-    return [name for name, length in lengths.items() if 2 <= length <= covered / 1.99]
+    needed = dict.fromkeys(CALENDAR, _TWICE) | {"year": least_years}
+    return [name for name, length in lengths.items() if 2 <= length <= covered / needed[name]]
 
 
 def future_terms(sample: Sample, count: int) -> tuple[np.ndarray | None, np.ndarray]:

@@ -1,9 +1,6 @@
 """Parts of docstrings that several estimators share, so that they cannot drift apart."""
 
-SHARED_DOCS = {
-    "input": """\
-fit_intercept : bool, default=True
-    Whether to add an intercept. X needs no constant column.
+_AXIS_AND_FEATURES = """\
 order_by : str, int or None, default="auto"
     The time axis. ``"auto"`` takes X's only date column, else a date index on X (on y if X has
     no index), else the order of the rows. A name or position takes that column, of dates or
@@ -14,7 +11,15 @@ features : list of str or int, default=None
     ``[]`` none.
 missing : {"raise", "drop"}, default="raise"
     Whether rows with NaN or NaT are an error or are left out. Positions in the results count
-    the rows as given.""",
+    the rows as given."""
+
+SHARED_DOCS = {
+    "input": """\
+fit_intercept : bool, default=True
+    Whether to add an intercept. X needs no constant column.
+"""
+    + _AXIS_AND_FEATURES,
+    "axis_and_features": _AXIS_AND_FEATURES,
     "trend": """\
 trend : bool, default=False
     Whether to add the time axis, or the row number, as a last regressor named ``"trend"``.

@@ -70,8 +70,9 @@ def make_summary(
     facts: Mapping[str, str],
     tables: Mapping[str, pd.DataFrame] | None = None,
     notes: Sequence[str] = (),
+    sentences: Sequence[str] = (),
 ) -> Summary:
-    """Lay out labelled facts, then tables (without their index), then notes."""
+    """Lay out labelled facts, a list of sentences, tables (without their index), and notes."""
     indent = max(map(len, facts)) + 2
     lines = [title, "=" * len(title)]
     # MathJax would read the text between two dollar signs as a formula.
@@ -82,6 +83,10 @@ def make_summary(
         page.append(f"<tr><th {left}>{html.escape(label)}</th>")
         page.append(f"<td {left}>{html.escape(fact)}</td></tr>")
     page.append("</table>")
+    if sentences:
+        wrapper = textwrap.TextWrapper(_WIDTH, "- ", "  ", break_on_hyphens=False)
+        lines += ["", *map(wrapper.fill, sentences)]
+        page += ["<ul>", *(f"<li>{html.escape(each)}</li>" for each in sentences), "</ul>"]
     for heading, table in (tables or {}).items():
         text = _as_text(table)
         lines += ["", heading, "-" * len(heading), *_aligned(text)]

@@ -137,9 +137,6 @@ class AutoBreakpointRegressor(SegmentedRegressor):
         self.effects = effects
         self.missing = missing
 
-    def _chooses(self, name: str) -> bool:
-        return self._input(name, unset=self) is self
-
     def _check_parameters(self) -> None:
         super()._check_parameters()
         validate.count('ar_order, unless "auto",', self._input("ar_order", 0))

@@ -1,11 +1,16 @@
 """What every estimator that finds breaks has."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
+from sklearn.utils.validation import check_is_fitted
 
 from skbreaks._estimator.base import Estimator, defaults
+from skbreaks._sample.new_rows import Rows, locate_rows, rows_of_target
+from skbreaks._sample.reading import read_target
 from skbreaks._sample.sample import Sample
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.search_result import SearchResult
@@ -35,6 +40,74 @@ class DatingEstimator(Estimator):
         self.breakpoints_ = breakpoints
         self.break_dates_ = dates
         self.n_breaks_ = len(breakpoints)
+
+
+class FittedRegimes(NamedTuple):
+    """What the transformer needs of a regressor, beside its breaks."""
+
+    sample: Sample
+    fixed: tuple[int, ...]  # the design's columns whose coefficients do not change
+    knots: tuple[float, ...] | None = None  # a broken line's
+
+
+class BreakRegressor(RegressorMixin, DatingEstimator):
+    """A regressor whose breaks divide the rows into regimes."""
+
+    _passed_as: str | None = None  # the parameter of another estimator that holds this one
+
+    def _regimes(self) -> FittedRegimes:
+        raise NotImplementedError
+
+    def _break_times(self) -> pd.Index:
+        """Give the last moment of each old regime."""
+        return self._sample.dates.take(self.breakpoints_ - 1)
+
+    def _locate(self, X: Any, **options: Any) -> Rows:
+        """Read new rows, and find the regime of each."""
+        breaks = self.breakpoints_, self._break_times()
+        drop = self._drops_missing()
+        return locate_rows(self._sample, self._read_table(X), *breaks, drop_missing=drop, **options)
+
+    def predict_segment(self, X: Any) -> np.ndarray:
+        """Give each row's regime, by the rules of :meth:`predict`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or None
+            The rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Regimes from 0. With ``missing="drop"``, -1 where missing values hide the regime.
+        """
+        check_is_fitted(self)
+        return self._locate(X, needs_trend=False).regime
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Give the R² of the predictions, without incomplete rows if ``missing="drop"``.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or None
+            The rows.
+        y : array-like of shape (n_samples,)
+            Their responses.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Their weights in the score.
+
+        Returns
+        -------
+        float
+            The coefficient of determination.
+        """
+        check_is_fitted(self)
+        X = rows_of_target(self._sample, y) if X is None else X
+        predictions = self.predict(X)
+        observed = read_target(self._read_table(X), y, self._drops_missing()).values
+        complete = ~np.isnan(observed + predictions)
+        weights = None if sample_weight is None else np.asarray(sample_weight)[complete]
+        return float(r2_score(observed[complete], predictions[complete], sample_weight=weights))
 
 
 def check_count(noun: str, count: Any, most: Any) -> None:

@@ -6,16 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import RegressorMixin
-from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from skbreaks._diagnostics.messages import Diagnosis, warn_of
 from skbreaks._estimator.base import defaults
 from skbreaks._linear.covariance import check_covariance, read_covariance
 from skbreaks._models.segmented import by_row
-from skbreaks._sample.new_rows import Rows, locate_rows, rows_of_target, training_frame
-from skbreaks._sample.reading import read_target
+from skbreaks._sample.new_rows import Rows, training_frame
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.table import read_weights
 from skbreaks._segment_models.base import SegmentModel
@@ -30,7 +27,7 @@ from skbreaks._support.summary import Summary
 from skbreaks._support.warn import Caveat, warn
 from skbreaks.dating import _tables
 from skbreaks.dating._assumptions import diagnose, diagnose_intervals
-from skbreaks.dating._base import TEST_PARAMETERS, DatingEstimator
+from skbreaks.dating._base import TEST_PARAMETERS, BreakRegressor, FittedRegimes
 from skbreaks.dating._display import segments_display
 from skbreaks.dating._summary import SummaryParts, least_squares_facts, regime_facts, summary_parts
 from skbreaks.plotting import PathDisplay, SegmentsDisplay
@@ -38,7 +35,7 @@ from skbreaks.plotting import PathDisplay, SegmentsDisplay
 _INTERVAL_METHODS = ("auto", "bai", "likelihood")
 
 
-class SegmentedRegressor(RegressorMixin, DatingEstimator):
+class SegmentedRegressor(BreakRegressor):
     """A regression with regimes.
 
     A subclass's ``fit`` finds the breaks and calls ``_conclude``. Every table is computed from a
@@ -47,7 +44,6 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
     """
 
     _search: SearchResult
-    _passed_as: str | None = None  # the parameter of another estimator that holds this one
     _common = CommonTerms()  # which a fit in format 1 lacks
 
     def _model(self, sample: Sample, result: SearchResult) -> SegmentModel:
@@ -64,9 +60,12 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         return predictor
 
     def _break_times(self) -> pd.Index:
-        """Give the last moment of each old regime."""
         known = self._search.known
-        return self._sample.dates.take(self.breakpoints_ - 1) if known is None else known
+        return super()._break_times() if known is None else known
+
+    def _regimes(self) -> FittedRegimes:
+        search = self._search
+        return FittedRegimes(self._sample, search.spec.fixed, search.knots.get(search.chosen))
 
     def _summary_parts(self, fit: Any) -> SummaryParts:
         return summary_parts(fit, regime_facts(fit) | least_squares_facts(fit))
@@ -187,12 +186,6 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         check_is_fitted(self)
         return np.array(self._common.ar)
 
-    def _locate(self, X: Any, **options: Any) -> Rows:
-        """Read new rows, and find the regime of each."""
-        breaks = self.breakpoints_, self._break_times()
-        drop = self._drops_missing()
-        return locate_rows(self._sample, self._read_table(X), *breaks, drop_missing=drop, **options)
-
     def _regime_coef(self) -> np.ndarray:
         """Give each regime's coefficients of the design's columns, but for the intercept."""
         return self.coef_
@@ -276,47 +269,6 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
             relative = relative / self._sample.weight_scale
         bounds = fit.prediction_bounds(rows, self._predictor(rows), relative, level, multipliers)
         return pd.DataFrame({"lower": bounds[0], "upper": bounds[1]}, index=index)
-
-    def predict_segment(self, X: Any) -> np.ndarray:
-        """Give each row's regime, by the rules of :meth:`predict`.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features) or None
-            The rows.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-            Regimes from 0. With ``missing="drop"``, -1 where missing values hide the regime.
-        """
-        check_is_fitted(self)
-        return self._locate(X, needs_trend=False).regime
-
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Give the R² of the predictions, without incomplete rows if ``missing="drop"``.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features) or None
-            The rows.
-        y : array-like of shape (n_samples,)
-            Their responses.
-        sample_weight : array-like of shape (n_samples,), default=None
-            Their weights in the score.
-
-        Returns
-        -------
-        float
-            The coefficient of determination.
-        """
-        check_is_fitted(self)
-        X = rows_of_target(self._sample, y) if X is None else X
-        predictions = self.predict(X)
-        observed = read_target(self._read_table(X), y, self._drops_missing()).values
-        complete = ~np.isnan(observed + predictions)
-        weights = None if sample_weight is None else np.asarray(sample_weight)[complete]
-        return float(r2_score(observed[complete], predictions[complete], sample_weight=weights))
 
     def coef_table(self, level: float = 0.95) -> pd.DataFrame:
         """Tabulate each regime's coefficients with their standard errors under ``cov_type``.
@@ -454,7 +406,9 @@ class SegmentedRegressor(RegressorMixin, DatingEstimator):
         intervals = fit.date_intervals(level, method, het_reg=het_reg, het_err=het_err)
         if diagnosis := diagnose_intervals(fit, method):
             warn_of(diagnosis)
-        return _tables.interval_table(fit, intervals)
+        return _tables.interval_table(
+            fit.sample, fit.breaks, intervals, fit.interval_dates(intervals)
+        )
 
     def summary(self) -> Summary:
         """Report the breaks, the changes, the regimes and the path, with notes on what looks wrong.

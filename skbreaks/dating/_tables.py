@@ -51,12 +51,12 @@ def covariance_table(fit: SegmentedFit) -> pd.DataFrame:
     return pd.DataFrame(matrices, _coefficient_index(fit), fit.sample.names)
 
 
-def interval_table(fit: SegmentedFit, intervals: DateIntervals) -> pd.DataFrame:
-    """Tabulate each break and its interval, as breakpoints and as dates."""
-    cuts = {"lower": intervals.lower, "breakpoint": np.array(fit.breaks), "upper": intervals.upper}
-    columns = {name: fit.sample.breakpoints(values) for name, values in cuts.items()}
-    columns |= zip(
-        ("lower_date", "break_date", "upper_date"), fit.interval_dates(intervals), strict=True
-    )
+def interval_table(
+    sample: Sample, breaks: Sequence[int], intervals: DateIntervals, dates: Sequence[pd.Index]
+) -> pd.DataFrame:
+    """Tabulate each break and its interval, as breakpoints and as these three sets of dates."""
+    cuts = {"lower": intervals.lower, "breakpoint": np.array(breaks), "upper": intervals.upper}
+    columns = {name: sample.breakpoints(values) for name, values in cuts.items()}
+    columns |= zip(("lower_date", "break_date", "upper_date"), dates, strict=True)
     columns["clipped"] = intervals.clipped
-    return pd.DataFrame(columns, index=pd.RangeIndex(len(fit.breaks), name="break"))
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(breaks), name="break"))

@@ -21,10 +21,9 @@ from skbreaks._sample.time_regressor import with_trend
 from skbreaks._segment_models.specification import fixed_columns
 from skbreaks._support import validate
 from skbreaks._support.warn import warn
-from skbreaks.dating._base import SEARCH_PARAMETERS, DatingEstimator
+from skbreaks.dating._base import SEARCH_PARAMETERS, BreakRegressor, DatingEstimator
 from skbreaks.dating._encodings import ENCODINGS, NO_BREAK, EncodedFit, OutputColumn
 from skbreaks.dating._regressor import BreakpointRegressor
-from skbreaks.dating._segmented import SegmentedRegressor
 
 _MODEL_PARAMETERS = (
     "fit_intercept",
@@ -63,7 +62,7 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         Known breaks, each the last date of an old regime. They replace the search, so ``fit``
         needs no y. Where X has the time axis, they may be later than the last row.
     estimator : estimator, default=None
-        Any of the four dating regressors, a clone of which finds the breaks in place of the search.
+        Any of the package's regressors, a clone of which finds the breaks in place of the search.
         It is given ``fixed`` and the input parameters that are set here.
     {segments}
     {covariance}
@@ -169,12 +168,12 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         inner_drops = str(getattr(self.estimator, "missing", "")).lower() == "drop"
         return super()._drops_missing() or inner_drops
 
-    def _reader(self) -> SegmentedRegressor:
+    def _reader(self) -> BreakRegressor:
         """Give the estimator that finds the breaks, unfitted."""
         if self.estimator is None:
             names = defaults(BreakpointRegressor).keys() & defaults(type(self)).keys()
             return BreakpointRegressor(**{name: getattr(self, name) for name in names})
-        if not isinstance(self.estimator, SegmentedRegressor) or self.break_dates is not None:
+        if not isinstance(self.estimator, BreakRegressor) or self.break_dates is not None:
             raise ValueError(
                 "estimator must be one of skbreaks' dating regressors, and takes the place of "
                 f"break_dates; got {self.estimator!r} and break_dates={self.break_dates!r}."
@@ -258,16 +257,16 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         regressor._passed_as = "estimator"  # so that its warnings name a call that suits here
         regressor.fit(X, y, **given)
         del regressor._passed_as
-        sample, search = regressor._sample, regressor._search
-        if search.n_resamples and self.estimator is None:
-            self._warn_unused(["hac_lags"], "on the bootstrap")
-        self._keep_breaks(sample, regressor.breakpoints_, regressor.break_dates_)
+        regimes = regressor._regimes()
+        self._keep_breaks(regimes.sample, regressor.breakpoints_, regressor.break_dates_)
         self._break_times = regressor._break_times()
-        self._knots = search.knots.get(search.chosen)
+        self._knots = regimes.knots
         if self.estimator is None:
-            self._fixed = fixed_columns(sample, self.fixed)
+            if regressor._search.n_resamples:
+                self._warn_unused(["hac_lags"], "on the bootstrap")
+            self._fixed = fixed_columns(regimes.sample, self.fixed)
         else:
-            self._fixed = search.spec.fixed
+            self._fixed = regimes.fixed
             self.estimator_ = regressor
         return self
 

@@ -1,6 +1,7 @@
 """What the estimators' ``plot`` methods return. matplotlib is imported when one is drawn."""
 
 from skbreaks.plotting._dating import PathDisplay, SegmentsDisplay
+from skbreaks.plotting._events import EventsDisplay
 from skbreaks.plotting._process import ProcessDisplay
 
-__all__ = ["PathDisplay", "ProcessDisplay", "SegmentsDisplay"]
+__all__ = ["EventsDisplay", "PathDisplay", "ProcessDisplay", "SegmentsDisplay"]

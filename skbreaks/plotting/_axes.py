@@ -12,6 +12,7 @@ from skbreaks._sample.time_axis import period_starts
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, VERMILION = "#0072B2", "#D55E00"
+SKY_BLUE, ORANGE, GREEN, PURPLE = "#56B4E9", "#E69F00", "#009E73", "#CC79A7"
 GREY, BLACK = "#7F7F7F", "#1A1A1A"
 
 _TEX = {character: "\\" + character for character in "#$%&_{}"} | {

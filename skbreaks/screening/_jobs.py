@@ -114,7 +114,7 @@ class Job:
             estimator._fit_history(*parts[0], self.critical_values)
             for batch in parts[1:]:
                 estimator.partial_fit(*batch)
-        values = {name: getattr(estimator, f"{name}_") for name in estimator._SCREENED}
+        values = estimator._screened_row()
         is_array = (np.ndarray, pd.Index, pd.Series)
         return {name: v.tolist() if isinstance(v, is_array) else v for name, v in values.items()}
 

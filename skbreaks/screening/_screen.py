@@ -129,7 +129,9 @@ def _column(name: str, values: list[Any]) -> pd.Series:
     """Give a result column, whose type survives the missing values of series that failed."""
     if name in _COUNTS or name == "reject":
         return pd.Series(values, dtype="boolean" if name == "reject" else "Int64")
-    if name in ("statistic", "pvalue", "critical_value", "rss"):
+    if name in ("statistic", "pvalue", "critical_value", "rss") or name.endswith(
+        ("_size", "_evidence")
+    ):
         return pd.Series(values, dtype=float)
     present = [value for value in values if value is not None]
     if present and all(map(validate.is_count, present)):

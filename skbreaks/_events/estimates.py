@@ -1,0 +1,161 @@
+"""What a fit keeps of the chosen model, and the components that follow from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+from scipy.linalg import solveh_banded
+
+from skbreaks._events.errors import T_DF, T_VARIANCE
+from skbreaks._events.fit import EventFit
+from skbreaks._events.model import Columns, EventModel, columns_of, design_of
+from skbreaks._events.regression import EventRegression
+from skbreaks._events.series import EventSeries
+from skbreaks._linear.innovations import predictors
+from skbreaks._support.storage import record
+
+_WANDERING = 0.8  # a sum of AR coefficients, from which a reader sees the errors as the level
+_T_INFLATION = (T_DF + 3) / (T_DF + 1)  # the inverse information of t over that of its weights
+
+
+@record("event_estimates")
+@dataclass(frozen=True, eq=False)
+class EventEstimates:
+    """The estimates, on the scale of y or with ``is_log`` of its logarithm."""
+
+    model: EventModel
+    is_log: bool
+    coef: np.ndarray
+    covariance: np.ndarray
+    drift_variance: float
+    outlier_sizes: np.ndarray
+    outlier_variances: np.ndarray
+    errors: np.ndarray  # each used row's; an outlier's is interpolated
+    ar: tuple[float, ...]
+    heavy_tails: bool
+    innovation_variances: np.ndarray  # in each regime of the variance, at a weight of 1
+    df: int
+
+    @property
+    def wanders(self) -> bool:
+        """Whether the errors are nearly a random walk."""
+        return sum(self.ar) >= _WANDERING
+
+    @property
+    def error_variances(self) -> np.ndarray:
+        """The stationary variance of the errors in each regime."""
+        found = predictors(self.ar)
+        assert found is not None
+        return self.innovation_variances * found[1][0]
+
+    def quantile(self, level: float) -> float:
+        """Give the standard errors on each side of an estimate's interval."""
+        return float(special.stdtrit(self.df, (1 + level) / 2))
+
+
+def estimates_of(fit: EventFit, solved: EventRegression) -> EventEstimates:
+    """Gather a fit's estimates, with variances that allow for its degrees of freedom."""
+    model = fit.model
+    errors = fit.errors
+    df = max(fit.series.n - len(model.outliers) - solved.columns.drift.start - len(errors.ar), 1)
+    factor = (solved.whitened_residuals @ solved.whitened_residuals + solved.drift_penalty) / df
+    inflation = factor * (_T_INFLATION if errors.heavy_tails else 1.0)
+    loadings = solved.outlier_loadings
+    outlier_variances = np.einsum("ik,ik->i", loadings @ solved.covariance, loadings)
+    if solved.outlier_columns is not None:
+        outlier_variances += solved.outlier_columns.solve(np.eye(len(loadings))).diagonal()
+    tails = T_VARIANCE if errors.heavy_tails else 1.0
+    return EventEstimates(
+        model,
+        fit.series.is_log,
+        solved.coef,
+        inflation * solved.covariance,
+        factor * solved.drift_variance,
+        solved.outlier_sizes,
+        factor * tails * outlier_variances,
+        solved.residuals,
+        errors.ar,
+        errors.heavy_tails,
+        factor * tails * errors.variances[[0, *model.variance_breaks]],
+        df,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """The components at the used rows, which sum to the response."""
+
+    series: EventSeries
+    estimates: EventEstimates
+
+    @cached_property
+    def columns(self) -> Columns:
+        return columns_of(self.estimates.model, self.series)
+
+    @cached_property
+    def design(self) -> np.ndarray:
+        return design_of(self.estimates.model, self.series, self.series.points)
+
+    def places(self, *kinds: str) -> list[slice]:
+        """Give the columns of the events of these kinds."""
+        return [place for event, place in self.columns.events.items() if event.kind in kinds]
+
+    def sum_of(self, *places: slice) -> np.ndarray:
+        parts = (self.design[:, place] @ self.estimates.coef[place] for place in places)
+        return sum(parts, np.zeros(self.series.n))
+
+    @cached_property
+    def slow_errors(self) -> np.ndarray:
+        """The part of wandering errors that belongs to the level, by Whittaker's smoother.
+
+        It averages over about the square root of the errors' memory, which leaves the remainder a
+        small share of their variance.
+        """
+        estimates = self.estimates
+        n = self.series.n
+        if not estimates.wanders:
+            return np.zeros(n)
+        memory = min(1 / (1 - sum(estimates.ar)), n / 25)
+        stiffness = memory / self.series.gaps[1:]
+        bands = np.array([np.ones(n), np.append(-stiffness, 0.0)])
+        bands[0, 1:] += stiffness
+        bands[0, :-1] += stiffness
+        return solveh_banded(bands, estimates.errors, lower=True)
+
+    @cached_property
+    def continuous_level(self) -> np.ndarray:
+        """The level without its steps."""
+        places = slice(0, 1), self.columns.trend, self.columns.drift, *self.places("slope")
+        return self.sum_of(*places) + self.slow_errors
+
+    @cached_property
+    def level(self) -> np.ndarray:
+        return self.continuous_level + self.sum_of(*self.places("level"))
+
+    @cached_property
+    def season(self) -> np.ndarray:
+        return self.sum_of(*self.columns.seasons, *self.places("season"))
+
+    @cached_property
+    def regressors(self) -> np.ndarray:
+        return self.sum_of(self.columns.regressors)
+
+    @cached_property
+    def transients(self) -> np.ndarray:
+        values = self.sum_of(*self.places("shock"))
+        values[list(self.estimates.model.outliers)] += self.estimates.outlier_sizes
+        return values
+
+    @cached_property
+    def fitted(self) -> np.ndarray:
+        return self.level + self.season + self.regressors + self.transients
+
+    @property
+    def remainder(self) -> np.ndarray:
+        return self.series.response - self.fitted
+
+    def in_units(self, values: np.ndarray) -> np.ndarray:
+        """Give values of the response in y's units."""
+        with np.errstate(over="ignore"):
+            return np.exp(values) if self.series.is_log else values

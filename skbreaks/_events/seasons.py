@@ -1,0 +1,111 @@
+"""The search's moves for seasons: how many waves each cycle has, and where its pattern changes."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from skbreaks._events.fit import EventFit
+from skbreaks._events.gains import EventScan
+from skbreaks._events.model import Event, EventModel, Season
+from skbreaks._events.moves import PROMISING, extra_cost
+from skbreaks._events.regression import regress
+from skbreaks._events.space import ModelSpace, free_cuts
+
+_MOST_FREE_WAVES = 12  # of a cycle whose pattern is not held, and of a change in a pattern
+# A pattern that is repeated so often hardly depends on the events, so the search may hold it.
+_LEAST_REPEATS_TO_HOLD = 6
+
+
+def fullest_seasons(space: ModelSpace) -> tuple[Season, ...]:
+    """Give each cycle all the waves that it may have."""
+    return tuple(Season(counts[-1]) for counts in space.n_waves)
+
+
+def with_free_seasons(model: EventModel) -> EventModel:
+    """Give the model with no pattern held."""
+    return replace(model, seasons=tuple(Season(season.n_waves) for season in model.seasons))
+
+
+def _with_season(model: EventModel, cycle: int, season: Season) -> EventModel:
+    seasons = (*model.seasons[:cycle], season, *model.seasons[cycle + 1 :])
+    changes = [event for event in model.of_kind("season") if event.cycle == cycle]
+    return replace(model, seasons=seasons).changed(drop=() if season.n_waves else changes)
+
+
+def choose_waves(fit: EventFit) -> EventModel:
+    """Fit all the waves at once, and keep as many of each cycle's as pay for themselves."""
+    n = fit.series.n
+    model = fit.model
+    solved = regress(fit.series, replace(model, seasons=fullest_seasons(fit.space)), fit.errors)
+    rss = solved.whitened_residuals @ solved.whitened_residuals + solved.drift_penalty
+    rss = max(rss, n * fit.series.least_variance / fit.errors.variances.min())
+    for cycle, place in enumerate(solved.columns.seasons):
+        # The factor of the waves' precision gives what each adds to those before it.
+        root = np.linalg.qr(solved.inverse_factor[:, place][:, ::-1], mode="r")[::-1, ::-1]
+        parts = np.linalg.solve(root.T, solved.coef[place])
+        left_out = np.append(np.cumsum(parts[::-1] ** 2)[::-1], 0.0)
+        criteria = {
+            count: n * np.log(rss + left_out[count])
+            + fit.penalty_of(_with_season(model, cycle, Season(count)))
+            for count in fit.space.n_waves[cycle]
+        }
+        count = min(criteria, key=criteria.__getitem__)
+        is_held = count > _MOST_FREE_WAVES and fit.series.repeats[cycle] >= _LEAST_REPEATS_TO_HOLD
+        pattern = tuple(solved.coef[place][:count].tolist()) if is_held else ()
+        model = _with_season(model, cycle, Season(count, pattern))
+    return model
+
+
+def change_waves(fit: EventFit) -> Iterator[EventModel]:
+    """Propose the best numbers of waves given the events, and to do without a doubtful cycle."""
+    if fit.model.seasons:
+        yield choose_waves(fit)
+    for cycle, counts in enumerate(fit.space.n_waves):
+        if fit.series.repeats[cycle] < _LEAST_REPEATS_TO_HOLD:
+            yield _with_season(fit.model, cycle, Season(counts[0]))
+
+
+def season_cuts(fit: EventFit, model: EventModel, cycle: int) -> np.ndarray:
+    """Give the cuts that leave a whole cycle on either side, before another change of it."""
+    n = fit.series.n
+    taken = [event.start for event in model.of_kind("season") if event.cycle == cycle]
+    least = max(int(np.ceil(n / fit.series.repeats[cycle])), fit.space.min_size)
+    return np.flatnonzero(free_cuts(taken, n, least))
+
+
+def _season_changes(
+    fit: EventFit, model: EventModel, scan: EventScan, cycle: int
+) -> Iterator[EventModel]:
+    """Propose the best change of amplitude, and the best of shape, for a model and its scan."""
+    season = model.seasons[cycle]
+    cuts = season_cuts(fit, model, cycle)
+    if not len(cuts):
+        return
+    pattern = season.pattern or tuple(scan.solved.coef[scan.solved.columns.seasons[cycle]].tolist())
+    # A season that starts or reverses may have no waves on average.
+    n_waves = min(season.n_waves or 2, fit.space.n_waves[cycle][-1], _MOST_FREE_WAVES)
+    options = [Event(0, "season", cycle=cycle, n_waves=n_waves)]
+    if any(pattern):
+        options.append(Event(0, "season", cycle=cycle, pattern=pattern))
+    if not season.n_waves:
+        model = _with_season(model, cycle, Season(n_waves))
+    for like in options:
+        gains = scan.season_gains(model, like, cuts)
+        larger = model.changed(add=[replace(like, start=int(cuts[gains.argmax()]))])
+        if gains.max() > PROMISING * extra_cost(fit, larger):
+            yield larger
+
+
+def add_season_changes(fit: EventFit, scan: EventScan) -> Iterator[EventModel]:
+    """Propose a change in each cycle."""
+    if "season" in fit.space.kinds:
+        for cycle in range(len(fit.model.seasons)):
+            yield from _season_changes(fit, fit.model, scan, cycle)
+
+
+def move_season_changes(fit: EventFit) -> Iterator[EventModel]:
+    """Propose to replace each change of season by the best one that the others leave."""
+    for event in fit.model.of_kind("season"):
+        rest = fit.model.changed(drop=[event])
+        yield from _season_changes(fit, rest, EventScan(fit, rest, fit.errors), event.cycle)

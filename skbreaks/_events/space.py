@@ -1,0 +1,53 @@
+"""The models among which the search may choose, given the user's parameters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skbreaks._events.model import EventModel
+
+_LEAST_ROWS_OF_A_VARIANCE = 10  # fewer can be quiet by chance, or be fitted exactly
+MOST_EVENTS = 80  # other than outliers; the work grows with the square of their number
+MOST_OUTLIERS = 2000
+
+
+@dataclass(frozen=True)
+class ModelSpace:
+    """The values that each choice may take. A pinned choice has one."""
+
+    kinds: frozenset[str]
+    min_size: int
+    penalty_scale: float
+    trends: tuple[bool, ...]
+    drifts: tuple[str | None, ...]
+    ar_orders: range
+    heavy_tails: tuple[bool, ...]
+    n_waves: tuple[tuple[int, ...], ...]  # for each cycle, in rising order
+
+    @property
+    def variance_size(self) -> int:
+        """The fewest rows between changes of variance."""
+        return max(self.min_size, _LEAST_ROWS_OF_A_VARIANCE)
+
+    def admits(self, model: EventModel, n: int) -> bool:
+        """Say whether a model's events are of the kinds sought, and far enough apart."""
+        kinds = {event.kind for event in model.events} | ({"outlier"} if model.outliers else set())
+        return (
+            kinds <= self.kinds
+            and len(model.events) <= MOST_EVENTS
+            and len(model.outliers) <= min(MOST_OUTLIERS, n // 5)
+            and _are_apart(model.breaks, n, self.min_size)
+            and _are_apart(model.variance_breaks, n, self.variance_size)
+        )
+
+
+def _are_apart(cuts: list[int], n: int, least: int) -> bool:
+    return not cuts or all(b - a >= least for a, b in zip([0, *cuts], [*cuts, n], strict=True))
+
+
+def free_cuts(taken: list[int], n: int, least: int) -> np.ndarray:
+    """Mark the cuts from 0 to n - 1 that are at least so far from the ends and from those taken."""
+    is_free = np.ones(n, dtype=bool)
+    for cut in (0, *taken, n):
+        is_free[max(cut - least + 1, 0) : cut + least] = False
+    return is_free

@@ -1,0 +1,1 @@
+"""``EventRegressor``, and how it presents the model in ``skbreaks/_events``."""

@@ -1,0 +1,60 @@
+"""The assumptions that the events rest on.
+
+The model mends most violations by itself, so these checks mainly look at what the user has pinned.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from skbreaks._diagnostics.dependence import autocorrelation
+from skbreaks._diagnostics.findings import Consequence, Finding, Remedy, Violation
+from skbreaks._diagnostics.messages import Diagnosis
+from skbreaks._diagnostics.variance import gross_outliers, large_change_of_variance
+from skbreaks._events.fit import EventFit
+
+_SPURIOUS = Consequence(
+    "The events may be spurious: {evidence}.", "Events may be spurious: {evidence}"
+)
+_FAKED_OR_HIDDEN = Consequence(
+    "{Evidence}, and may fake or hide events.", "Gross outliers may fake or hide events"
+)
+_TOO_DISCRETE = Consequence(
+    "The events may be spurious or missed: {evidence}, where the model expects noise around a "
+    "level.",
+    "Events may be spurious or missed: {evidence}",
+)
+_LEAST_OTHER_VALUES = 5  # fewer are well told as outliers
+
+
+def _mostly_zero(fit: EventFit) -> Finding | None:
+    """Find a series that is zero in most rows, and whose other values come singly."""
+    is_zero = fit.series.response == 0
+    n_runs = np.count_nonzero(is_zero[:-1] & ~is_zero[1:])
+    if fit.series.is_log or is_zero.mean() < 2 / 3 or n_runs < _LEAST_OTHER_VALUES:
+        return None
+    remedy = Remedy(advice="Sum the rows over longer periods, so that most are above zero.")
+    return Finding(
+        Violation.RARE_COUNTS, f"{is_zero.mean():.0%} of the values are zero", remedy=remedy
+    )
+
+
+def diagnose_events(estimator: Any, fit: EventFit) -> Diagnosis | None:
+    """Give the first violation that is found."""
+    kinds = fit.space.kinds
+    has_events = bool(fit.model.events)
+    if finding := _mostly_zero(fit):
+        return Diagnosis(_TOO_DISCRETE, [finding])
+    if not fit.innovations.std() > 0.1:  # the fit is as good as exact
+        return None
+    if not (fit.errors.heavy_tails or "outlier" in kinds):
+        if finding := gross_outliers(fit.innovations, has_events):
+            return Diagnosis(_FAKED_OR_HIDDEN, [finding], Remedy({"heavy_tails": "auto"}))
+    if has_events and not estimator._chooses("ar_order"):
+        if finding := autocorrelation(fit.innovations, None, len(fit.model.breaks) + 1):
+            return Diagnosis(_SPURIOUS, [finding], Remedy({"ar_order": "auto"}))
+    if (has_events or fit.model.outliers) and "variance" not in kinds:
+        if finding := large_change_of_variance(fit.innovations, None):
+            remedy = Remedy({"kinds": sorted(kinds | {"variance"})})
+            return Diagnosis(_SPURIOUS, [finding.with_detail("")], remedy)
+    return None
