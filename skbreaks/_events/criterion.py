@@ -1,22 +1,31 @@
 """What the criterion adds to the deviance: a BIC that also charges for the events' dates.
 
-Each parameter costs log n. A set of d dates costs 2 log C(n, d), which makes frequent events
-cheaper than rare ones, and a break's coefficient log(n / sqrt(d)), as its regimes are shorter. The
-sum is multiplied by n / (n - K - 1) for K parameters, without which short series are overfitted.
+A parameter costs log n. A set of d dates costs 2 log C(n, d), which makes frequent events cheaper
+than rare ones. The sum is multiplied by n / (n - K - 1) for K parameters, without which short
+series are overfitted.
+
+The constants are prior odds. They were set so that each kind of series in ``benchmarks/events.py``
+is told rightly, which that script measures on other seeds.
 """
 
 from math import inf, lgamma, log
+
+import numpy as np
 
 from skbreaks._events.model import BREAK_KINDS, EventModel
 from skbreaks._events.series import EventSeries
 from skbreaks._events.space import ModelSpace
 
-# In parameters. These were set by simulation; ``benchmarks/events.py`` measures the result.
-_TREND = 2.0
-_DRIFT = 1.5
-_SHOCK = 2.0  # its size and its half-life
+# Costs, in parameters.
+_TREND = 1.75
+_DRIFTS = {None: 0.0, "smooth": 1.25, "walk": 2.0}  # a walk can mimic a step, and a curve cannot
 _FURTHER_WAVE = 0.6  # after a cycle's first two, as a real season has many small ones
+_SHOCK = 2.0  # its size and its half-life
+VARIANCE_COST = 3.0  # its size, and its date twice
 _OUTLIER_IN_HEAVY_TAILS = 0.5  # or the tails would hide spikes that anyone can see
+
+_ROWS_OF_CAUTION = 200  # the first break costs as it would with so many more rows
+_CLEAR_T = 6.0  # the t statistic below which a break costs more
 
 
 def _log_choose(n: int, count: int) -> float:
@@ -29,10 +38,25 @@ def outlier_cost(n: int, count: int, heavy_tails: bool) -> float:
     return size * count * log(n) + 2 * _log_choose(n, count)
 
 
-def n_term_parameters(model: EventModel, series: EventSeries) -> int:
-    """Count the coefficients other than the events' and the drift's."""
-    waves = sum(season.n_waves for season in model.seasons)
-    return 1 + series.points.regressors.shape[1] + model.trend + waves
+def _break_cost(model: EventModel, n: int) -> float:
+    n_dates = len(model.breaks)
+    if not n_dates:
+        return 0.0
+    n_coefficients = len(model.of_kind(*BREAK_KINDS))
+    cost = n_coefficients * log(n / n_dates)  # each is estimated from one regime's rows
+    cost += 2 * _log_choose(n, n_dates)
+    # In a short series, log n is below what the best of all dates gains by chance.
+    cost += 3 * log(1 + _ROWS_OF_CAUTION / n)
+    # A step with a kink, and a chain of kinks, more often stand in for a curve than they are real.
+    n_doubtful = n_coefficients - n_dates + max(len(model.of_kind("slope")) - 1, 0)
+    return cost + n_doubtful * log(n)
+
+
+def _event_cost(model: EventModel, n: int) -> float:
+    n_shocks = len(model.of_kind("shock"))
+    parameters = _SHOCK * n_shocks + VARIANCE_COST * len(model.variance_breaks)
+    parameters += sum(event.n_columns + 2 for event in model.of_kind("season"))
+    return _break_cost(model, n) + parameters * log(n) + 2 * _log_choose(n, n_shocks)
 
 
 def penalty(
@@ -41,28 +65,29 @@ def penalty(
     """Give the penalty; it is infinite for a model that leaves no rows for its errors."""
     n = series.n
     n_outliers = len(model.outliers)
-    n_terms = n_term_parameters(model, series)
-    n_errors = ar_order + heavy_tails + bool(model.drift)
-    n_events = sum(event.n_columns + 1 for event in model.events)
-    spare = n - n_outliers - n_terms - n_errors - n_events - 1
+    n_waves = sum(season.n_waves for season in model.seasons)
+    n_terms = 1 + series.points.regressors.shape[1] + model.trend + n_waves
+    n_of_errors = ar_order + heavy_tails + bool(model.drift)
+    n_of_events = sum(event.n_columns + 1 for event in model.events)
+    spare = n - n_outliers - n_terms - n_of_errors - n_of_events - 1
     if spare < 1:
         return inf
 
-    terms = _TREND * model.trend + _DRIFT * bool(model.drift) + ar_order + heavy_tails
-    terms += series.is_log
+    parameters = _TREND * model.trend + _DRIFTS[model.drift] + ar_order + heavy_tails
+    parameters += series.is_log
     for season in model.seasons:
-        terms += min(season.n_waves, 2) + _FURTHER_WAVE * max(season.n_waves - 2, 0)
-
-    n_breaks = len(model.breaks)
-    n_shocks = len(model.of_kind("shock"))
-    n_variances = len(model.variance_breaks)
-    events = len(model.of_kind(*BREAK_KINDS)) * log(n / max(n_breaks, 1) ** 0.5)
-    events += 2 * _log_choose(n, n_breaks)
-    events += _SHOCK * n_shocks * log(n) + 2 * _log_choose(n, n_shocks)
-    events += 3 * n_variances * log(n)
-    events += sum(event.n_columns + 2 for event in model.of_kind("season")) * log(n)
-    total = (terms * log(n) + space.penalty_scale * events) * n / spare
+        parameters += min(season.n_waves, 2) + _FURTHER_WAVE * max(season.n_waves - 2, 0)
+    total = (parameters * log(n) + space.penalty_scale * _event_cost(model, n)) * n / spare
 
     # The outliers' factor leaves out the other events, so that a wrong value does not sway them.
     outliers = space.penalty_scale * outlier_cost(n, n_outliers, heavy_tails)
     return total + outliers * n / (n - n_outliers - n_terms - 1)
+
+
+def weakness_penalty(squared_t: np.ndarray, space: ModelSpace) -> float:
+    """Give the further cost of breaks whose squared t statistics fall short of a clear one.
+
+    This is a prior with little weight near a size of zero (Johnson and Rossell 2010). Without it,
+    many true breaks would make false ones cheap, and a random walk would pass for weak steps.
+    """
+    return float(np.maximum(space.penalty_scale * _CLEAR_T**2 - squared_t, 0.0).sum() / 2)

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skbreaks._events.criterion import penalty
+from skbreaks._events.criterion import penalty, weakness_penalty
 from skbreaks._events.errors import Errors, estimate_errors, loss, t_weights
-from skbreaks._events.model import EventModel
+from skbreaks._events.model import BREAK_KINDS, EventModel
 from skbreaks._events.regression import EventRegression, regress
 from skbreaks._events.series import EventSeries
 from skbreaks._events.space import ModelSpace
@@ -43,6 +43,18 @@ def solving_steps(n: int, n_columns: int, ar_order: int) -> float:
     return 5e5 + n * (400 + n_columns * (8 + 0.5 * ar_order + 0.04 * n_columns))
 
 
+def _level_adjustment(series: EventSeries, model: EventModel, errors: Errors) -> float:
+    """Give what the AR errors change in the cost of the unknown level, as restricted ML does.
+
+    The plain likelihood favours too little autocorrelation, and so the breaks that leave little. A
+    level is less well known under positive autocorrelation, which makes it cheaper than BIC says.
+    Under negative autocorrelation it is dearer, and so is each break.
+    """
+    information = np.mean(errors.bands.sum(axis=1) ** 2) / np.mean(series.weights)
+    n_levels = 1 + (information > 1) * (model.trend + len(model.of_kind(*BREAK_KINDS)))
+    return float(n_levels * np.log(information))
+
+
 def _fit_given(
     series: EventSeries, space: ModelSpace, model: EventModel, errors: Errors, budget: WorkBudget
 ) -> EventFit:
@@ -64,7 +76,12 @@ def _fit_given(
     deviance += n_outliers  # their rows are fitted exactly, and count as typical ones
     deviance += solved.drift_penalty / factor + solved.drift_log_determinant
     deviance += series.log_jacobian - 2 * np.log(errors.bands[:, 0]).sum()
+    deviance += _level_adjustment(series, model, errors)
     criterion = deviance + penalty(model, series, space, len(errors.ar), errors.heavy_tails)
+    places = [solved.columns.events[event].start for event in model.of_kind(*BREAK_KINDS)]
+    if places:
+        variances = factor * np.square(solved.inverse_factor[:, places]).sum(axis=0)
+        criterion += weakness_penalty(solved.coef[places] ** 2 / variances, space)
     standardised = innovations / np.sqrt(factor)
     return EventFit(
         series,
@@ -104,6 +121,8 @@ def refit(
         errors = estimate_errors(series, model, space or start.space, start.residuals, errors)
     space = space or start.space
     best = _fit_given(series, space, model, errors, budget)
+    if np.isinf(best.criterion):
+        return best
     for _ in range(_MOST_ROUNDS):
         errors = estimate_errors(series, model, space, best.residuals, best.errors)
         fit = _fit_given(series, space, model, errors, budget)
@@ -111,6 +130,6 @@ def refit(
             break
         fall = best.criterion - fit.criterion
         best = fit
-        if fall < _CONVERGED or best.criterion - 2 * fall - 2 > to_beat:
+        if fall < _CONVERGED * max(1, series.n / 500) or best.criterion - 2 * fall - 2 > to_beat:
             break
     return best

@@ -19,6 +19,7 @@ from skbreaks._events.errors import Errors, loss
 from skbreaks._events.fit import EventFit
 from skbreaks._events.model import Event, EventModel
 from skbreaks._events.regression import regress
+from skbreaks._events.space import latest_shock
 from skbreaks._linear.innovations import autoregress
 from skbreaks._linear.least_squares import orthonormal_basis
 from skbreaks._search.local.scan import explained, scan_moments
@@ -117,7 +118,8 @@ class EventScan:
         own = autoregress((decay**2,), ahead[::-1])[::-1]
         gram = own - np.einsum("kt,kt->t", overlap, overlap)
         gram[gram <= _UNIDENTIFIED * own] = np.inf
-        gram[[0, -1]] = np.inf  # nothing is seen to jump at the first row, or to fade at the last
+        gram[0] = np.inf  # nothing is seen to jump at the first row
+        gram[latest_shock(self.series.n, half_life) + 1 :] = np.inf
         return Shape("shock", half_life, scores.copy(), gram)
 
     def shape_of(self, event: Event) -> Shape:
@@ -139,9 +141,11 @@ class EventScan:
         index = self.movable.index(event)
         t = self.t_statistics[index]
         shared = shape.scores[1 + index, starts]
-        gram = np.where(np.isinf(shape.gram[starts]), 0.0, shape.gram[starts]) + shared**2
-        gram[gram <= _UNIDENTIFIED * gram.max(initial=0.0)] = np.inf
-        return (shape.scores[0, starts] + t * shared) ** 2 / gram - t**2
+        gram = shape.gram[starts] + shared**2
+        gains = (shape.scores[0, starts] + t * shared) ** 2 / gram - t**2
+        if shape.at(event.start) == event:
+            gains[event.start - starts.start] = 0.0
+        return gains
 
     @cached_property
     def _precision_sums(self) -> np.ndarray:
@@ -196,10 +200,11 @@ def outlier_losses(fit: EventFit) -> np.ndarray:
     return (loss(after**2, heavy_tails) - loss(now**2, heavy_tails)).sum(axis=1) - 1
 
 
-def variance_gains(fit: EventFit, start: int, stop: int) -> np.ndarray:
+def variance_gains(fit: EventFit, start: int, stop: int, least_ratio: float = 1.0) -> np.ndarray:
     """Give the gain of a change of variance at each cut from ``start`` to before ``stop``.
 
     It is the normal likelihood ratio for the weighted innovations, were there no other change.
+    It is 0 where the variances differ by less than the factor ``least_ratio``.
     """
     rows = slice(start, stop)
     squares = (fit.innovations**2 * fit.errors.robust_weights * fit.errors.variances)[rows]
@@ -208,4 +213,6 @@ def variance_gains(fit: EventFit, start: int, stop: int) -> np.ndarray:
     counts = np.arange(1, n)
     after = np.maximum(before[-1] - before[:-1], fit.series.least_variance)
     apart = counts * np.log(before[:-1] / counts) + (n - counts) * np.log(after / (n - counts))
-    return np.append(0.0, n * np.log(before[-1] / n) - apart)
+    gains = n * np.log(before[-1] / n) - apart
+    ratios = before[:-1] / counts / (after / (n - counts))
+    return np.append(0.0, gains * (np.maximum(ratios, 1 / ratios) >= least_ratio))

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from skbreaks._events.criterion import outlier_cost
+from skbreaks._events.criterion import VARIANCE_COST, outlier_cost
 from skbreaks._events.fit import EventFit
 from skbreaks._events.gains import (
     EventScan,
@@ -19,10 +19,15 @@ from skbreaks._events.gains import (
     outlier_losses,
     variance_gains,
 )
-from skbreaks._events.model import BREAK_KINDS, Event, EventModel, outliers_at
+from skbreaks._events.model import BREAK_KINDS, Event, EventModel, design_of, outliers_at
+from skbreaks._search.least_squares import optimal_partitions
 from skbreaks._events.space import MOST_OUTLIERS, free_cuts
 
 PROMISING = 0.45  # the share of its cost that a move's gain must reach
+_VISIBLE_VARIANCE_RATIO = 2.0  # a long series shows smaller changes, which no plot would
+_MOST_REBUILT = 6  # breaks; with more, a scan for each takes too long
+_MOST_STAIRS = 40
+_MOST_BLOCKS = 500  # of rows, between which a staircase has its steps
 _MOST_SINGLES = 3  # of one sort, for a round to refit one by one
 
 
@@ -249,10 +254,10 @@ def change_variances(fit: EventFit) -> Iterator[EventModel]:
     n = fit.series.n
     least = fit.space.variance_size
     edges = [0, *model.variance_breaks, n]
-    cost = fit.space.penalty_scale * 3 * np.log(n)
+    cost = fit.space.penalty_scale * VARIANCE_COST * np.log(n)
 
     def best_cut(start: int, stop: int) -> tuple[float, Event]:
-        gains = variance_gains(fit, start, stop) * free_cuts([], stop - start, least)
+        gains = variance_gains(fit, start, stop, _VISIBLE_VARIANCE_RATIO) * free_cuts([], stop - start, least)
         return float(gains.max()), Event(start + int(gains.argmax()), "variance")
 
     splits = sorted((best_cut(*regime) for regime in pairwise(edges)), reverse=True)
@@ -300,3 +305,42 @@ def refine_shocks(fit: EventFit) -> Iterator[EventModel]:
                 successor = Event(event.start, "outlier")
             if half_life <= longest_half_life(fit.series.n):
                 yield fit.model.changed(add=[successor], drop=[event])
+
+
+def rebuild_breaks(fit: EventFit, scan: EventScan) -> Iterator[EventModel]:
+    """Propose the best single break in place of two neighbouring events, such as a step and a kink."""
+    pairs = list(pairwise(fit.model.of_kind(*BREAK_KINDS)))
+    if len(pairs) > _MOST_REBUILT:
+        pairs = [(first, second) for first, second in pairs if first.start == second.start]
+    for first, second in pairs:
+        rest = fit.model.changed(drop=[first, second])
+        is_free = free_cuts(rest.breaks, fit.series.n, fit.space.min_size)
+        is_free[: neighbourhood(fit, first).start] = False
+        is_free[neighbourhood(fit, second).stop :] = False
+        without = scan.without([first, second])
+        for kind in BREAK_KINDS:
+            shape = without.shape_of(Event(0, kind))
+            yield rest.changed(add=[shape.at((shape.gains * is_free).argmax())])
+        start = int((without.step_and_ramp * is_free).argmax())
+        yield rest.changed(add=[Event(start, kind) for kind in BREAK_KINDS])
+
+
+def staircases(fit: EventFit, plain: EventModel) -> list[EventModel]:
+    """Give ``plain`` with the least-squares steps of a fit's level, under several penalties."""
+    n = fit.series.n
+    solved = fit.regression()
+    level = fit.residuals.copy()
+    for place in (solved.columns.trend, solved.columns.drift):
+        level += design_of(fit.model, fit.series, fit.series.points)[:, place] @ solved.coef[place]
+    length = -(-n // _MOST_BLOCKS)
+    means = level[: n - n % length].reshape(-1, length).mean(axis=1)
+    min_size = max(-(-fit.space.min_size // length), 2)
+    counts = range(max(min(_MOST_STAIRS, len(means) // min_size // 2), 0) + 1)
+    if len(counts) < 2:
+        return []
+    partitions = optimal_partitions(np.ones((len(means), 1)), means, counts, min_size=min_size)
+    rss = np.array([partitions[count].cost for count in counts])
+    deviances = len(means) * np.log(rss / len(means) + fit.series.least_variance)
+    chosen = {1 + (deviances + cost * np.log(n) * np.array(counts))[1:].argmin() for cost in (2, 4, 8, 16)}
+    steps = ([Event(int(length * cut), "level") for cut in partitions[count].breaks] for count in sorted(chosen))
+    return [plain.changed(add=events) for events in steps]

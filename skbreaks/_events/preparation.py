@@ -123,7 +123,7 @@ def _guessed_length(y: np.ndarray, counts: np.ndarray) -> list[int]:
     # A smooth series is correlated at every short lag, and a cycle less so within it.
     is_peak = (sums[lags] > sums[lags - 1]) & (sums[lags] > sums[lags + 1])
     strengths = np.where(is_peak, strengths, 0.0)
-    if not strengths.max() > 2.5 * sums[0] / np.sqrt(len(ranks)):
+    if not strengths.max() > 3.2 * sums[0] / np.sqrt(len(ranks)):
         return []
     best = lags[strengths.argmax()]
     is_fundamental = (best % lags == 0) & (strengths > 0.7 * strengths.max())

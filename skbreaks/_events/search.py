@@ -19,6 +19,7 @@ from skbreaks._events.space import ModelSpace
 from skbreaks._search.budget import WorkBudget
 
 _LEAST_FALL = 0.2  # in the criterion, below which fits differ by their convergence alone
+_MARGIN = 7  # in parameters
 _MOST_GREEDY_BREAKS = 30
 _SCAN_IN_SOLVES = 4  # a scan's work
 
@@ -41,6 +42,11 @@ class EventSearch:
     @property
     def is_exhausted(self) -> bool:
         return self.budget.spent > self.budget.limit
+
+    @property
+    def margin(self) -> float:
+        """By how much a start may trail the best one, and still be worth a descent."""
+        return _MARGIN * float(np.log(self.series.n))
 
     def _scan(self, fit: EventFit, is_robust: bool = True) -> EventScan:
         """Scan a fit, with its robust weights or without: they hide sudden jumps."""
@@ -88,12 +94,12 @@ class EventSearch:
             yield from seasons.add_season_changes(fit, self._scan(fit))
 
     def _descend(
-        self, fit: EventFit, steps: list[Callable[[EventFit], Iterable[EventModel]]]
+        self, fit: EventFit, steps: list[Callable[[EventFit], Iterable[EventModel]]], most_turns: float = np.inf
     ) -> EventFit:
         """Go round the moves until none of them helps."""
         failures = 0
         turn = 0
-        while failures < len(steps) and not self.is_exhausted and fit.model not in self._optima:
+        while failures < len(steps) and turn < most_turns and not self.is_exhausted and fit.model not in self._optima:
             better = self._take_best(fit, steps[turn % len(steps)](fit))
             failures = failures + 1 if better is fit else 0
             turn += 1
@@ -112,24 +118,27 @@ class EventSearch:
             moves.change_terms,
         ]
 
+    def _change_waves(self, fit: EventFit) -> Iterator[EventModel]:
+        return seasons.change_waves(fit, self.budget)
+
+    def _rebuild_breaks(self, fit: EventFit) -> Iterator[EventModel]:
+        return moves.rebuild_breaks(fit, self._scan(fit))
+
     def pilot(self) -> EventFit:
-        """Find the seasons and the plainest outliers, beside a drift that can follow any level."""
+        """Find the plainest outliers and the seasons, beside a drift that can follow any level."""
         space = self.space
         fewest = tuple(seasons.Season(counts[0]) for counts in space.n_waves)
         plainest = EventModel(space.trends[0], fewest, space.drifts[0])
-        model = replace(
-            plainest, drift=space.drifts[-1], trend=space.trends[space.drifts[-1] is None and -1]
-        )
+        model = replace(plainest, drift=space.drifts[-1])
+        if not model.drift:
+            model = replace(model, trend=space.trends[-1])
         fit = first_fit(self.series, space, model, self.budget)
         if np.isinf(fit.criterion):
             fit = first_fit(self.series, space, plainest, self.budget)
         if fewest:
-            # AR errors that were fitted without the seasons would hide them.
-            calm = replace(space, ar_orders=range(1))
-            fit = refit(fit, fit.model, self.budget, space=calm)
-            fit = refit(fit, seasons.choose_waves(fit), self.budget)
-            fit = refit(fit, fit.model, self.budget, space=space)
-        return self._descend(fit, [moves.add_outliers, seasons.change_waves, moves.drop_outliers])
+            fit = self._descend(fit, [moves.add_outliers], most_turns=2)
+            fit = self._take_best(fit, self._change_waves(fit))
+        return self._descend(fit, [moves.drop_outliers, moves.add_outliers])
 
     def _greedy_start(self, pilot: EventFit, trend: bool, kinds: frozenset[str]) -> EventFit:
         """Add breaks as though the errors were independent, and keep the stage that is best."""
@@ -149,22 +158,47 @@ class EventSearch:
             stages.append(refit(fit, fit.model, self.budget, space=self.space, to_beat=to_beat))
         return _best(stages[1:] or stages)
 
+    def _staircase_start(self, pilot: EventFit) -> EventFit:
+        """Give the best of some exact least-squares staircases; one step at a time may gain little."""
+        plain = replace(pilot.model, trend=self.space.trends[0], drift=self.space.drifts[0])
+        white = replace(self.space, ar_orders=range(1))
+        fits: list[EventFit] = []
+        for model in moves.staircases(pilot, plain):
+            fit = refit(pilot, model, self.budget, space=white, to_beat=-np.inf)
+            to_beat = _best(fits).criterion if fits else np.inf
+            fits.append(refit(fit, model, self.budget, space=self.space, to_beat=to_beat))
+        return _best(fits or [pilot])
+
+    def _seasonal_start(self, pilot: EventFit) -> EventFit:
+        """Seek seasons and their changes without AR errors, which can pass for a changing season."""
+        space = replace(self.space, ar_orders=range(1))
+        helper = EventSearch(self.series, space, self.budget)
+        fit = refit(pilot, pilot.model, self.budget, space=space)
+        steps = [helper._further_season_changes]
+        if not any(season.pattern for season in fit.model.seasons):
+            steps.insert(0, lambda fit: iter([seasons.choose_waves(fit)]))
+        fit = helper._descend(fit, steps, most_turns=len(steps))
+        return refit(fit, fit.model, self.budget, space=self.space)
+
     def starts(self, pilot: EventFit) -> list[EventFit]:
-        """Give a start for each account of a changing level, the best first."""
+        """Give a start for each account of a changing level."""
         space = self.space
         plain = replace(pilot.model, trend=space.trends[0], drift=space.drifts[0])
         found = [pilot, refit(pilot, plain, self.budget)]
+        if pilot.model.seasons and pilot.errors.ar:
+            found.append(self._seasonal_start(pilot))
         if "level" in space.kinds:
-            found.append(self._greedy_start(pilot, space.trends[0], frozenset(["level"])))
+            found.append(self._staircase_start(pilot))
         if kinds := space.kinds.intersection(BREAK_KINDS):
             found.append(self._greedy_start(pilot, space.trends[-1], kinds))
-        return sorted(found, key=lambda fit: fit.criterion)
+        return found
 
     def explore(self, starts: list[EventFit]) -> EventFit:
         """Descend from each start, and give the best result."""
+        starts = sorted(starts, key=lambda fit: fit.criterion)
         optima: list[EventFit] = []
         for start in starts:
-            if np.isfinite(start.criterion) or not optima:
+            if start.criterion <= starts[0].criterion + self.margin:
                 optima.append(self._descend(start, self._main_moves()))
                 self._optima.add(optima[-1].model)
                 self.budget.report(f"start {len(optima)} of {len(starts)}: {describe(optima[-1])}")
@@ -173,7 +207,7 @@ class EventSearch:
     def polish(self, fit: EventFit) -> EventFit:
         """Descend with the slow moves too, and then free the seasons' patterns."""
         self._optima.clear()
-        slow = [seasons.change_waves, moves.refine_shocks, seasons.move_season_changes]
+        slow = [self._change_waves, self._rebuild_breaks, moves.refine_shocks, seasons.move_season_changes]
         while (better := self._descend(fit, slow)) is not fit:
             fit = self._descend(better, self._main_moves())
             if fit is better:
@@ -192,8 +226,16 @@ def describe(fit: EventFit) -> str:
 
 def search_events(scales: list[EventSeries], space: ModelSpace, budget: WorkBudget) -> EventFit:
     """Give the best fit that is found on any of the scales."""
-    results = []
-    for series in scales:
-        search = EventSearch(series, space, budget)
-        results.append(search.polish(search.explore(search.starts(search.pilot()))))
+    searches = [EventSearch(series, space, budget) for series in scales]
+    pilots = sorted(((search.pilot(), search) for search in searches), key=lambda pair: pair[0].criterion)
+    results: list[EventFit] = []
+    for pilot, search in pilots:
+        starts = []
+        if results:  # what was found on the first scale is a good start, and shows if this one has a chance
+            model = seasons.on_seasons_of(pilot.model, results[0].model)
+            starts.append(first_fit(search.series, space, model, budget))
+            is_far = pilot.criterion > pilots[0][0].criterion + search.margin
+            if is_far and starts[0].criterion > results[0].criterion + search.margin:
+                continue
+        results.append(search.polish(search.explore([*starts, *search.starts(pilot)])))
     return _best(results)

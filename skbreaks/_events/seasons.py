@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from skbreaks._events.fit import EventFit
+from skbreaks._events.fit import EventFit, first_fit
+from skbreaks._search.budget import WorkBudget
 from skbreaks._events.gains import EventScan
-from skbreaks._events.model import Event, EventModel, Season
+from skbreaks._events.model import Event, EventModel, Season, outliers_at
 from skbreaks._events.moves import PROMISING, extra_cost
 from skbreaks._events.regression import regress
 from skbreaks._events.space import ModelSpace, free_cuts
 
+_VISIBLE_CHANGE = 0.3  # a share of the season; a long series shows smaller ones, which no plot would
 _MOST_FREE_WAVES = 12  # of a cycle whose pattern is not held, and of a change in a pattern
 # A pattern that is repeated so often hardly depends on the events, so the search may hold it.
 _LEAST_REPEATS_TO_HOLD = 6
@@ -25,6 +27,11 @@ def fullest_seasons(space: ModelSpace) -> tuple[Season, ...]:
 def with_free_seasons(model: EventModel) -> EventModel:
     """Give the model with no pattern held."""
     return replace(model, seasons=tuple(Season(season.n_waves) for season in model.seasons))
+
+
+def on_seasons_of(other: EventModel, model: EventModel) -> EventModel:
+    """Give a model with another's seasons, since patterns do not carry over between scales."""
+    return replace(model, seasons=other.seasons).changed(drop=model.of_kind("season"))
 
 
 def _with_season(model: EventModel, cycle: int, season: Season) -> EventModel:
@@ -57,10 +64,26 @@ def choose_waves(fit: EventFit) -> EventModel:
     return model
 
 
-def change_waves(fit: EventFit) -> Iterator[EventModel]:
+def without_recurring_outliers(fit: EventFit) -> EventModel:
+    """Give the model less the outliers that share their place in a cycle and their sign."""
+    rows = np.array(fit.model.outliers, dtype=np.intp)
+    model = fit.model
+    for waves, repeats in zip(fit.series.points.waves, fit.series.repeats, strict=True):
+        keys = 2 * waves.places[rows] + (fit.outlier_sizes > 0)
+        is_recurring = np.bincount(keys, minlength=1)[keys] >= max(repeats / 3, 2)
+        model = model.changed(drop=outliers_at(rows[is_recurring]))
+    return model
+
+
+def change_waves(fit: EventFit, budget: WorkBudget) -> Iterator[EventModel]:
     """Propose the best numbers of waves given the events, and to do without a doubtful cycle."""
-    if fit.model.seasons:
-        yield choose_waves(fit)
+    if not fit.model.seasons:
+        return
+    yield choose_waves(fit)
+    if not any(season.pattern for season in fit.model.seasons):
+        # AR errors, heavy tails and outliers all hide a season that they were fitted without.
+        full = replace(without_recurring_outliers(fit), seasons=fullest_seasons(fit.space))
+        yield choose_waves(first_fit(fit.series, fit.space, full, budget))
     for cycle, counts in enumerate(fit.space.n_waves):
         if fit.series.repeats[cycle] < _LEAST_REPEATS_TO_HOLD:
             yield _with_season(fit.model, cycle, Season(counts[0]))
@@ -90,8 +113,14 @@ def _season_changes(
         options.append(Event(0, "season", cycle=cycle, pattern=pattern))
     if not season.n_waves:
         model = _with_season(model, cycle, Season(n_waves))
+    # A change by a share s of the whole season gains about s^2 times this.
+    shares = cuts / fit.series.n
+    places = scan.solved.columns.seasons
+    whole = sum(scan.solved.whitened[:, place] @ scan.solved.coef[place] for place in places)
+    gains_of_whole = np.square(whole).sum() * shares * (1 - shares)
     for like in options:
         gains = scan.season_gains(model, like, cuts)
+        gains[gains < _VISIBLE_CHANGE**2 * gains_of_whole] = 0.0
         larger = model.changed(add=[replace(like, start=int(cuts[gains.argmax()]))])
         if gains.max() > PROMISING * extra_cost(fit, larger):
             yield larger

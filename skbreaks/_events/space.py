@@ -36,9 +36,15 @@ class ModelSpace:
             kinds <= self.kinds
             and len(model.events) <= MOST_EVENTS
             and len(model.outliers) <= min(MOST_OUTLIERS, n // 5)
+            and all(0 < e.start <= latest_shock(n, e.half_life) for e in model.of_kind("shock"))
             and _are_apart(model.breaks, n, self.min_size)
             and _are_apart(model.variance_breaks, n, self.variance_size)
         )
+
+
+def latest_shock(n: int, half_life: float) -> int:
+    """Give the last start from which a shock is seen to fade; a later one would pass for a step."""
+    return n - 1 - int(np.ceil(2 * half_life))
 
 
 def _are_apart(cuts: list[int], n: int, least: int) -> bool:
