@@ -12,7 +12,7 @@ from math import inf, lgamma, log
 
 import numpy as np
 
-from skbreaks._events.model import BREAK_KINDS, EventModel
+from skbreaks._events.model import BREAK_KINDS, EventModel, n_drift_waves
 from skbreaks._events.series import EventSeries
 from skbreaks._events.space import ModelSpace
 
@@ -24,7 +24,7 @@ _SHOCK = 2.0  # its size and its half-life
 VARIANCE_COST = 3.0  # its size, and its date twice
 _OUTLIER_IN_HEAVY_TAILS = 0.5  # or the tails would hide spikes that anyone can see
 
-_ROWS_OF_CAUTION = 200  # the first break costs as it would with so many more rows
+_ROWS_OF_CAUTION = 200  # the first break or shock costs as it would with so many more rows
 _CLEAR_T = 6.0  # the t statistic below which a break costs more
 
 
@@ -43,10 +43,10 @@ def _break_cost(model: EventModel, n: int) -> float:
     if not n_dates:
         return 0.0
     n_coefficients = len(model.of_kind(*BREAK_KINDS))
-    cost = n_coefficients * log(n / n_dates)  # each is estimated from one regime's rows
+    # A coefficient is estimated from one regime's rows; beside a walk, from those of one wave.
+    n_stretches = n_dates + (n_drift_waves(n) if model.drift == "walk" else 0)
+    cost = n_coefficients * log(n / n_stretches)
     cost += 2 * _log_choose(n, n_dates)
-    # In a short series, log n is below what the best of all dates gains by chance.
-    cost += 3 * log(1 + _ROWS_OF_CAUTION / n)
     # A step with a kink, and a chain of kinks, more often stand in for a curve than they are real.
     n_doubtful = n_coefficients - n_dates + max(len(model.of_kind("slope")) - 1, 0)
     return cost + n_doubtful * log(n)
@@ -56,7 +56,11 @@ def _event_cost(model: EventModel, n: int) -> float:
     n_shocks = len(model.of_kind("shock"))
     parameters = _SHOCK * n_shocks + VARIANCE_COST * len(model.variance_breaks)
     parameters += sum(event.n_columns + 2 for event in model.of_kind("season"))
-    return _break_cost(model, n) + parameters * log(n) + 2 * _log_choose(n, n_shocks)
+    cost = _break_cost(model, n) + parameters * log(n) + 2 * _log_choose(n, n_shocks)
+    if model.breaks or n_shocks:
+        # In a short series, log n is below what the best of all dates gains by chance.
+        cost += 3 * log(1 + _ROWS_OF_CAUTION / n)
+    return cost
 
 
 def penalty(
@@ -89,5 +93,7 @@ def weakness_penalty(squared_t: np.ndarray, space: ModelSpace) -> float:
 
     This is a prior with little weight near a size of zero (Johnson and Rossell 2010). Without it,
     many true breaks would make false ones cheap, and a random walk would pass for weak steps.
+    The clearest break is exempt, as nothing made it cheap.
     """
-    return float(np.maximum(space.penalty_scale * _CLEAR_T**2 - squared_t, 0.0).sum() / 2)
+    shortfalls = np.maximum(space.penalty_scale * _CLEAR_T**2 - np.sort(squared_t), 0.0)
+    return float(shortfalls[:-1].sum() / 2)

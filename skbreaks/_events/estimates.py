@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 from scipy.linalg import solveh_banded
+from scipy.optimize import brentq
 
 from skbreaks._events.errors import T_DF, T_VARIANCE
 from skbreaks._events.fit import EventFit
@@ -16,6 +17,10 @@ from skbreaks._linear.innovations import predictors
 from skbreaks._support.storage import record
 
 _WANDERING = 0.8  # a sum of AR coefficients, from which a reader sees the errors as the level
+_SWINGING = 0.75  # likewise a lag-1 autocorrelation, which long swings have too
+_LEAST_STIFFNESS = 1e-3
+_ROWS_PER_STIFFNESS = 20  # so that a short series is smoothed over few rows
+_LEAST_ZEROS = 3
 _T_INFLATION = (T_DF + 3) / (T_DF + 1)  # the inverse information of t over that of its weights
 
 
@@ -41,6 +46,13 @@ class EventEstimates:
     def wanders(self) -> bool:
         """Whether the errors are nearly a random walk."""
         return sum(self.ar) >= _WANDERING
+
+    @property
+    def moves_level(self) -> bool:
+        """Whether the errors wander or swing, so that their slow part counts as level."""
+        found = predictors(self.ar)
+        assert found is not None
+        return self.wanders or (bool(self.ar) and -found[0][1, 1] >= _SWINGING)
 
     @property
     def error_variances(self) -> np.ndarray:
@@ -82,6 +94,15 @@ def estimates_of(fit: EventFit, solved: EventRegression) -> EventEstimates:
     )
 
 
+def _smoothed(values: np.ndarray, gaps: np.ndarray, stiffness: float) -> np.ndarray:
+    """Give Whittaker's smooth, which pays ``stiffness`` times its squared changes per step."""
+    links = stiffness / gaps[1:]
+    bands = np.array([np.ones(len(values)), np.append(-links, 0.0)])
+    bands[0, 1:] += links
+    bands[0, :-1] += links
+    return solveh_banded(bands, values, lower=True)
+
+
 @dataclass(frozen=True, eq=False)
 class Decomposition:
     """The components at the used rows, which sum to the response."""
@@ -107,21 +128,24 @@ class Decomposition:
 
     @cached_property
     def slow_errors(self) -> np.ndarray:
-        """The part of wandering errors that belongs to the level, by Whittaker's smoother.
+        """The part of the errors that a reader would take for the level.
 
-        It averages over about the square root of the errors' memory, which leaves the remainder a
-        small share of their variance.
+        They are smoothed just enough to leave a remainder as large as their innovations.
         """
         estimates = self.estimates
-        n = self.series.n
-        if not estimates.wanders:
-            return np.zeros(n)
-        memory = min(1 / (1 - sum(estimates.ar)), n / 25)
-        stiffness = memory / self.series.gaps[1:]
-        bands = np.array([np.ones(n), np.append(-stiffness, 0.0)])
-        bands[0, 1:] += stiffness
-        bands[0, :-1] += stiffness
-        return solveh_banded(bands, estimates.errors, lower=True)
+        series = self.series
+        if not estimates.moves_level:
+            return np.zeros(series.n)
+        lengths = np.diff([0, *estimates.model.variance_breaks, series.n])
+        wanted = lengths @ estimates.innovation_variances
+
+        def excess(log_stiffness: float) -> float:
+            rough = estimates.errors - _smoothed(estimates.errors, series.gaps, np.exp(log_stiffness))
+            return float(series.weights @ rough**2 - wanted)
+
+        low, high = np.log([_LEAST_STIFFNESS, series.n / _ROWS_PER_STIFFNESS])
+        chosen = high if excess(high) <= 0 else low if excess(low) >= 0 else brentq(excess, low, high)
+        return _smoothed(estimates.errors, series.gaps, np.exp(chosen))
 
     @cached_property
     def continuous_level(self) -> np.ndarray:
@@ -159,3 +183,9 @@ class Decomposition:
         """Give values of the response in y's units."""
         with np.errstate(over="ignore"):
             return np.exp(values) if self.series.is_log else values
+
+    @property
+    def stops_at_zero(self) -> bool:
+        """Whether y is never negative though often zero, as counts are."""
+        response = self.series.response
+        return not self.series.is_log and response.min() == 0 and np.sum(response == 0) >= _LEAST_ZEROS

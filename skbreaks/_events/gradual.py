@@ -64,7 +64,7 @@ def gradual_moves(parts: Decomposition) -> list[GradualMove]:
         )
         end = max(first + int(np.flatnonzero(progress >= 1 - _PLATEAU)[0]), latest)
         variance = 2 * noise**2
-        if not estimates.wanders:
+        if not estimates.moves_level:
             contrast = np.zeros(parts.columns.count)
             for place in (parts.columns.trend, parts.columns.drift, *parts.places("slope")):
                 contrast[place] = parts.design[end, place] - parts.design[start - 1, place]

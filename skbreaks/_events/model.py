@@ -135,6 +135,11 @@ SHAPES: dict[str, Callable[[Event, EventSeries, Points], np.ndarray]] = {
 }
 
 
+def n_drift_waves(n: int) -> int:
+    """Give the number of a drift's cosines or sines."""
+    return max(min(_MOST_DRIFT_WAVES, n // 4), 1)
+
+
 def drift_columns(kind: str, series: EventSeries, points: Points) -> np.ndarray:
     """Give columns whose coefficients are independent, with one variance.
 
@@ -144,7 +149,7 @@ def drift_columns(kind: str, series: EventSeries, points: Points) -> np.ndarray:
     """
     if kind not in points.drift_columns:
         u = np.clip(points.time / series.time[-1], 0, 1)
-        j = np.arange(1, max(min(_MOST_DRIFT_WAVES, series.n // 4), 1) + 1)
+        j = np.arange(1, n_drift_waves(series.n) + 1)
         angles = np.pi * np.outer(u, j)
         if kind == "walk":
             columns = np.cos(angles) / j

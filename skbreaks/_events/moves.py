@@ -329,9 +329,10 @@ def staircases(fit: EventFit, plain: EventModel) -> list[EventModel]:
     """Give ``plain`` with the least-squares steps of a fit's level, under several penalties."""
     n = fit.series.n
     solved = fit.regression()
+    design = design_of(fit.model, fit.series, fit.series.points)
     level = fit.residuals.copy()
     for place in (solved.columns.trend, solved.columns.drift):
-        level += design_of(fit.model, fit.series, fit.series.points)[:, place] @ solved.coef[place]
+        level += design[:, place] @ solved.coef[place]
     length = -(-n // _MOST_BLOCKS)
     means = level[: n - n % length].reshape(-1, length).mean(axis=1)
     min_size = max(-(-fit.space.min_size // length), 2)

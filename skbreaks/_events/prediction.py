@@ -55,7 +55,7 @@ def _within(
     starts = [0, *estimates.model.variance_breaks]
     regimes = np.searchsorted(series.time[starts][1:], time, side="right")
     variance = _drift_variances(parts, np.maximum(-time, 0.0))
-    if not estimates.wanders:
+    if not estimates.moves_level:
         variance += estimates.error_variances[regimes] / weights
         return mean, variance + _quadratic_forms(design, estimates.covariance)
     squares = parts.remainder**2 * series.weights
@@ -105,8 +105,8 @@ def _beyond(
 
 def predictions(
     parts: Decomposition, points: Points, weights: np.ndarray, level: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give the median of a new observation at each point, and its bounds, in y's units."""
+) -> np.ndarray:
+    """Give the (3, points) median of a new observation and its two bounds, in y's units."""
     estimates = parts.estimates
     design = design_of(estimates.model, parts.series, points)
     mean = np.empty(len(design))
@@ -121,4 +121,5 @@ def predictions(
     if estimates.heavy_tails:
         quantile = special.stdtrit(T_DF, (1 + level) / 2) * np.sqrt((T_DF - 2) / T_DF)
     reach = quantile * np.sqrt(variance)
-    return parts.in_units(mean), parts.in_units(mean - reach), parts.in_units(mean + reach)
+    bounds = parts.in_units(np.array([mean, mean - reach, mean + reach]))
+    return np.maximum(bounds, 0.0) if parts.stops_at_zero else bounds

@@ -90,13 +90,13 @@ def regress(
     """Solve for the coefficients and, unless it is given, the drift's variance."""
     columns = columns_of(model, series)
     rows = np.array(model.outliers, dtype=np.intp)
-    design = design_of(model, series, series.points, spare=1)
-    design[:, -1] = series.response - series.centre
-    design[rows, -1] = 0.0  # so that a huge outlier costs no digits
+    whitened = design_of(model, series, series.points, spare=1)
+    whitened[:, -1] = series.response - series.centre
+    whitened[rows, -1] = 0.0  # so that a huge outlier costs no digits
     whitening = errors.whitening()
-    whitened = whitening.matrix @ design
+    whitening.apply_in_place(whitened)
     outliers = OutlierColumns(whitening, rows) if len(rows) else None
-    loadings = outliers.remove_from(whitened) if outliers else np.empty((0, design.shape[1]))
+    loadings = outliers.remove_from(whitened) if outliers else np.empty((0, whitened.shape[1]))
 
     moments = whitened.T @ whitened
     diagonal = np.einsum("ii->i", moments)
@@ -113,9 +113,7 @@ def regress(
     coef = lapack.dpotrs(factor, moments[:-1, -1], lower=True)[0]
 
     to_residuals = np.append(-coef, 1.0)
-    residuals = design @ to_residuals
-    sizes = loadings @ to_residuals
-    residuals[rows] -= sizes
+    residuals = whitened @ to_residuals
     drift = coef[columns.drift]
     coef[0] += series.centre
     return EventRegression(
@@ -124,10 +122,10 @@ def regress(
         whitened[:, :-1],
         factor,
         coef,
+        whitening.undo(residuals),
         residuals,
-        whitened @ to_residuals,
         outliers,
-        sizes + series.response[rows] - series.centre,
+        loadings @ to_residuals + series.response[rows] - series.centre,
         loadings[:, :-1],
         tau if model.drift else 0.0,
         float(drift @ drift / tau),

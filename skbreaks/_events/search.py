@@ -21,6 +21,7 @@ from skbreaks._search.budget import WorkBudget
 _LEAST_FALL = 0.2  # in the criterion, below which fits differ by their convergence alone
 _MARGIN = 7  # in parameters
 _MOST_GREEDY_BREAKS = 30
+_PATIENCE = 3  # the stages without an improvement after which the greedy start stops
 _SCAN_IN_SOLVES = 4  # a scan's work
 
 
@@ -140,16 +141,16 @@ class EventSearch:
             fit = self._take_best(fit, self._change_waves(fit))
         return self._descend(fit, [moves.drop_outliers, moves.add_outliers])
 
-    def _greedy_start(self, pilot: EventFit, trend: bool, kinds: frozenset[str]) -> EventFit:
+    def _greedy_start(self, pilot: EventFit, kinds: frozenset[str]) -> EventFit:
         """Add breaks as though the errors were independent, and keep the stage that is best."""
         space = replace(
             pilot.space, kinds=kinds | {"outlier"}, ar_orders=range(1), heavy_tails=(False,)
         )
         helper = EventSearch(self.series, space, self.budget)
-        model = replace(pilot.model, trend=trend, drift=self.space.drifts[0])
+        model = replace(pilot.model, trend=self.space.trends[-1], drift=self.space.drifts[0])
         fit = refit(pilot, model, self.budget, space=space)
         stages = [refit(fit, model, self.budget, space=self.space)]
-        while len(fit.model.breaks) < _MOST_GREEDY_BREAKS:
+        while len(fit.model.breaks) < _MOST_GREEDY_BREAKS and _best(stages) in stages[-_PATIENCE:]:
             larger = helper._take_best(fit, moves.add_events(fit, helper._scan(fit)))
             if larger is fit:
                 break
@@ -190,7 +191,7 @@ class EventSearch:
         if "level" in space.kinds:
             found.append(self._staircase_start(pilot))
         if kinds := space.kinds.intersection(BREAK_KINDS):
-            found.append(self._greedy_start(pilot, space.trends[-1], kinds))
+            found.append(self._greedy_start(pilot, kinds))
         return found
 
     def explore(self, starts: list[EventFit]) -> EventFit:

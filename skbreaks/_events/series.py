@@ -10,8 +10,12 @@ from skbreaks._sample.seasons import Cycle
 
 # An axis with longer gaps has forgotten its past anyway.
 _LONGEST_GAP = 10_000
-# Noise below this share of the typical change between rows cannot be seen in a plot.
-_VISIBLE = 0.03
+# Noise that is below both of these shares cannot be seen in a plot.
+_SHARE_OF_A_CHANGE = 0.3  # of the typical change between rows
+_SHARE_OF_THE_SPREAD = 0.005  # of the typical distance from the median
+# A series is stale if this share of its rows repeat the one before, though it has many changes.
+_STALE_SHARE = 0.1
+_MANY_CHANGES = 20
 _ROUNDING_ERROR = 1e-6  # of the normal equations, as a share of the response's spread
 # A value that so many rows share, and a fiftieth of them at least, shows a discrete response.
 _LEAST_REPEATS = 4
@@ -24,7 +28,7 @@ class Waves(NamedTuple):
     places: np.ndarray  # each row's
 
     def columns(self, count: int) -> np.ndarray:
-        return self.table[self.places, :count]
+        return self.table[:, :count].take(self.places, axis=0)
 
     def pattern(self, coef: Any) -> np.ndarray:
         """Give at each row the sum of the first waves, with these coefficients."""
@@ -99,13 +103,17 @@ class EventSeries:
         """The variance below which the criterion rewards no closer fit.
 
         Without it, a model that fits most rows exactly would win by any margin: one that calls
-        every count above zero an outlier, or follows an interpolated series with a chain of kinks.
+        every count above zero an outlier, follows an interpolated series with a chain of kinks, or
+        finds a step wherever a stale value was updated.
         """
         distances = np.abs(self.response - self.centre)
         spread = np.median(distances) or distances.mean() or abs(self.centre) or 1.0
-        typical_change = np.median(np.abs(np.diff(self.response)))
+        changes = np.abs(np.diff(self.response))
+        invisible = min(_SHARE_OF_A_CHANGE * np.median(changes), _SHARE_OF_THE_SPREAD * spread)
+        if np.mean(changes == 0) >= _STALE_SHARE and np.count_nonzero(changes) >= _MANY_CHANGES:
+            invisible = _SHARE_OF_A_CHANGE * np.median(changes[changes > 0])
         values, counts = np.unique(self.response, return_counts=True)
         repeated = values[counts >= max(_LEAST_REPEATS, self.n / 50)]
         resolution = np.diff(repeated).min() if len(repeated) > 1 else 0.0
-        floors = _ROUNDING_ERROR * spread, _VISIBLE * typical_change, resolution / np.sqrt(12)
-        return float(max(floors) ** 2)
+        rounding = resolution / np.sqrt(12)  # the standard deviation of a uniform error
+        return float(max(_ROUNDING_ERROR * spread, invisible, rounding) ** 2)

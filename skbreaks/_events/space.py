@@ -6,7 +6,6 @@ import numpy as np
 
 from skbreaks._events.model import EventModel
 
-_LEAST_ROWS_OF_A_VARIANCE = 10  # fewer can be quiet by chance, or be fitted exactly
 MOST_EVENTS = 80  # other than outliers; the work grows with the square of their number
 MOST_OUTLIERS = 2000
 
@@ -16,18 +15,14 @@ class ModelSpace:
     """The values that each choice may take. A pinned choice has one."""
 
     kinds: frozenset[str]
-    min_size: int
+    min_size: int  # the fewest rows between breaks
+    variance_size: int  # and between changes of variance
     penalty_scale: float
     trends: tuple[bool, ...]
     drifts: tuple[str | None, ...]
     ar_orders: range
     heavy_tails: tuple[bool, ...]
     n_waves: tuple[tuple[int, ...], ...]  # for each cycle, in rising order
-
-    @property
-    def variance_size(self) -> int:
-        """The fewest rows between changes of variance."""
-        return max(self.min_size, _LEAST_ROWS_OF_A_VARIANCE)
 
     def admits(self, model: EventModel, n: int) -> bool:
         """Say whether a model's events are of the kinds sought, and far enough apart."""

@@ -14,6 +14,9 @@ from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
+
+_VALUES_IN_A_BLOCK = 2**22
 
 
 def predictors(ar: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray] | None:
@@ -120,6 +123,17 @@ class BandedWhitening:
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         return (self.matrix @ values.T).T
+
+    def apply_in_place(self, columns: np.ndarray) -> None:
+        """Whiten (n, k) columns, a block at a time, so that a large design is not held twice."""
+        width = max(_VALUES_IN_A_BLOCK // len(columns), 1)
+        for start in range(0, columns.shape[1], width):
+            block = columns[:, start : start + width]
+            block[:] = self.matrix @ block
+
+    def undo(self, whitened: np.ndarray) -> np.ndarray:
+        """Give the n values whose whitening is this."""
+        return lapack.dtbtrs(self.bands.T[::-1], whitened[:, None], trans="T")[0][:, 0]
 
     def adjoint(self, values: np.ndarray) -> np.ndarray:
         """L' times the values."""

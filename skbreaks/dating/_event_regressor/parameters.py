@@ -16,6 +16,7 @@ from skbreaks._support import validate
 
 _MOST_AR_ORDER = 13  # of the automatic choice; it reaches past a year of months
 _ROWS_PER_LAG = 10
+_LEAST_ROWS_OF_A_VARIANCE = 10  # fewer can be quiet by chance
 _SPARE_ROWS = 4  # beyond the coefficients, below which nothing can be told from the errors
 
 
@@ -78,9 +79,14 @@ def space_of(estimator: Any, series: EventSeries, are_pinned: list[bool]) -> Mod
     n_pinned += bool(estimator._input("trend")) + 2 * ar_orders[0]
     require_spare_rows(n, n_pinned, _SPARE_ROWS, "EventRegressor")
     min_size = estimator.min_size
+    min_size = int(min_size) if validate.is_count(min_size) else max(rows_in(min_size, n), 1)
+    # The coefficients could be spent on fitting a short regime exactly.
+    n_coefficients = series.points.regressors.shape[1] + sum(counts[-1] for counts in n_waves)
+    variance_size = _LEAST_ROWS_OF_A_VARIANCE + min(n_coefficients, n // 10)
     return ModelSpace(
         kinds=read_kinds(estimator.kinds),
-        min_size=int(min_size) if validate.is_count(min_size) else max(rows_in(min_size, n), 1),
+        min_size=min_size,
+        variance_size=max(variance_size, min_size),
         penalty_scale=float(estimator.penalty_scale),
         trends=_trends(estimator, series),
         drifts=drifts,

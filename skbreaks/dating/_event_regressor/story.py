@@ -15,6 +15,7 @@ from skbreaks.dating._event_regressor.tables import steps_per_unit
 
 _MOST_OUTLIERS_TOLD = 3
 _FEW_ROWS = 30
+_LARGEST_FRACTION = 2.0  # beyond which what came before is too near zero to compare with
 _LONGEST_EPISODE = 0.25  # a share of the sample
 _RETURNED = 0.35  # the share of a step that may be left when an episode is over
 _CYCLES = {"year": "yearly", "week": "weekly", "day": "daily"}
@@ -81,7 +82,7 @@ class Story:
         return f" It began between {self.date(event.earliest)} and {self.date(event.latest)}."
 
     def _change(self, event: ReportedEvent, words: tuple[str, str] = ("lower", "higher")) -> str:
-        is_percent = not np.isnan(event.relative[0])
+        is_percent = -1 <= event.relative[0] <= _LARGEST_FRACTION
         return _amount(event.relative if is_percent else event.size, is_percent, words)
 
     def cycle_name(self, cycle: int) -> str:
@@ -106,7 +107,7 @@ class Story:
         """Tell one event."""
         when = self.date(event.start)
         if event.kind == "outlier":
-            return f"At {when} one value is {self._change(event, ('too low', 'too high'))}."
+            return f"At {when} one value is {self._change(event, ('below the fit', 'above the fit'))}."
         if event.kind == "gradual":
             assert event.end is not None
             amount = self._change(event)
@@ -173,8 +174,8 @@ class Story:
             largest = sorted(outliers, key=self.magnitude, reverse=True)[:_MOST_OUTLIERS_TOLD]
             high = sum(event.size[0] > 0 for event in outliers)
             told.append(
-                f"{len(outliers)} values are outliers, {high} too high and {len(outliers) - high} "
-                f"too low. The largest are at {_listed([self.date(e.start) for e in largest])}."
+                f"{len(outliers)} values are outliers, {high} high and {len(outliers) - high} "
+                f"low. The largest are at {_listed([self.date(e.start) for e in largest])}."
             )
         return told or ["No event was found."]
 
@@ -206,7 +207,7 @@ class Story:
         errors = f"AR({len(estimates.ar)})" if estimates.ar else "independent"
         if estimates.heavy_tails:
             errors += ", with heavy tails"
-        if estimates.wanders:
-            errors += "; they wander, so their slow part counts as level"
+        if estimates.moves_level:
+            errors += "; their slow part counts as level"
         scale = "its logarithm has" if estimates.is_log else "it has"
         return {"Model": f"{scale} {_listed(terms)}", "Errors": errors}
