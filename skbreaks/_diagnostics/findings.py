@@ -25,6 +25,7 @@ class Violation(Enum):
     OMITTED_INTERCEPT = "a missing intercept"
     TRENDING_REGRESSOR = "a trend"
     PERSISTENT_REGRESSOR = "a persistent regressor"
+    COLLINEARITY = "collinear regressors"
     EXTRAPOLATION = "extrapolation"
     UNEVEN_WEIGHTS = "uneven weights"
     FEW_ROWS = "few rows"

@@ -55,6 +55,7 @@ def _break_cost(model: EventModel, n: int) -> float:
 def _event_cost(model: EventModel, n: int) -> float:
     n_shocks = len(model.of_kind("shock"))
     parameters = _SHOCK * n_shocks + VARIANCE_COST * len(model.variance_breaks)
+    parameters -= len(set(model.variance_breaks).intersection(model.breaks))  # which share a date
     parameters += sum(event.n_columns + 2 for event in model.of_kind("season"))
     cost = _break_cost(model, n) + parameters * log(n) + 2 * _log_choose(n, n_shocks)
     if model.breaks or n_shocks:

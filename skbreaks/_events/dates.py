@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skbreaks._events.errors import T_DF
 from skbreaks._events.fit import EventFit
 from skbreaks._events.gains import EventScan, variance_gains
 from skbreaks._events.model import BREAK_KINDS, Event
@@ -50,4 +51,9 @@ def start_profile(fit: EventFit, scan: EventScan, event: Event) -> StartProfile:
         gains = scan.without(together).step_and_ramp[starts]
     else:
         gains = scan.replacement_gains(event, scan.shape_of(event), starts)
-    return StartProfile(starts.start, gains[event.start - starts.start] - gains)
+    rises = gains[event.start - starts.start] - gains
+    if fit.errors.heavy_tails and event.kind != "variance":
+        # The weights are held, but the rows that change sides would become outlying and lose theirs.
+        limits = (T_DF + 1) * np.maximum(np.abs(np.arange(starts.start, starts.stop) - event.start), 1)
+        rises = limits * np.log1p(np.maximum(rises, 0.0) / limits)
+    return StartProfile(starts.start, rises)

@@ -256,14 +256,20 @@ def change_variances(fit: EventFit) -> Iterator[EventModel]:
     edges = [0, *model.variance_breaks, n]
     cost = fit.space.penalty_scale * VARIANCE_COST * np.log(n)
 
+    # Robust weights about halve a change of the log variance, and so its gain.
+    shrinkage = 0.5 if fit.errors.heavy_tails else 1.0
+    least_ratio = _VISIBLE_VARIANCE_RATIO**shrinkage
+
     def best_cut(start: int, stop: int) -> tuple[float, Event]:
-        gains = variance_gains(fit, start, stop, _VISIBLE_VARIANCE_RATIO) * free_cuts([], stop - start, least)
+        gains = variance_gains(fit, start, stop, least_ratio)
+        gains[[cut - start for cut in model.breaks if start < cut < stop]] += np.log(n)
+        gains *= free_cuts([], stop - start, least)
         return float(gains.max()), Event(start + int(gains.argmax()), "variance")
 
     splits = sorted((best_cut(*regime) for regime in pairwise(edges)), reverse=True)
     yield model.changed(add=[event for gain, event in splits if gain > cost])
     gain, event = splits[0]
-    if gain > PROMISING * cost / (1 + fit.errors.heavy_tails):  # robust weights halve the gains
+    if gain > PROMISING * cost * shrinkage:
         yield model.changed(add=[event])
         start = max(edge for edge in edges if edge < event.start)
         stop = min(edge for edge in edges if edge > event.start)

@@ -8,7 +8,7 @@ import pandas as pd
 from skbreaks._events.model import EventModel
 from skbreaks._events.series import EventSeries, Points, waves_of
 from skbreaks._linear.least_squares import independent_columns
-from skbreaks._sample.future import axis_of
+from skbreaks._sample.future import axis_of, times_after
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.seasons import Cycle, find_cycles, read_seasonal
 from skbreaks._sample.steps import Step, find_step, moments
@@ -20,6 +20,7 @@ from skbreaks._support.summary import show_date
 _MOST_HARMONICS = {"year": 26, "week": 84, "day": 24, None: 26}
 _LEAST_YEARS = 1.2  # from which a yearly cycle is tried
 _HARMONICS_UNDER_TWO_CYCLES = 2  # more would fit the events, which are not repeated either
+_HABIT = 4  # the cycles without some place, after which it is not expected in the next either
 _LONGEST_GUESSED_CYCLE = 400
 
 
@@ -51,14 +52,14 @@ class EventFrame:
         waves = waves_of(list(self.cycles), positions)
         return Points(self.time_of(times), regressors[:, self.kept] - self.means, waves)
 
-    def has_seen(self, sample: Sample, model: EventModel, times: pd.Index) -> np.ndarray:
-        """Say which times fall on places that the used rows had, in each season of the model.
+    def has_seen(self, sample: Sample, cycles: list[Cycle], times: pd.Index) -> np.ndarray:
+        """Say which times fall on places that the used rows had, in each of these cycles.
 
         The waves say nothing of the night after a fit to opening hours.
         """
         is_seen = np.ones(len(times), dtype=bool)
-        for cycle, season in zip(self.cycles, model.seasons, strict=True):
-            if season.n_waves and cycle.has_places and _repeats(cycle, used_times(sample)) >= 1:
+        for cycle in cycles:
+            if cycle.has_places and _repeats(cycle, used_times(sample)) >= 1:
                 old, new = (
                     cycle.positions(moments(each, cycle.step.local)) % cycle.length
                     for each in (used_times(sample), times)
@@ -66,14 +67,29 @@ class EventFrame:
                 is_seen &= np.isin(new, old)
         return is_seen
 
+    def _cycles_in(self, model: EventModel) -> list[Cycle]:
+        return [c for c, season in zip(self.cycles, model.seasons, strict=True) if season.n_waves]
+
     def refuse_unseen_places(self, sample: Sample, model: EventModel, times: pd.Index) -> None:
-        unseen = times[~self.has_seen(sample, model, times) & ~times.isin(axis_of(sample))]
+        is_seen = self.has_seen(sample, self._cycles_in(model), times)
+        unseen = times[~is_seen & ~times.isin(axis_of(sample))]
         if len(unseen):
             raise ValueError(
                 f"The row at {show_date(unseen[0])} falls on a place of the season that was not "
                 "seen in fit, so its effect is unknown. Leave such rows out, or fit on data that "
                 "covers the whole cycle."
             )
+
+    def next_times(self, sample: Sample, model: EventModel, count: int) -> pd.Index:
+        """Give the times after the sample, less the hours, weekdays and seasons that it never has."""
+        cycles = self._cycles_in(model)
+        cycles += [cycle for cycle in self.cycles if _repeats(cycle, used_times(sample)) >= _HABIT]
+        for spare in (1, 2, 8, 64):
+            times = times_after(sample, self.step, self.pace * np.arange(1, spare * count + 1))
+            seen = times[self.has_seen(sample, cycles, times)]
+            if len(seen) >= count:
+                return seen[:count]
+        return times[:count]
 
     def series(self, sample: Sample, is_log: bool) -> EventSeries:
         times = used_times(sample)
@@ -99,6 +115,14 @@ def regressors_of(
     if groups is not None and sample.groups is not None:
         blocks.append(groups[:, None] == np.arange(1, sample.groups.max() + 1))
     return np.hstack(blocks)
+
+
+def regressor_names(sample: Sample) -> list[str]:
+    """Name those columns; an effect's by its term."""
+    names = sample.names[1:]
+    for term in sorted(sample.terms, key=lambda term: term.absorbed):
+        names += [term.name] * (np.size(term.seen) - 1)
+    return names
 
 
 def _repeats(cycle: Cycle, times: pd.Index) -> float:

@@ -154,7 +154,7 @@ class EventSearch:
             larger = helper._take_best(fit, moves.add_events(fit, helper._scan(fit)))
             if larger is fit:
                 break
-            fit = helper._take_best(larger, moves.replace_events(larger, helper._scan(larger)))
+            fit = helper._descend(larger, [helper._changes_of_events], most_turns=3)
             to_beat = _best(stages).criterion
             stages.append(refit(fit, fit.model, self.budget, space=self.space, to_beat=to_beat))
         return _best(stages[1:] or stages)
@@ -165,6 +165,8 @@ class EventSearch:
         white = replace(self.space, ar_orders=range(1))
         fits: list[EventFit] = []
         for model in moves.staircases(pilot, plain):
+            if not self.space.admits(model, self.series.n):
+                continue
             fit = refit(pilot, model, self.budget, space=white, to_beat=-np.inf)
             to_beat = _best(fits).criterion if fits else np.inf
             fits.append(refit(fit, model, self.budget, space=self.space, to_beat=to_beat))
@@ -190,6 +192,10 @@ class EventSearch:
             found.append(self._seasonal_start(pilot))
         if "level" in space.kinds:
             found.append(self._staircase_start(pilot))
+            # Evenly spaced steps look like a season, and a season of few cycles can hide a step.
+            unseasonal = seasons.without_doubtful_seasons(pilot)
+            if unseasonal != pilot.model:
+                found.append(self._staircase_start(refit(pilot, unseasonal, self.budget)))
         if kinds := space.kinds.intersection(BREAK_KINDS):
             found.append(self._greedy_start(pilot, kinds))
         return found

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from skbreaks._events.fit import EventFit, first_fit
 from skbreaks._search.budget import WorkBudget
@@ -16,7 +17,7 @@ from skbreaks._events.space import ModelSpace, free_cuts
 _VISIBLE_CHANGE = 0.3  # a share of the season; a long series shows smaller ones, which no plot would
 _MOST_FREE_WAVES = 12  # of a cycle whose pattern is not held, and of a change in a pattern
 # A pattern that is repeated so often hardly depends on the events, so the search may hold it.
-_LEAST_REPEATS_TO_HOLD = 6
+_MANY_REPEATS = 8
 
 
 def fullest_seasons(space: ModelSpace) -> tuple[Season, ...]:
@@ -47,20 +48,42 @@ def choose_waves(fit: EventFit) -> EventModel:
     solved = regress(fit.series, replace(model, seasons=fullest_seasons(fit.space)), fit.errors)
     rss = solved.whitened_residuals @ solved.whitened_residuals + solved.drift_penalty
     rss = max(rss, n * fit.series.least_variance / fit.errors.variances.min())
-    for cycle, place in enumerate(solved.columns.seasons):
-        # The factor of the waves' precision gives what each adds to those before it.
-        root = np.linalg.qr(solved.inverse_factor[:, place][:, ::-1], mode="r")[::-1, ::-1]
-        parts = np.linalg.solve(root.T, solved.coef[place])
-        left_out = np.append(np.cumsum(parts[::-1] ** 2)[::-1], 0.0)
+    moments = solved.factor @ solved.factor.T
+    coef = solved.coef.copy()
+    coef[0] -= fit.series.centre
+    products = moments @ coef  # of the columns with the response
+    columns = np.arange(len(coef))
+    kept = np.delete(columns, np.concatenate([columns[place] for place in solved.columns.seasons]))
+    # Where rows are missing, a long cycle's waves can span a short one's, which is simpler.
+    for cycle in np.argsort(fit.series.repeats)[::-1].tolist():
+        waves = columns[solved.columns.seasons[cycle]]
+        order = np.append(kept, waves)
+        factor = np.linalg.cholesky(moments[np.ix_(order, order)])
+        gains = solve_triangular(factor, products[order], lower=True)[len(kept) :] ** 2
+        left_out = np.append(np.cumsum(gains[::-1])[::-1], 0.0)
         criteria = {
             count: n * np.log(rss + left_out[count])
             + fit.penalty_of(_with_season(model, cycle, Season(count)))
             for count in fit.space.n_waves[cycle]
         }
         count = min(criteria, key=criteria.__getitem__)
-        is_held = count > _MOST_FREE_WAVES and fit.series.repeats[cycle] >= _LEAST_REPEATS_TO_HOLD
-        pattern = tuple(solved.coef[place][:count].tolist()) if is_held else ()
-        model = _with_season(model, cycle, Season(count, pattern))
+        kept = np.append(kept, waves[:count])
+        model = _with_season(model, cycle, Season(count))
+
+    coef[kept] = np.linalg.solve(moments[np.ix_(kept, kept)], products[kept])
+    for cycle, place in enumerate(solved.columns.seasons):
+        count = model.seasons[cycle].n_waves
+        if count > _MOST_FREE_WAVES and fit.series.repeats[cycle] >= _MANY_REPEATS:
+            model = _with_season(model, cycle, Season(count, tuple(coef[place][:count].tolist())))
+    return model
+
+
+def without_doubtful_seasons(fit: EventFit) -> EventModel:
+    """Give the model with the fewest waves allowed for each cycle that is seldom repeated."""
+    model = fit.model
+    for cycle, counts in enumerate(fit.space.n_waves):
+        if fit.series.repeats[cycle] < _MANY_REPEATS:
+            model = _with_season(model, cycle, Season(counts[0]))
     return model
 
 
@@ -84,9 +107,7 @@ def change_waves(fit: EventFit, budget: WorkBudget) -> Iterator[EventModel]:
         # AR errors, heavy tails and outliers all hide a season that they were fitted without.
         full = replace(without_recurring_outliers(fit), seasons=fullest_seasons(fit.space))
         yield choose_waves(first_fit(fit.series, fit.space, full, budget))
-    for cycle, counts in enumerate(fit.space.n_waves):
-        if fit.series.repeats[cycle] < _LEAST_REPEATS_TO_HOLD:
-            yield _with_season(fit.model, cycle, Season(counts[0]))
+    yield without_doubtful_seasons(fit)
 
 
 def season_cuts(fit: EventFit, model: EventModel, cycle: int) -> np.ndarray:

@@ -13,9 +13,8 @@ _LONGEST_GAP = 10_000
 # Noise that is below both of these shares cannot be seen in a plot.
 _SHARE_OF_A_CHANGE = 0.3  # of the typical change between rows
 _SHARE_OF_THE_SPREAD = 0.005  # of the typical distance from the median
-# A series is stale if this share of its rows repeat the one before, though it has many changes.
-_STALE_SHARE = 0.1
-_MANY_CHANGES = 20
+_MANY_CHANGES = 20  # with fewer, a series that repeats its values is taken to be free of noise
+_STALE_SHARE = 0.1  # of the rows, which repeat the one before
 _ROUNDING_ERROR = 1e-6  # of the normal equations, as a share of the response's spread
 # A value that so many rows share, and a fiftieth of them at least, shows a discrete response.
 _LEAST_REPEATS = 4
@@ -109,11 +108,15 @@ class EventSeries:
         distances = np.abs(self.response - self.centre)
         spread = np.median(distances) or distances.mean() or abs(self.centre) or 1.0
         changes = np.abs(np.diff(self.response))
-        invisible = min(_SHARE_OF_A_CHANGE * np.median(changes), _SHARE_OF_THE_SPREAD * spread)
-        if np.mean(changes == 0) >= _STALE_SHARE and np.count_nonzero(changes) >= _MANY_CHANGES:
-            invisible = _SHARE_OF_A_CHANGE * np.median(changes[changes > 0])
-        values, counts = np.unique(self.response, return_counts=True)
-        repeated = values[counts >= max(_LEAST_REPEATS, self.n / 50)]
-        resolution = np.diff(repeated).min() if len(repeated) > 1 else 0.0
-        rounding = resolution / np.sqrt(12)  # the standard deviation of a uniform error
-        return float(max(_ROUNDING_ERROR * spread, invisible, rounding) ** 2)
+        floors = [
+            _ROUNDING_ERROR * spread,
+            min(_SHARE_OF_A_CHANGE * np.median(changes), _SHARE_OF_THE_SPREAD * spread),
+        ]
+        if np.count_nonzero(changes) >= _MANY_CHANGES:
+            if np.mean(changes == 0) >= _STALE_SHARE:
+                floors.append(_SHARE_OF_A_CHANGE * np.median(changes[changes > 0]))
+            values, counts = np.unique(self.response, return_counts=True)
+            repeated = values[counts >= max(_LEAST_REPEATS, self.n / 50)]
+            if len(repeated) > 1:
+                floors.append(np.diff(repeated).min() / np.sqrt(12))  # that of rounding to them
+        return float(max(floors) ** 2)

@@ -1,5 +1,6 @@
 """The models among which the search may choose, given the user's parameters."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,12 +28,14 @@ class ModelSpace:
     def admits(self, model: EventModel, n: int) -> bool:
         """Say whether a model's events are of the kinds sought, and far enough apart."""
         kinds = {event.kind for event in model.events} | ({"outlier"} if model.outliers else set())
+        # Outliers do not count towards a regime's rows, or they could make up a shorter one.
+        breaks = [cut - bisect_left(model.outliers, cut) for cut in model.breaks]
         return (
             kinds <= self.kinds
             and len(model.events) <= MOST_EVENTS
             and len(model.outliers) <= min(MOST_OUTLIERS, n // 5)
             and all(0 < e.start <= latest_shock(n, e.half_life) for e in model.of_kind("shock"))
-            and _are_apart(model.breaks, n, self.min_size)
+            and _are_apart(breaks, n - len(model.outliers), self.min_size)
             and _are_apart(model.variance_breaks, n, self.variance_size)
         )
 

@@ -26,9 +26,9 @@ def is_later(sample: Sample, times: pd.Index) -> bool:
 
 
 def times_after(sample: Sample, step: Step, steps: np.ndarray) -> pd.Index:
-    """Give the times that lie so many of the axis's steps after the last used row."""
+    """Give the times that lie so many of the axis's steps after the last row, used or not."""
     axis = axis_of(sample)
-    last = axis[[sample.used_rows[-1]]]
+    last = axis.dropna()[-1:]
     if isinstance(axis, pd.CategoricalIndex):
         raise ValueError(
             "A time axis of categories cannot be continued. Pass X with the later categories, or "
@@ -59,6 +59,16 @@ def times_after(sample: Sample, step: Step, steps: np.ndarray) -> pd.Index:
         return pd.to_timedelta(values, unit="s").rename(axis.name)
     is_whole = axis.dtype.kind in "iu" and (values == np.rint(values)).all()
     return pd.Index(values.astype(np.int64) if is_whole else values, name=axis.name)
+
+
+def shown_times(sample: Sample, times: pd.Index) -> pd.Index:
+    """Give later times as the user would label them; evenly spaced labels of rows go on."""
+    labels = sample.dates
+    if sample.layout.time_source is None and labels.dtype.kind in "iuf":
+        gaps = np.diff(labels)
+        if np.allclose(gaps, gaps[0], atol=0):
+            return pd.Index(labels[0] + gaps[0] * times.to_numpy(), name=labels.name)
+    return sample.shown(times)
 
 
 def row_times(

@@ -11,7 +11,9 @@ from skbreaks._diagnostics.dependence import autocorrelation
 from skbreaks._diagnostics.findings import Consequence, Finding, Remedy, Violation
 from skbreaks._diagnostics.messages import Diagnosis
 from skbreaks._diagnostics.variance import gross_outliers, large_change_of_variance
+from skbreaks._events.estimates import Decomposition
 from skbreaks._events.fit import EventFit
+from skbreaks._support.validate import listing
 
 _SPURIOUS = Consequence(
     "The events may be spurious: {evidence}.", "Events may be spurious: {evidence}"
@@ -24,6 +26,8 @@ _TOO_DISCRETE = Consequence(
     "level.",
     "Events may be spurious or missed: {evidence}",
 )
+_ARBITRARY = Consequence("Some coefficients are arbitrary: {evidence}.")
+_MOST_INFLATION = 1e7  # of a coefficient's variance, beyond which the solver's ridge decides it
 _LEAST_OTHER_VALUES = 5  # fewer are well told as outliers
 
 
@@ -39,12 +43,27 @@ def _mostly_zero(fit: EventFit) -> Finding | None:
     )
 
 
-def diagnose_events(estimator: Any, fit: EventFit) -> Diagnosis | None:
-    """Give the first violation that is found."""
+def _unidentified(parts: Decomposition, names: list[str]) -> Finding | None:
+    """Find regressors that the other terms span, such as a weekend's dummy beside a weekly cycle."""
+    estimates = parts.estimates
+    variances = estimates.covariance.diagonal()[parts.columns.regressors]
+    if_alone = estimates.error_variances.max() / np.square(parts.series.points.regressors).sum(axis=0)
+    spanned = [name for name, is_spanned in zip(names, variances > _MOST_INFLATION * if_alone, strict=True) if is_spanned]
+    if not spanned:
+        return None
+    evidence = f"the other terms span {listing(dict.fromkeys(spanned))}"
+    advice = "Leave it out, or set seasonal=None if it stands for a season."
+    return Finding(Violation.COLLINEARITY, evidence, remedy=Remedy(advice=advice))
+
+
+def diagnose_events(estimator: Any, fit: EventFit, parts: Decomposition, names: list[str]) -> Diagnosis | None:
+    """Give the first violation that is found. ``names`` are those of the series's regressors."""
     kinds = fit.space.kinds
     has_events = bool(fit.model.events)
     if finding := _mostly_zero(fit):
         return Diagnosis(_TOO_DISCRETE, [finding])
+    if finding := _unidentified(parts, names):
+        return Diagnosis(_ARBITRARY, [finding])
     if not fit.innovations.std() > 0.1:  # the fit is as good as exact
         return None
     if not (fit.errors.heavy_tails or "outlier" in kinds):

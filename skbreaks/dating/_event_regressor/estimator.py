@@ -13,10 +13,10 @@ from skbreaks._estimator.facts import sample_facts
 from skbreaks._events.estimates import Decomposition
 from skbreaks._events.limits import check_size, limit_notes, work_budget
 from skbreaks._events.prediction import predictions
-from skbreaks._events.preparation import find_frame, regressors_of
+from skbreaks._events.preparation import find_frame, regressor_names, regressors_of
 from skbreaks._events.result import conclude
 from skbreaks._events.search import search_events
-from skbreaks._sample.future import is_later, row_times, times_after
+from skbreaks._sample.future import is_later, row_times, shown_times, times_after
 from skbreaks._sample.new_rows import Rows, training_frame
 from skbreaks._sample.table import Table, read_weights
 from skbreaks._sample.time_regressor import with_trend
@@ -32,6 +32,8 @@ from skbreaks.dating._event_regressor.parameters import read_kinds, scales_of, s
 from skbreaks.dating._event_regressor.story import Story
 from skbreaks.dating._tables import interval_table
 from skbreaks.plotting import EventsDisplay
+
+_ROWS_IN_A_BLOCK = 10_000  # of a prediction, whose design may have hundreds of columns
 
 
 @public
@@ -206,7 +208,9 @@ class EventRegressor(BreakRegressor):
         fit, result = conclude(fit, budget)
         for caveat in caveats:
             warn(caveat.message)
-        if diagnosis := diagnose_events(self, fit):
+        parts = Decomposition(fit.series, result.estimates)
+        names = np.array(regressor_names(sample), dtype=object)[frame.kept].tolist()
+        if diagnosis := diagnose_events(self, fit, parts, names):
             diagnosis = replace(diagnosis, passed_as=self._passed_as)
             warn_of(diagnosis)
             caveats.append(Caveat(diagnosis.caption, diagnosis.message))
@@ -216,7 +220,6 @@ class EventRegressor(BreakRegressor):
         self._frame = frame
         self._result = result
         self._caveats = tuple(caveats)
-        parts = Decomposition(fit.series, result.estimates)
         fitted = parts.in_units(parts.fitted)
         self.log_ = fit.series.is_log
         self.coef_ = self._regressor_coef(parts)[: len(sample.names) - 1]
@@ -236,8 +239,7 @@ class EventRegressor(BreakRegressor):
 
     def _regressor_coef(self, parts: Decomposition) -> np.ndarray:
         """Give the coefficients of all the columns of ``regressors_of``."""
-        sample = self._sample
-        coef = np.zeros(regressors_of(sample, sample.design, sample.common, sample.groups).shape[1])
+        coef = np.zeros(len(regressor_names(self._sample)))
         coef[self._frame.kept] = parts.estimates.coef[parts.columns.regressors]
         return coef
 
@@ -295,10 +297,12 @@ class EventRegressor(BreakRegressor):
             (rows.regime >= 0) & times.notna() & np.isfinite(regressors).all(axis=1) & (weights > 0)
         )
         found = np.full((3, len(times)), np.nan)
-        if known.any():
-            self._frame.refuse_unseen_places(self._sample, parts.estimates.model, times[known])
-            points = self._frame.points(times[known], regressors[known])
-            found[:, known] = predictions(parts, points, weights[known], level)
+        self._frame.refuse_unseen_places(self._sample, parts.estimates.model, times[known])
+        rows_known = np.flatnonzero(known)
+        for start in range(0, len(rows_known), _ROWS_IN_A_BLOCK):
+            block = rows_known[start : start + _ROWS_IN_A_BLOCK]
+            points = self._frame.points(times[block], regressors[block])
+            found[:, block] = predictions(parts, points, weights[block], level)
         return found
 
     def _rows_and_times(self, X: Any) -> tuple[Table | None, Rows, pd.Index]:
@@ -308,15 +312,7 @@ class EventRegressor(BreakRegressor):
         return table, self._locate(X, regime=0), times
 
     def _times_after(self, count: int) -> pd.Index:
-        """Give the next times, passing over the places of a season that the fit has not seen."""
-        frame = self._frame
-        for spare in (1, 2, 8, 64):
-            steps = frame.pace * np.arange(1, spare * count + 1)
-            times = times_after(self._sample, frame.step, steps)
-            times = times[frame.has_seen(self._sample, self._result.estimates.model, times)]
-            if len(times) >= count:
-                break
-        return times[:count]
+        return self._frame.next_times(self._sample, self._result.estimates.model, count)
 
     def predict(self, X: Any) -> np.ndarray:
         """Give the fit without outliers inside the sample's span, and the forecast beyond it.
@@ -427,7 +423,7 @@ class EventRegressor(BreakRegressor):
             rows = self._locate(X, regime=0)
             times = self._times_after(len(rows.regime))
         bounds = self._bounds(times, rows, level).T
-        return pd.DataFrame(bounds, sample.shown(times), ["forecast", "lower", "upper"])
+        return pd.DataFrame(bounds, shown_times(sample, times), ["forecast", "lower", "upper"])
 
     def confint(self, level: float = 0.95) -> pd.DataFrame:
         """Give likelihood-ratio intervals for the dates of the breaks, in level or in slope.
