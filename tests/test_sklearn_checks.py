@@ -9,6 +9,7 @@ from skbreaks import (
     BaiPerronTest,
     BreakFactorTransformer,
     BreakpointRegressor,
+    EventRegressor,
     GeneralizedBreakpointRegressor,
     KinkRegressor,
     MFluctuationTest,
@@ -32,6 +33,7 @@ FAMILIES_OF_ANY_Y = ("poisson", "quasipoisson", "gamma", "huber")
 DEFAULTS = [
     AutoBreakpointRegressor(),
     BreakpointRegressor(),
+    EventRegressor(),
     GeneralizedBreakpointRegressor(),
     KinkRegressor(),
     BreakFactorTransformer(),

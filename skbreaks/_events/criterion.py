@@ -8,7 +8,7 @@ The constants are prior odds. They were set so that each kind of series in ``ben
 is told rightly, which that script measures on other seeds.
 """
 
-from math import inf, lgamma, log
+from math import exp, inf, lgamma, log
 
 import numpy as np
 
@@ -24,7 +24,10 @@ _SHOCK = 2.0  # its size and its half-life
 VARIANCE_COST = 3.0  # its size, and its date twice
 _OUTLIER_IN_HEAVY_TAILS = 0.5  # or the tails would hide spikes that anyone can see
 
-_ROWS_OF_CAUTION = 200  # the first break or shock costs as it would with so many more rows
+# In a short series, log n is below what the best of all dates gains by chance. So the first break
+# or shock costs this much more, which fades over so many rows.
+_CAUTION = 3.5
+_ROWS_OF_CAUTION = 400
 _CLEAR_T = 6.0  # the t statistic below which a break costs more
 
 
@@ -59,8 +62,7 @@ def _event_cost(model: EventModel, n: int) -> float:
     parameters += sum(event.n_columns + 2 for event in model.of_kind("season"))
     cost = _break_cost(model, n) + parameters * log(n) + 2 * _log_choose(n, n_shocks)
     if model.breaks or n_shocks:
-        # In a short series, log n is below what the best of all dates gains by chance.
-        cost += 3 * log(1 + _ROWS_OF_CAUTION / n)
+        cost += _CAUTION * exp(-n / _ROWS_OF_CAUTION)
     return cost
 
 

@@ -54,6 +54,8 @@ def start_profile(fit: EventFit, scan: EventScan, event: Event) -> StartProfile:
     rises = gains[event.start - starts.start] - gains
     if fit.errors.heavy_tails and event.kind != "variance":
         # The weights are held, but the rows that change sides would become outlying and lose theirs.
-        limits = (T_DF + 1) * np.maximum(np.abs(np.arange(starts.start, starts.stop) - event.start), 1)
+        limits = (T_DF + 1) * np.maximum(
+            np.abs(np.arange(starts.start, starts.stop) - event.start), 1
+        )
         rises = limits * np.log1p(np.maximum(rises, 0.0) / limits)
     return StartProfile(starts.start, rises)

@@ -13,14 +13,14 @@ from skbreaks._events.fit import EventFit
 from skbreaks._events.model import Columns, EventModel, columns_of, design_of
 from skbreaks._events.regression import EventRegression
 from skbreaks._events.series import EventSeries
-from skbreaks._linear.innovations import predictors
+from skbreaks._linear.innovations import stationary_predictors
 from skbreaks._support.storage import record
 
 _WANDERING = 0.8  # a sum of AR coefficients, from which a reader sees the errors as the level
 _SWINGING = 0.75  # likewise a lag-1 autocorrelation, which long swings have too
+_WORSE_THAN_A_CONSTANT = 1.02  # a ratio of mean squared errors
 _LEAST_STIFFNESS = 1e-3
 _ROWS_PER_STIFFNESS = 20  # so that a short series is smoothed over few rows
-_LEAST_ZEROS = 3
 _T_INFLATION = (T_DF + 3) / (T_DF + 1)  # the inverse information of t over that of its weights
 
 
@@ -41,6 +41,7 @@ class EventEstimates:
     heavy_tails: bool
     innovation_variances: np.ndarray  # in each regime of the variance, at a weight of 1
     df: int
+    moves_level: bool  # whether the errors' slow part counts as level
 
     @property
     def wanders(self) -> bool:
@@ -48,22 +49,26 @@ class EventEstimates:
         return sum(self.ar) >= _WANDERING
 
     @property
-    def moves_level(self) -> bool:
-        """Whether the errors wander or swing, so that their slow part counts as level."""
-        found = predictors(self.ar)
-        assert found is not None
-        return self.wanders or (bool(self.ar) and -found[0][1, 1] >= _SWINGING)
-
-    @property
     def error_variances(self) -> np.ndarray:
         """The stationary variance of the errors in each regime."""
-        found = predictors(self.ar)
-        assert found is not None
-        return self.innovation_variances * found[1][0]
+        return self.innovation_variances * stationary_predictors(self.ar)[1][0]
 
     def quantile(self, level: float) -> float:
         """Give the standard errors on each side of an estimate's interval."""
         return float(special.stdtrit(self.df, (1 + level) / 2))
+
+
+def _moves_level(fit: EventFit) -> bool:
+    """Say whether the errors wander or swing, or have carried the series away from the fit."""
+    ar = fit.errors.ar
+    if sum(ar) <= 0:
+        return False
+    series = fit.series
+    y = series.in_units(series.response)
+    misses = y - series.in_units(series.response - fit.residuals)
+    is_off = np.mean(misses**2) > _WORSE_THAN_A_CONSTANT * y.var()
+    lag_1 = -stationary_predictors(ar)[0][1, 1]
+    return bool(sum(ar) >= _WANDERING or lag_1 >= _SWINGING or is_off)
 
 
 def estimates_of(fit: EventFit, solved: EventRegression) -> EventEstimates:
@@ -91,6 +96,7 @@ def estimates_of(fit: EventFit, solved: EventRegression) -> EventEstimates:
         errors.heavy_tails,
         factor * tails * errors.variances[[0, *model.variance_breaks]],
         df,
+        _moves_level(fit),
     )
 
 
@@ -140,11 +146,15 @@ class Decomposition:
         wanted = lengths @ estimates.innovation_variances
 
         def excess(log_stiffness: float) -> float:
-            rough = estimates.errors - _smoothed(estimates.errors, series.gaps, np.exp(log_stiffness))
+            rough = estimates.errors - _smoothed(
+                estimates.errors, series.gaps, np.exp(log_stiffness)
+            )
             return float(series.weights @ rough**2 - wanted)
 
         low, high = np.log([_LEAST_STIFFNESS, series.n / _ROWS_PER_STIFFNESS])
-        chosen = high if excess(high) <= 0 else low if excess(low) >= 0 else brentq(excess, low, high)
+        chosen = (
+            high if excess(high) <= 0 else low if excess(low) >= 0 else brentq(excess, low, high)
+        )
         return _smoothed(estimates.errors, series.gaps, np.exp(chosen))
 
     @cached_property
@@ -178,14 +188,3 @@ class Decomposition:
     @property
     def remainder(self) -> np.ndarray:
         return self.series.response - self.fitted
-
-    def in_units(self, values: np.ndarray) -> np.ndarray:
-        """Give values of the response in y's units."""
-        with np.errstate(over="ignore"):
-            return np.exp(values) if self.series.is_log else values
-
-    @property
-    def stops_at_zero(self) -> bool:
-        """Whether y is never negative though often zero, as counts are."""
-        response = self.series.response
-        return not self.series.is_log and response.min() == 0 and np.sum(response == 0) >= _LEAST_ZEROS

@@ -43,7 +43,7 @@ def solving_steps(n: int, n_columns: int, ar_order: int) -> float:
     return 5e5 + n * (400 + n_columns * (8 + 0.5 * ar_order + 0.04 * n_columns))
 
 
-def _level_adjustment(series: EventSeries, model: EventModel, errors: Errors) -> float:
+def level_adjustment(series: EventSeries, model: EventModel, errors: Errors) -> float:
     """Give what the AR errors change in the cost of the unknown level, as restricted ML does.
 
     The plain likelihood favours too little autocorrelation, and so the breaks that leave little. A
@@ -76,7 +76,7 @@ def _fit_given(
     deviance += n_outliers  # their rows are fitted exactly, and count as typical ones
     deviance += solved.drift_penalty / factor + solved.drift_log_determinant
     deviance += series.log_jacobian - 2 * np.log(errors.bands[:, 0]).sum()
-    deviance += _level_adjustment(series, model, errors)
+    deviance += level_adjustment(series, model, errors)
     criterion = deviance + penalty(model, series, space, len(errors.ar), errors.heavy_tails)
     places = [solved.columns.events[event].start for event in model.of_kind(*BREAK_KINDS)]
     if places:

@@ -20,8 +20,8 @@ from skbreaks._events.gains import (
     variance_gains,
 )
 from skbreaks._events.model import BREAK_KINDS, Event, EventModel, design_of, outliers_at
-from skbreaks._search.least_squares import optimal_partitions
 from skbreaks._events.space import MOST_OUTLIERS, free_cuts
+from skbreaks._search.least_squares import optimal_partitions
 
 PROMISING = 0.45  # the share of its cost that a move's gain must reach
 _VISIBLE_VARIANCE_RATIO = 2.0  # a long series shows smaller changes, which no plot would
@@ -348,6 +348,11 @@ def staircases(fit: EventFit, plain: EventModel) -> list[EventModel]:
     partitions = optimal_partitions(np.ones((len(means), 1)), means, counts, min_size=min_size)
     rss = np.array([partitions[count].cost for count in counts])
     deviances = len(means) * np.log(rss / len(means) + fit.series.least_variance)
-    chosen = {1 + (deviances + cost * np.log(n) * np.array(counts))[1:].argmin() for cost in (2, 4, 8, 16)}
-    steps = ([Event(int(length * cut), "level") for cut in partitions[count].breaks] for count in sorted(chosen))
+    chosen = {
+        1 + (deviances + cost * np.log(n) * np.array(counts))[1:].argmin() for cost in (2, 4, 8, 16)
+    }
+    steps = (
+        [Event(int(length * cut), "level") for cut in partitions[count].breaks]
+        for count in sorted(chosen)
+    )
     return [plain.changed(add=events) for events in steps]

@@ -121,5 +121,5 @@ def predictions(
     if estimates.heavy_tails:
         quantile = special.stdtrit(T_DF, (1 + level) / 2) * np.sqrt((T_DF - 2) / T_DF)
     reach = quantile * np.sqrt(variance)
-    bounds = parts.in_units(np.array([mean, mean - reach, mean + reach]))
-    return np.maximum(bounds, 0.0) if parts.stops_at_zero else bounds
+    bounds = parts.series.in_units(np.array([mean, mean - reach, mean + reach]))
+    return np.maximum(bounds, 0.0) if parts.series.stops_at_zero else bounds

@@ -95,12 +95,20 @@ class EventSearch:
             yield from seasons.add_season_changes(fit, self._scan(fit))
 
     def _descend(
-        self, fit: EventFit, steps: list[Callable[[EventFit], Iterable[EventModel]]], most_turns: float = np.inf
+        self,
+        fit: EventFit,
+        steps: list[Callable[[EventFit], Iterable[EventModel]]],
+        most_turns: float = np.inf,
     ) -> EventFit:
         """Go round the moves until none of them helps."""
         failures = 0
         turn = 0
-        while failures < len(steps) and turn < most_turns and not self.is_exhausted and fit.model not in self._optima:
+        while (
+            failures < len(steps)
+            and turn < most_turns
+            and not self.is_exhausted
+            and fit.model not in self._optima
+        ):
             better = self._take_best(fit, steps[turn % len(steps)](fit))
             failures = failures + 1 if better is fit else 0
             turn += 1
@@ -144,7 +152,10 @@ class EventSearch:
     def _greedy_start(self, pilot: EventFit, kinds: frozenset[str]) -> EventFit:
         """Add breaks as though the errors were independent, and keep the stage that is best."""
         space = replace(
-            pilot.space, kinds=kinds | {"outlier"}, ar_orders=range(1), heavy_tails=(False,)
+            pilot.space,
+            kinds=kinds | (self.space.kinds & {"outlier"}),
+            ar_orders=range(1),
+            heavy_tails=(False,),
         )
         helper = EventSearch(self.series, space, self.budget)
         model = replace(pilot.model, trend=self.space.trends[-1], drift=self.space.drifts[0])
@@ -154,7 +165,9 @@ class EventSearch:
             larger = helper._take_best(fit, moves.add_events(fit, helper._scan(fit)))
             if larger is fit:
                 break
-            fit = helper._descend(larger, [helper._changes_of_events], most_turns=3)
+            fit = helper._descend(
+                larger, [helper._changes_of_events, moves.drop_outliers], most_turns=4
+            )
             to_beat = _best(stages).criterion
             stages.append(refit(fit, fit.model, self.budget, space=self.space, to_beat=to_beat))
         return _best(stages[1:] or stages)
@@ -214,7 +227,12 @@ class EventSearch:
     def polish(self, fit: EventFit) -> EventFit:
         """Descend with the slow moves too, and then free the seasons' patterns."""
         self._optima.clear()
-        slow = [self._change_waves, self._rebuild_breaks, moves.refine_shocks, seasons.move_season_changes]
+        slow = [
+            self._change_waves,
+            self._rebuild_breaks,
+            moves.refine_shocks,
+            seasons.move_season_changes,
+        ]
         while (better := self._descend(fit, slow)) is not fit:
             fit = self._descend(better, self._main_moves())
             if fit is better:
@@ -234,11 +252,15 @@ def describe(fit: EventFit) -> str:
 def search_events(scales: list[EventSeries], space: ModelSpace, budget: WorkBudget) -> EventFit:
     """Give the best fit that is found on any of the scales."""
     searches = [EventSearch(series, space, budget) for series in scales]
-    pilots = sorted(((search.pilot(), search) for search in searches), key=lambda pair: pair[0].criterion)
+    pilots = sorted(
+        ((search.pilot(), search) for search in searches), key=lambda pair: pair[0].criterion
+    )
     results: list[EventFit] = []
     for pilot, search in pilots:
         starts = []
-        if results:  # what was found on the first scale is a good start, and shows if this one has a chance
+        if (
+            results
+        ):  # what was found on the first scale is a good start, and shows if this one has a chance
             model = seasons.on_seasons_of(pilot.model, results[0].model)
             starts.append(first_fit(search.series, space, model, budget))
             is_far = pilot.criterion > pilots[0][0].criterion + search.margin

@@ -7,14 +7,16 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from skbreaks._events.fit import EventFit, first_fit
-from skbreaks._search.budget import WorkBudget
 from skbreaks._events.gains import EventScan
 from skbreaks._events.model import Event, EventModel, Season, outliers_at
 from skbreaks._events.moves import PROMISING, extra_cost
 from skbreaks._events.regression import regress
 from skbreaks._events.space import ModelSpace, free_cuts
+from skbreaks._search.budget import WorkBudget
 
-_VISIBLE_CHANGE = 0.3  # a share of the season; a long series shows smaller ones, which no plot would
+_VISIBLE_CHANGE = (
+    0.3  # a share of the season; a long series shows smaller ones, which no plot would
+)
 _MOST_FREE_WAVES = 12  # of a cycle whose pattern is not held, and of a change in a pattern
 # A pattern that is repeated so often hardly depends on the events, so the search may hold it.
 _MANY_REPEATS = 8

@@ -18,6 +18,7 @@ _STALE_SHARE = 0.1  # of the rows, which repeat the one before
 _ROUNDING_ERROR = 1e-6  # of the normal equations, as a share of the response's spread
 # A value that so many rows share, and a fiftieth of them at least, shows a discrete response.
 _LEAST_REPEATS = 4
+_LEAST_ZEROS = 3  # that show a floor, where one might be chance
 
 
 class Waves(NamedTuple):
@@ -81,6 +82,17 @@ class EventSeries:
     @property
     def time(self) -> np.ndarray:
         return self.points.time
+
+    def in_units(self, values: np.ndarray) -> np.ndarray:
+        """Give values of the response in y's units."""
+        with np.errstate(over="ignore"):
+            return np.exp(values) if self.is_log else values
+
+    @property
+    def stops_at_zero(self) -> bool:
+        """Whether y is never negative though often zero, as counts are."""
+        response = self.response
+        return not self.is_log and response.min() == 0 and np.sum(response == 0) >= _LEAST_ZEROS
 
     @cached_property
     def gaps(self) -> np.ndarray:

@@ -39,6 +39,13 @@ def predictors(ar: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray] | None:
     return polynomials, variances
 
 
+def stationary_predictors(ar: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Give the same for an autoregression that is known to be stationary."""
+    found = predictors(ar)
+    assert found is not None
+    return found
+
+
 def autoregress(ar: tuple[float, ...], innovations: np.ndarray) -> np.ndarray:
     """Run an autoregression from rest, along the first axis."""
     from scipy.signal import lfilter  # slow to import
@@ -68,9 +75,7 @@ def filter_bands(ar: tuple[float, ...], gaps: np.ndarray) -> np.ndarray:
 
     ``gaps`` has each row's whole steps since the row before, and 1 for the first.
     """
-    found = predictors(ar)
-    assert found is not None
-    polynomials, variances = found
+    polynomials, variances = stationary_predictors(ar)
     rows = np.arange(len(gaps))
     run_lengths = rows - np.maximum.accumulate(np.where(gaps > 1, rows, 0))
     bands = (polynomials / np.sqrt(variances)[:, None])[np.minimum(run_lengths, len(ar))]

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from skbreaks import (
     AutoBreakpointRegressor,
     BreakpointRegressor,
+    EventRegressor,
     GeneralizedBreakpointRegressor,
     KinkRegressor,
     StructuralChangeTest,
@@ -83,6 +84,7 @@ def test_a_note_lies_inside_the_figure_and_below_the_ticks():
         StructuralChangeTest("OLS-CUSUM"),
         BreakpointRegressor(),
         AutoBreakpointRegressor(),
+        EventRegressor(),
         GeneralizedBreakpointRegressor(),
         KinkRegressor(1, ar_order=1),
     ],

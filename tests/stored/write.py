@@ -1,7 +1,7 @@
 """Store a small fit of each estimator in the current format, with the results that it must keep.
 
 Run it as ``python tests/stored/write.py``, on the oldest dependencies allowed, so that the files
-load on all of them. It never replaces a folder.
+load on all of them. It never replaces a file, so a new estimator can join the current folder.
 """
 
 import json
@@ -35,6 +35,20 @@ def drivers_with_labels():
     return pd.DataFrame({"length": DRIVERS.index.days_in_month.astype(str)}, DRIVERS.index), DRIVERS
 
 
+def eventful_series():
+    """A regressor, labels, and a monthly series with every kind of event that has a record."""
+    t = np.arange(240)
+    rng = np.random.RandomState(0)  # whose stream NumPy never changes
+    X = pd.DataFrame(
+        {"price": rng.normal(size=240), "offer": rng.choice(["yes", "no"], 240)},
+        pd.period_range("2000-01", periods=240, freq="M"),
+    )
+    season = np.sin(t * np.pi / 6) * np.where(t < 100, 2, 8)
+    noise = np.convolve(rng.normal(size=240) * np.where(t < 170, 1, 4), 0.5 ** t[:20])[:240]
+    events = 12 * (t >= 60) + 15 * (t == 30) + 15 * (t >= 130) * 0.8 ** np.maximum(t - 130, 0)
+    return X, X["price"] + 2 * (X["offer"] == "yes") + season + events + noise
+
+
 # The rows that an estimator is fitted to, and later asked about.
 DATA = {
     "regressor": SEATBELT,
@@ -56,6 +70,7 @@ DATA = {
     "resampled_bai_perron_test": (None, DRIVERS),
     "seasonal_test": (None, DRIVERS),
     "resampled_monitor": drivers_with_labels(),
+    "events": eventful_series(),
 }
 
 
@@ -99,6 +114,7 @@ def estimators():
             variance=True,
             n_resamples=99,
         ),
+        "events": skbreaks.EventRegressor(effects="offer"),
     }
 
 
@@ -119,6 +135,13 @@ def carry_on(model, X, y):
     if hasattr(model, "predict"):
         found["predict"] = model.predict(X)
         found["confint"] = model.confint()[["lower", "upper"]]
+    if hasattr(model, "events_"):
+        found["events"] = model.events_[["size", "lower", "upper", "evidence"]]
+        found["starts"] = model.events_[["kind", "start", "earliest", "latest"]]
+        found["components"] = model.components_.iloc[::7]
+        found["intervals"] = model.predict_interval(X).iloc[::7]
+        found["forecast"] = model.forecast(X.iloc[:12].set_axis(X.index[:12] + len(X)))
+    if hasattr(model, "coef_table"):
         found["std_error"] = model.coef_table()["std_error"]
         found["three breaks"] = model.with_breaks(3).breakpoints_
         found["bic"] = model.path_["bic"]
@@ -147,8 +170,10 @@ def as_list(value):
 
 def main():
     folder = Path(__file__).with_name(f"format-{FORMAT}")
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)
     for name, estimator in estimators().items():
+        if (folder / f"{name}.pickle").exists():
+            continue
         model = fit(estimator, *DATA[name])
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(model))
         (folder / f"{name}.json").write_text(json.dumps(carry_on(model, *DATA[name])) + "\n")

@@ -47,8 +47,14 @@ def _unidentified(parts: Decomposition, names: list[str]) -> Finding | None:
     """Find regressors that the other terms span, such as a weekend's dummy beside a weekly cycle."""
     estimates = parts.estimates
     variances = estimates.covariance.diagonal()[parts.columns.regressors]
-    if_alone = estimates.error_variances.max() / np.square(parts.series.points.regressors).sum(axis=0)
-    spanned = [name for name, is_spanned in zip(names, variances > _MOST_INFLATION * if_alone, strict=True) if is_spanned]
+    if_alone = estimates.error_variances.max() / np.square(parts.series.points.regressors).sum(
+        axis=0
+    )
+    spanned = [
+        name
+        for name, is_spanned in zip(names, variances > _MOST_INFLATION * if_alone, strict=True)
+        if is_spanned
+    ]
     if not spanned:
         return None
     evidence = f"the other terms span {listing(dict.fromkeys(spanned))}"
@@ -56,7 +62,9 @@ def _unidentified(parts: Decomposition, names: list[str]) -> Finding | None:
     return Finding(Violation.COLLINEARITY, evidence, remedy=Remedy(advice=advice))
 
 
-def diagnose_events(estimator: Any, fit: EventFit, parts: Decomposition, names: list[str]) -> Diagnosis | None:
+def diagnose_events(
+    estimator: Any, fit: EventFit, parts: Decomposition, names: list[str]
+) -> Diagnosis | None:
     """Give the first violation that is found. ``names`` are those of the series's regressors."""
     kinds = fit.space.kinds
     has_events = bool(fit.model.events)

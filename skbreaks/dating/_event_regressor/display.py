@@ -22,7 +22,7 @@ def events_display(story: Story, components: bool, note: str | None) -> EventsDi
     removed = parts.season if is_adjusted else np.zeros(series.n)
     table = component_table(sample, parts)
     observed = pd.Series(
-        parts.in_units(series.response - removed), table.index, name=sample.target_name
+        parts.series.in_units(series.response - removed), table.index, name=sample.target_name
     )
     # An outlier is marked, and a line through it would only add a spike.
     shocks = parts.sum_of(*parts.places("shock"))
@@ -46,9 +46,9 @@ def events_display(story: Story, components: bool, note: str | None) -> EventsDi
     has_any = table.any().to_numpy() | (np.arange(table.shape[1]) == 0)
     return EventsDisplay(
         observed,
-        parts.in_units(parts.level + shocks),
+        parts.series.in_units(parts.level + shocks),
         events,
-        fitted=parts.in_units(fitted)
+        fitted=parts.series.in_units(fitted)
         if (fitted - shocks - parts.level).std() > 1e-9 * fitted.std()
         else None,
         is_adjusted=is_adjusted,

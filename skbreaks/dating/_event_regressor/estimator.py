@@ -16,7 +16,7 @@ from skbreaks._events.prediction import predictions
 from skbreaks._events.preparation import find_frame, regressor_names, regressors_of
 from skbreaks._events.result import conclude
 from skbreaks._events.search import search_events
-from skbreaks._sample.future import is_later, row_times, shown_times, times_after
+from skbreaks._sample.future import is_later, row_times, shown_times
 from skbreaks._sample.new_rows import Rows, training_frame
 from skbreaks._sample.table import Table, read_weights
 from skbreaks._sample.time_regressor import with_trend
@@ -220,7 +220,7 @@ class EventRegressor(BreakRegressor):
         self._frame = frame
         self._result = result
         self._caveats = tuple(caveats)
-        fitted = parts.in_units(parts.fitted)
+        fitted = parts.series.in_units(parts.fitted)
         self.log_ = fit.series.is_log
         self.coef_ = self._regressor_coef(parts)[: len(sample.names) - 1]
         self.regressor_names_ = np.array(sample.names[1:], dtype=object)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from skbreaks._events.estimates import Decomposition
@@ -107,7 +106,9 @@ class Story:
         """Tell one event."""
         when = self.date(event.start)
         if event.kind == "outlier":
-            return f"At {when} one value is {self._change(event, ('below the fit', 'above the fit'))}."
+            return (
+                f"At {when} one value is {self._change(event, ('below the fit', 'above the fit'))}."
+            )
         if event.kind == "gradual":
             assert event.end is not None
             amount = self._change(event)
