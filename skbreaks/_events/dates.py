@@ -8,8 +8,8 @@ from skbreaks._events.errors import T_DF
 from skbreaks._events.fit import EventFit
 from skbreaks._events.gains import EventScan, variance_gains
 from skbreaks._events.model import BREAK_KINDS, Event
-from skbreaks._events.moves import neighbourhood
-from skbreaks._events.seasons import season_cuts
+from skbreaks._events.moves.revisions import neighbourhood
+from skbreaks._events.moves.seasons import season_cuts
 from skbreaks._segment_models.date_intervals import ratio_threshold
 from skbreaks._support.storage import record
 
@@ -53,7 +53,7 @@ def start_profile(fit: EventFit, scan: EventScan, event: Event) -> StartProfile:
         gains = scan.replacement_gains(event, scan.shape_of(event), starts)
     rises = gains[event.start - starts.start] - gains
     if fit.errors.heavy_tails and event.kind != "variance":
-        # The weights are held, but the rows that change sides would become outlying and lose theirs.
+        # The weights are held, but a row that changed sides would be outlying and lose its own.
         limits = (T_DF + 1) * np.maximum(
             np.abs(np.arange(starts.start, starts.stop) - event.start), 1
         )

@@ -1,5 +1,6 @@
 """Fitting one event model: least squares and the errors' estimate take turns."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,6 +37,11 @@ class EventFit:
     def regression(self) -> EventRegression:
         """Solve again, since a design is too large to keep with every fit."""
         return regress(self.series, self.model, self.errors)
+
+
+def best_of(fits: Iterable[EventFit]) -> EventFit:
+    """Give the fit of least criterion."""
+    return min(fits, key=lambda fit: fit.criterion)
 
 
 def solving_steps(n: int, n_columns: int, ar_order: int) -> float:

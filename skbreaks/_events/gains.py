@@ -33,7 +33,7 @@ def longest_half_life(n: int) -> float:
     return max(n / 20, _HALF_LIVES[0])
 
 
-class Shape(NamedTuple):
+class ShapeScan(NamedTuple):
     """The products for one kind of column, at each start."""
 
     kind: str
@@ -45,7 +45,7 @@ class Shape(NamedTuple):
     def gains(self) -> np.ndarray:
         return self.scores[0] ** 2 / self.gram
 
-    def at(self, start: int) -> Event:
+    def at(self, start: int | np.integer) -> Event:
         return Event(int(start), self.kind, self.half_life)
 
 
@@ -75,7 +75,7 @@ class EventScan:
         return EventScan(self.fit, rest, self.fit.errors, self.solved.drift_variance)
 
     @cached_property
-    def _breaks(self) -> tuple[Shape, Shape, np.ndarray]:
+    def _breaks(self) -> tuple[ShapeScan, ShapeScan, np.ndarray]:
         """The step, the ramp, and the gain of both at once."""
         n = self.series.n
         time = self.series.time / self.series.time[-1] - 1  # small where the sums are short
@@ -95,8 +95,8 @@ class EventScan:
             grams[1, at] = np.where(ramp > part.floor * knot**2, ramp, np.inf)
             both[at] = explained(part.score[0], part.gram, part.floor)
         return (
-            Shape("level", 0.0, scores[0], grams[0]),
-            Shape("slope", 0.0, scores[1], grams[1]),
+            ShapeScan("level", 0.0, scores[0], grams[0]),
+            ShapeScan("slope", 0.0, scores[1], grams[1]),
             both,
         )
 
@@ -108,7 +108,7 @@ class EventScan:
     def _reversed_adjoints(self) -> np.ndarray:
         return self.whitening.adjoint(np.vstack([self.responses, self.basis]))[:, ::-1]
 
-    def shock(self, half_life: float) -> Shape:
+    def shock(self, half_life: float) -> ShapeScan:
         """Scan a shock, as though the rows had no gaps."""
         decay = 0.5 ** (1 / half_life)
         sums = autoregress((decay,), self._reversed_adjoints.T).T[:, ::-1]
@@ -120,15 +120,16 @@ class EventScan:
         gram[gram <= _UNIDENTIFIED * own] = np.inf
         gram[0] = np.inf  # nothing is seen to jump at the first row
         gram[latest_shock(self.series.n, half_life) + 1 :] = np.inf
-        return Shape("shock", half_life, scores.copy(), gram)
+        return ShapeScan("shock", half_life, scores.copy(), gram)
 
-    def shape_of(self, event: Event) -> Shape:
+    def shape_of(self, event: Event) -> ShapeScan:
         if event.kind == "shock":
             return self.shock(event.half_life)
-        return self._breaks[event.kind == "slope"]
+        step, ramp, _ = self._breaks
+        return ramp if event.kind == "slope" else step
 
     @cached_property
-    def shapes(self) -> list[Shape]:
+    def shapes(self) -> list[ShapeScan]:
         """Those of the kinds that are sought."""
         shapes = [shape for shape in self._breaks[:2] if shape.kind in self.kinds]
         if "shock" in self.kinds:
@@ -136,7 +137,7 @@ class EventScan:
             shapes += [self.shock(each) for each in _HALF_LIVES if each <= longest]
         return shapes
 
-    def replacement_gains(self, event: Event, shape: Shape, starts: slice) -> np.ndarray:
+    def replacement_gains(self, event: Event, shape: ShapeScan, starts: slice) -> np.ndarray:
         """Give the gains of a shape in an event's place, which are negative where it is worse."""
         index = self.movable.index(event)
         t = self.t_statistics[index]

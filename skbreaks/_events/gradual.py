@@ -27,7 +27,7 @@ class GradualMove(NamedTuple):
 
 
 def turning_points(path: np.ndarray, least: float) -> list[int]:
-    """Give the alternating peaks and troughs from which the path retreats by more than ``least``."""
+    """Give the peaks and troughs in turn from which the path retreats by more than ``least``."""
     points = []
     low = high = 0
     direction = 0
@@ -53,8 +53,15 @@ def gradual_moves(parts: Decomposition) -> list[GradualMove]:
         return []
     path = parts.continuous_level
     noise = float(parts.remainder.std())
-    points = turning_points(path, max(_LEAST_REVERSAL * np.ptp(path), noise))
-    legs = sorted(pairwise(points), key=lambda leg: -abs(path[leg[1]] - path[leg[0]]))
+    least = max(_LEAST_REVERSAL * np.ptp(parts.level), noise)
+    # A move ends at a step, across which the level would not change by the move's size.
+    steps = [event.start for event in estimates.model.of_kind("level")]
+    legs = [
+        (start + first, start + last)
+        for start, stop in pairwise([0, *steps, len(path)])
+        for first, last in pairwise(turning_points(path[start:stop], least))
+    ]
+    legs.sort(key=lambda leg: -abs(path[leg[1]] - path[leg[0]]))
     moves = []
     for first, last in legs[:_MOST_MOVES]:
         progress = (path[first : last + 1] - path[first]) / (path[last] - path[first])

@@ -43,7 +43,7 @@ def work_budget(verbose: int) -> WorkBudget:
 def limit_notes(fit: EventFit, budget: WorkBudget) -> list[Caveat]:
     """Say which limits the search has reached."""
     notes = []
-    if budget.spent > budget.limit:
+    if budget.is_exhausted:
         caption = "The search stopped at its limit of work, so events may be missing or misnamed"
         notes.append(Caveat(caption, f"{caption}. {_WAYS_OUT}"))
     # Events may come in pairs, so the last place can stay empty.

@@ -81,7 +81,7 @@ class EventFrame:
             )
 
     def next_times(self, sample: Sample, model: EventModel, count: int) -> pd.Index:
-        """Give the times after the sample, less the hours, weekdays and seasons that it never has."""
+        """Give the times after the sample, less the hours, days and months that it never has."""
         cycles = self._cycles_in(model)
         cycles += [cycle for cycle in self.cycles if _repeats(cycle, used_times(sample)) >= _HABIT]
         for spare in (1, 2, 8, 64):
@@ -121,7 +121,7 @@ def regressor_names(sample: Sample) -> list[str]:
     """Name those columns; an effect's by its term."""
     names = sample.names[1:]
     for term in sorted(sample.terms, key=lambda term: term.absorbed):
-        names += [term.name] * (np.size(term.seen) - 1)
+        names += [term.name] * (np.asarray(term.seen).size - 1)
     return names
 
 

@@ -11,8 +11,8 @@ from skbreaks._events.fit import EventFit, refit
 from skbreaks._events.gains import EventScan, outlier_losses
 from skbreaks._events.gradual import gradual_moves
 from skbreaks._events.model import BREAK_KINDS, KINDS, Event, outliers_at
+from skbreaks._events.moves.seasons import with_free_seasons
 from skbreaks._events.regression import EventRegression
-from skbreaks._events.seasons import with_free_seasons
 from skbreaks._search.budget import WorkBudget
 from skbreaks._support.storage import record
 

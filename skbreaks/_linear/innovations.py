@@ -10,7 +10,6 @@ the last one before it. Without gaps, that is the exact likelihood's decompositi
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -95,10 +94,10 @@ def lagged(values: np.ndarray, order: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class BandedWhitening:
-    """The map L of (k, n) arrays, with what the scan needs of a ``Whitening``."""
+    """The map L of (k, n) arrays, which is a ``ScannedWhitening``."""
 
     bands: np.ndarray
-    is_identity: ClassVar[bool] = False
+    is_identity = False
 
     @cached_property
     def matrix(self) -> sparse.csr_array:

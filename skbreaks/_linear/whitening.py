@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -17,6 +18,19 @@ def opening_precision(ar: np.ndarray) -> np.ndarray:
     forward = np.where(lags >= 0, polynomial[lags], 0.0)
     backward = np.where(lags >= 0, polynomial[::-1][lags], 0.0)
     return forward @ forward.T - backward @ backward.T
+
+
+class ScannedWhitening(Protocol):
+    """What a scan needs of a whitening. ``Whitening`` says what each member does."""
+
+    @property
+    def is_identity(self) -> bool: ...
+
+    def __call__(self, values: np.ndarray) -> np.ndarray: ...
+
+    def adjoint(self, values: np.ndarray) -> np.ndarray: ...
+
+    def ahead(self, values: np.ndarray) -> np.ndarray: ...
 
 
 @dataclass(frozen=True, eq=False)

@@ -62,6 +62,11 @@ class WorkBudget:
         self._has_warned = False
         self._began = self._reported = time.perf_counter()
 
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether a search that can stop at any point should do so."""
+        return self.spent > self.limit
+
     @contextmanager
     def attempt(self, steps: float) -> Iterator[None]:
         """Try work that has a cheaper substitute, and leave the block if it exceeds ``steps``."""

@@ -46,7 +46,7 @@ class FittedRegimes(NamedTuple):
     """What the transformer needs of a regressor, beside its breaks."""
 
     sample: Sample
-    fixed: tuple[int, ...]  # the design's columns whose coefficients do not change
+    fixed: list[int]  # the design's columns whose coefficients do not change
     knots: tuple[float, ...] | None = None  # a broken line's
 
 

@@ -406,9 +406,7 @@ class SegmentedRegressor(BreakRegressor):
         intervals = fit.date_intervals(level, method, het_reg=het_reg, het_err=het_err)
         if diagnosis := diagnose_intervals(fit, method):
             warn_of(diagnosis)
-        return _tables.interval_table(
-            fit.sample, fit.breaks, intervals, fit.interval_dates(intervals)
-        )
+        return _tables.fit_interval_table(fit, intervals)
 
     def summary(self) -> Summary:
         """Report the breaks, the changes, the regimes and the path, with notes on what looks wrong.

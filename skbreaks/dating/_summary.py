@@ -12,7 +12,7 @@ from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._support.summary import Summary, make_summary, show, show_date
 from skbreaks._support.validate import listing
 from skbreaks.dating._assumptions import assumption_notes
-from skbreaks.dating._tables import coefficient_table, interval_table, path_table, segment_table
+from skbreaks.dating._tables import coefficient_table, fit_interval_table, path_table, segment_table
 
 _MOST_PATH_ROWS = 12  # those nearest to the chosen number of breaks
 _CHOOSERS = {
@@ -82,7 +82,7 @@ def summary_parts(fit: SegmentedFit, facts: dict[str, str], n_pinned: int = 0) -
     """Gather the tables and notes. The first ``n_pinned`` coefficients are 0 by definition."""
     noun = fit.model.noun
     is_estimated = fit.result.known is None
-    intervals = interval_table(fit, fit.date_intervals(0.95, "auto"))
+    intervals = fit_interval_table(fit, fit.date_intervals(0.95, "auto"))
     dates = intervals[["breakpoint", "break_date", "lower_date", "upper_date"]]
     coefficients = coefficient_table(fit, 0.95).reset_index()
     caveat = " (p-values at estimated dates are optimistic)" if is_estimated else ""

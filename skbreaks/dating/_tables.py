@@ -60,3 +60,8 @@ def interval_table(
     columns |= zip(("lower_date", "break_date", "upper_date"), dates, strict=True)
     columns["clipped"] = intervals.clipped
     return pd.DataFrame(columns, index=pd.RangeIndex(len(breaks), name="break"))
+
+
+def fit_interval_table(fit: SegmentedFit, intervals: DateIntervals) -> pd.DataFrame:
+    """Tabulate the same for a segmented fit, whose kinks may lie between rows."""
+    return interval_table(fit.sample, fit.breaks, intervals, fit.interval_dates(intervals))

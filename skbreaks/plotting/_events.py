@@ -140,7 +140,7 @@ class EventsDisplay:
         return self
 
     def _mark_events(self, x: np.ndarray) -> list[Any]:
-        """Mark the outliers on the data, and the other events and all labels in a strip above it."""
+        """Mark outliers on the data, and the other events and all labels in a strip above it."""
         ax = self.ax_
         height = ax.bbox.height * 72 / ax.figure.dpi
         row = min(_ROW_HEIGHT / height, 0.12)

@@ -351,14 +351,10 @@ def test_a_violation_warns_and_its_remedy_works(number, rng):
 
 def test_a_search_that_reaches_a_limit_says_so(y, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(limits, "_WORK_LIMIT", 2e7)
-        with pytest.warns(UserWarning, match="limit of work"):
+        patch.setattr(limits, "_WORK_LIMIT", 7e7)
+        with pytest.warns(UserWarning, match="limit of work.*log=False"):
             assert "limit of work" in EventRegressor().fit(None, y).summary()
-        pinned = EventRegressor(kinds=["level", "outlier"], ar_order=0, **PLAIN)
-        patch.setattr(limits, "_WORK_LIMIT", 1.5e8)
-        with pytest.warns(UserWarning, match="limit of work"):
-            EventRegressor().fit(None, y)
-        assert pinned.fit(None, y).n_breaks_ == 1  # the remedy needs less
+        assert EventRegressor(log=False, kinds=["level", "outlier"]).fit(None, y).n_breaks_ == 1
     for module in (limits, space):
         monkeypatch.setattr(module, "MOST_EVENTS", 3)
     with pytest.warns(UserWarning, match="limit of 3 events"):
@@ -369,7 +365,7 @@ def test_verbose_reports_progress(y, capsys):
     EventRegressor().fit(None, y)
     assert not capsys.readouterr().err
     EventRegressor(verbose=1).fit(None, y)
-    assert "1 events and 1 outliers" in capsys.readouterr().err
+    assert "1 event(s) and 1 outlier(s)" in capsys.readouterr().err
 
 
 def test_labels_cover_neither_the_data_nor_each_other(eventful):

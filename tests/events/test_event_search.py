@@ -160,6 +160,13 @@ def test_a_slow_wave_is_told_as_gradual_moves(rng):
     assert_allclose(events[["start", "end"]], [[22, 128], [172, 278]], atol=12)
 
 
+def test_no_gradual_move_spans_a_step():
+    events = EventRegressor().fit(None, datasets.load_uk_driver_deaths().target).events_
+    moves = events[events["kind"] == "gradual"]
+    assert len(moves)
+    assert not ((moves["start"] < "1983-02") & (moves["end"] >= "1983-02")).any()
+
+
 def test_the_units_of_y_do_not_matter(rng):
     y = rng.normal(size=N) + 3 * (T >= 70) + 9 * (T == 20)
     first, second = (

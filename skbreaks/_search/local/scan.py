@@ -13,7 +13,7 @@ import numpy as np
 from skbreaks._linear.designs import flipped
 from skbreaks._linear.least_squares import orthonormal_basis
 from skbreaks._linear.stacks import chunk_length, outer, transposed
-from skbreaks._linear.whitening import Whitening
+from skbreaks._linear.whitening import ScannedWhitening
 
 # Running sums resolve no direction that has a smaller share of C'C.
 _UNIDENTIFIED = 1e-11
@@ -36,7 +36,7 @@ def scan_moments(
     rows: np.ndarray,
     basis: np.ndarray,
     residuals: np.ndarray,
-    whitening: Whitening,
+    whitening: ScannedWhitening,
     positions: np.ndarray,
     spans_rows: bool = True,
 ) -> Iterator[ScanMoments]:
@@ -71,7 +71,7 @@ def scan_moments(
         yield moments(len(positions) - 1 - indices, sums)
 
 
-def _opens(basis: np.ndarray, rows: np.ndarray, whitening: Whitening) -> bool:
+def _opens(basis: np.ndarray, rows: np.ndarray, whitening: ScannedWhitening) -> bool:
     """Say whether the basis begins with these very rows."""
     return whitening.is_identity and np.array_equal(basis[..., : rows.shape[-2], :], rows)
 
@@ -115,7 +115,7 @@ def scan(
     changing: np.ndarray,
     basis: np.ndarray,
     residuals: np.ndarray,
-    whitening: Whitening,
+    whitening: ScannedWhitening,
     positions: np.ndarray,
 ) -> np.ndarray:
     """Give the (responses, positions) falls in the whitened RSS from a break at each sorted

@@ -44,7 +44,7 @@ def _mostly_zero(fit: EventFit) -> Finding | None:
 
 
 def _unidentified(parts: Decomposition, names: list[str]) -> Finding | None:
-    """Find regressors that the other terms span, such as a weekend's dummy beside a weekly cycle."""
+    """Find regressors that other terms span, such as a weekend's dummy beside a weekly cycle."""
     estimates = parts.estimates
     variances = estimates.covariance.diagonal()[parts.columns.regressors]
     if_alone = estimates.error_variances.max() / np.square(parts.series.points.regressors).sum(
@@ -74,14 +74,22 @@ def diagnose_events(
         return Diagnosis(_ARBITRARY, [finding])
     if not fit.innovations.std() > 0.1:  # the fit is as good as exact
         return None
-    if not (fit.errors.heavy_tails or "outlier" in kinds):
-        if finding := gross_outliers(fit.innovations, has_events):
-            return Diagnosis(_FAKED_OR_HIDDEN, [finding], Remedy({"heavy_tails": "auto"}))
-    if has_events and not estimator._chooses("ar_order"):
-        if finding := autocorrelation(fit.innovations, None, len(fit.model.breaks) + 1):
-            return Diagnosis(_SPURIOUS, [finding], Remedy({"ar_order": "auto"}))
-    if (has_events or fit.model.outliers) and "variance" not in kinds:
-        if finding := large_change_of_variance(fit.innovations, None):
-            remedy = Remedy({"kinds": sorted(kinds | {"variance"})})
-            return Diagnosis(_SPURIOUS, [finding.with_detail("")], remedy)
+    resists_outliers = fit.errors.heavy_tails or "outlier" in kinds
+    if not resists_outliers and (finding := gross_outliers(fit.innovations, has_events)):
+        return Diagnosis(_FAKED_OR_HIDDEN, [finding], Remedy({"heavy_tails": "auto"}))
+    if not (has_events or fit.model.outliers):
+        return None
+    n_regimes = len(fit.model.breaks) + 1
+    is_pinned = not estimator._chooses("ar_order")
+    if is_pinned and (finding := autocorrelation(fit.innovations, None, n_regimes)):
+        return Diagnosis(_SPURIOUS, [finding], Remedy({"ar_order": "auto"}))
+    if "variance" in kinds:
+        return None
+    # The noisiest rows may have been taken for outliers.
+    errors = fit.residuals.copy()
+    errors[list(fit.model.outliers)] += fit.outlier_sizes
+    innovations = fit.errors.unweighted().whitening()(errors)
+    if finding := large_change_of_variance(innovations, None):
+        remedy = Remedy({"kinds": sorted(kinds | {"variance"})})
+        return Diagnosis(_SPURIOUS, [finding.with_detail("")], remedy)
     return None

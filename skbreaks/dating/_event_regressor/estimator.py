@@ -38,7 +38,7 @@ _ROWS_IN_A_BLOCK = 10_000  # of a prediction, whose design may have hundreds of 
 
 @public
 class EventRegressor(BreakRegressor):
-    """Say what happened to a series: steps, bends, outliers, shocks, and changes of noise or season.
+    """Say what happened to a series: steps, bends, outliers, shocks, changes of noise or season.
 
     y, or its logarithm, is the sum of a trend, seasons, X with constant coefficients, events, a
     slow drift, and AR errors whose innovations are normal or Student's t. A local search chooses
@@ -246,7 +246,7 @@ class EventRegressor(BreakRegressor):
     def _regimes(self) -> FittedRegimes:
         sample = self._sample
         model = self._result.estimates.model
-        constant = tuple(range(1, len(sample.names)))
+        constant = list(range(1, len(sample.names)))
         if model.trend or model.of_kind("slope"):
             sample = with_trend(sample)
         return FittedRegimes(sample, constant)
@@ -317,8 +317,8 @@ class EventRegressor(BreakRegressor):
     def predict(self, X: Any) -> np.ndarray:
         """Give the fit without outliers inside the sample's span, and the forecast beyond it.
 
-        If X carried the time axis in ``fit``, each row is placed by its time. Otherwise the training
-        rows are recognised, and any others are taken to follow the sample, in their order.
+        If X carried the time axis in ``fit``, each row is placed by its time. Otherwise the
+        training rows are recognised, and any others are taken to follow the sample, in their order.
 
         Parameters
         ----------

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import pandas as pd
 
@@ -82,7 +83,9 @@ class Story:
 
     def _change(self, event: ReportedEvent, words: tuple[str, str] = ("lower", "higher")) -> str:
         is_percent = -1 <= event.relative[0] <= _LARGEST_FRACTION
-        return _amount(event.relative if is_percent else event.size, is_percent, words)
+        if not is_percent:
+            return _amount(event.size, False, words)
+        return _amount(tuple(max(each, -1.0) for each in event.relative), True, words)
 
     def cycle_name(self, cycle: int) -> str:
         found = self.frame.cycles[cycle]
@@ -139,7 +142,7 @@ class Story:
             if event.kind == "level"
         }
         pairs: dict[ReportedEvent, ReportedEvent] = {}
-        for first, second in zip(steps, steps[1:], strict=False):
+        for first, second in pairwise(steps):
             is_short = second.start - first.start <= _LONGEST_EPISODE * self.sample.n
             left = abs(jumps[first.start] + jumps[second.start])
             if (
@@ -210,5 +213,5 @@ class Story:
             errors += ", with heavy tails"
         if estimates.moves_level:
             errors += "; their slow part counts as level"
-        scale = "its logarithm has" if estimates.is_log else "it has"
-        return {"Model": f"{scale} {_listed(terms)}", "Errors": errors}
+        scale = ", for the logarithm" if estimates.is_log else ""
+        return {"Model": _listed(terms) + scale, "Errors": errors}

@@ -1,4 +1,4 @@
-"""The search's moves for seasons: how many waves each cycle has, and where its pattern changes."""
+"""Moves for seasons: how many waves each cycle has, and where its pattern changes."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 from skbreaks._events.fit import EventFit, first_fit
 from skbreaks._events.gains import EventScan
 from skbreaks._events.model import Event, EventModel, Season, outliers_at
-from skbreaks._events.moves import PROMISING, extra_cost
+from skbreaks._events.moves.guidance import PROMISING, extra_cost
 from skbreaks._events.regression import regress
 from skbreaks._events.space import ModelSpace, free_cuts
 from skbreaks._search.budget import WorkBudget
