@@ -151,7 +151,7 @@ def overdispersion(
     after = [model.changing * (np.arange(model.n) >= cut)[:, None] for cut in breaks]
     try:
         broken = Regression.of(model.sample, extra=np.hstack(after))
-        residuals, variances, _ = family.fit(broken, multipliers)
+        residuals, variances, *_ = family.fit(broken, multipliers)
     except ValueError:  # a regime may have no finite estimate
         return None
     assert variances is not None

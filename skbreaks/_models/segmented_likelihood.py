@@ -15,6 +15,7 @@ from skbreaks._linear.gls import whitened_basis, whitened_fit
 from skbreaks._linear.least_squares import Fit, least_squares, orthonormal_basis
 from skbreaks._linear.whitening import Whitening
 from skbreaks._models.families.base import Family
+from skbreaks._models.families.student import Student
 from skbreaks._models.newton import LossTerms, newton
 from skbreaks._models.segmented import SegmentedRegression, by_row, spans
 
@@ -176,3 +177,44 @@ class RegimeVarianceLikelihood(SegmentedLikelihood):
             if before - fit.deviances.sum() < 1e-9:
                 break
         return fit
+
+
+class StudentLikelihood(RegimeVarianceLikelihood):
+    """Student's t errors with a scale for each regime. The estimates' variances are its squares.
+
+    The deviance is -2 log-likelihood in full. ``deviance_of`` stays Gaussian, for the starts.
+    """
+
+    family: Student
+
+    def deviance_of_scale(self, variances: np.ndarray) -> np.ndarray:
+        """Give what a row adds to the deviance, beside twice the family's loss."""
+        return np.log(variances) + 2 * self.family.constant
+
+    def _fit_scales(
+        self, design: np.ndarray, rows: slice, groups: Whitening, breaks: Sequence[int]
+    ) -> LikelihoodEstimates:
+        kept = slice(None) if groups.is_identity else whitened_basis(design, groups).kept
+        z = orthonormal_basis(design[:, kept]).columns.T
+        y = self.y[rows]
+        multipliers = self.multipliers[rows]
+        least_scale = np.sqrt(self.least_variance)
+        predictor, scales = self.family.fit_scales(z, groups, y, multipliers, breaks, least_scale)
+        terms = self.family.terms(predictor, y, multipliers / by_row(scales, breaks, len(y)))
+        by_scale = by_row(self.deviance_of_scale(scales**2), breaks, len(y))
+        deviances = np.add.reduceat(2 * terms.loss + by_scale, [0, *breaks])
+        return LikelihoodEstimates(predictor, deviances, scales**2)
+
+    def fit_alone(self, rows: slice) -> LikelihoodEstimates:
+        return self._fit_scales(self.model.changing[rows], rows, Whitening(), ())
+
+    def _fit_jointly(self, design: Any, breaks: Sequence[int], weights: Any) -> LikelihoodEstimates:
+        groups = replace(self.model.whitening, weights=None)
+        return self._fit_scales(design, slice(None), groups, breaks)
+
+    def working_model(self, fit: LikelihoodEstimates, breaks: Sequence[int]) -> SegmentedRegression:
+        scales = by_row(np.sqrt(fit.variances), breaks, self.model.n)
+        terms = self.family.terms(fit.predictor, self.y, self.multipliers / scales)
+        y = self.origin + fit.predictor + terms.residual / terms.information
+        whitening = replace(self.model.whitening, weights=terms.information)
+        return replace(self.model, y=y, whitening=whitening)

@@ -3,6 +3,7 @@
 from skbreaks._models.families.exponential import ExponentialFamily
 from skbreaks._models.families.gaussian import Gaussian
 from skbreaks._models.families.robust import RobustFamily
+from skbreaks._models.families.student import Student
 from skbreaks._models.families.table import FAMILIES
 from skbreaks._sample.sample import Sample
 from skbreaks._segment_models.glm_model import GlmModel
@@ -10,10 +11,12 @@ from skbreaks._segment_models.likelihood_model import LikelihoodModel
 from skbreaks._segment_models.robust_model import RobustModel
 from skbreaks._segment_models.search_result import Likelihood
 from skbreaks._segment_models.specification import ModelSpec
+from skbreaks._segment_models.student_model import StudentModel
 from skbreaks._segment_models.variance_model import VarianceModel
 
 MODEL_OF_KIND: dict[type, type[LikelihoodModel]] = {
     Gaussian: VarianceModel,
+    Student: StudentModel,
     ExponentialFamily: GlmModel,
     RobustFamily: RobustModel,
 }

@@ -2,7 +2,8 @@
 
 The cost of a partition is its deviance, before that is divided by a dispersion. The search is exact
 where the regimes share nothing and that is affordable, and local otherwise. ``glm_model.py``,
-``robust_model.py`` and ``variance_model.py`` add what differs between the kinds of family.
+``robust_model.py``, ``variance_model.py`` and ``student_model.py`` add what differs between the
+kinds of family.
 """
 
 from abc import abstractmethod
@@ -49,6 +50,7 @@ class LikelihoodModel(SegmentModel):
     """A segmented regression under the loss of the family that ``likelihood`` names."""
 
     may_fix_all: ClassVar[bool] = False  # whether something can change beside the coefficients
+    has_exact_search: ClassVar[bool] = True  # and so a table of ``segment_deviances``
     objective_class: ClassVar[type[LikelihoodObjective]] = LikelihoodObjective
 
     likelihood: Likelihood
@@ -117,7 +119,7 @@ class LikelihoodModel(SegmentModel):
 
     def is_exact(self, most: int) -> bool:
         """Say whether the search for up to that many breaks is exact."""
-        if not most or not self.regimes_are_separate:
+        if not (most and self.regimes_are_separate and self.has_exact_search):
             return not most
         steps = additive_search_steps(self._positions, self.min_size, most, self._deviances.steps)
         promised = _PROMISED_CLOSED_FORM if self._deviances.is_closed_form else _PROMISED_FITTED
@@ -265,7 +267,7 @@ class LikelihoodFit(SegmentedFit):
         """Give the likelihood-ratio statistics for break j, exactly at least near the threshold."""
         breaks = self.breaks
         objective = self.model.objective
-        if self.model.regimes_are_separate:
+        if self.model.regimes_are_separate and self.model.has_exact_search:
             deviances = self.model.segment_deviances(1)
             if deviances.is_closed_form or 2 * len(cuts) * deviances.steps <= _REFITTED_STEPS:
                 edges = np.array([0, *breaks, self.model.n])

@@ -5,7 +5,7 @@ A regime of m rows costs m log(2 pi s2) + RSS / s2, which is least at s2 = RSS /
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from skbreaks._models.inference import Inference, infer
 from skbreaks._models.segmented_likelihood import RegimeVarianceLikelihood, SegmentedLikelihood
 from skbreaks._sample.new_rows import Rows
 from skbreaks._sample.sample import Sample
-from skbreaks._search.local.likelihood_objective import RegimeVarianceObjective
+from skbreaks._search.local.likelihood_objective import LikelihoodObjective, RegimeVarianceObjective
 from skbreaks._search.segments.deviances import GaussianDeviances, SegmentDeviances
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.likelihood_model import LikelihoodFit, LikelihoodModel
@@ -28,7 +28,7 @@ class VarianceModel(LikelihoodModel):
     """With every coefficient fixed, only the variance changes."""
 
     may_fix_all = True
-    objective_class = RegimeVarianceObjective
+    objective_class: ClassVar[type[LikelihoodObjective]] = RegimeVarianceObjective
 
     @cached_property
     def loss(self) -> SegmentedLikelihood:
@@ -66,10 +66,14 @@ class VarianceFit(LikelihoodFit):
         regimes = [replace(each, variance=variance, df=df) for each, variance in pairs]
         return inference._replace(regimes=regimes)
 
+    def _variance_terms(self) -> np.ndarray:
+        """Give (n,) terms whose mean in each regime is its variance."""
+        return self.squared_residuals() * self.sample.weight_scale
+
     def changes(self, level: float) -> pd.DataFrame:
-        squares = self.squared_residuals() * self.sample.weight_scale
         table = super().changes(level)
-        return with_variance_changes(table, squares, self.breaks, level, self.sample.names)
+        terms = self._variance_terms()
+        return with_variance_changes(table, terms, self.breaks, level, self.sample.names)
 
     def deviances_of_means(self, counts: list[int]) -> np.ndarray:
         fits = (fit_segments(self.model, self.result.breaks_by_count[count]) for count in counts)

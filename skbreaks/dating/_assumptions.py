@@ -26,6 +26,7 @@ from skbreaks._segment_models.least_squares_model import LeastSquaresModel
 from skbreaks._segment_models.robust_model import RobustModel
 from skbreaks._segment_models.selection import chosen_by
 from skbreaks._segment_models.specification import why_no_ar
+from skbreaks._segment_models.student_model import StudentModel
 from skbreaks._segment_models.variance_model import VarianceModel
 from skbreaks._support.validate import listing
 
@@ -128,6 +129,9 @@ ASSUMPTIONS: dict[type[SegmentModel], Assumptions] = {
     ),
     RobustModel: Assumptions([_TREND, _FEW_ROWS, _DEPENDENCE], _no_option),
     VarianceModel: Assumptions(
+        [_TREND, sample_size.variance_from_few_rows, _FEW_ROWS, _DEPENDENCE], _lagged_response
+    ),
+    StudentModel: Assumptions(
         [_TREND, sample_size.variance_from_few_rows, _FEW_ROWS, _DEPENDENCE], _lagged_response
     ),
 }

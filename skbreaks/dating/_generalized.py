@@ -34,19 +34,21 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
     """Date changes in volatility, counts or proportions, or despite outliers, by their likelihood.
 
     Without common terms, the search is exact to at least 5,000 rows where a regime's fit has a
-    closed form (``"gaussian"``, or a mean), and to at least 200 otherwise. Beyond that it is local.
+    closed form (``"gaussian"``, or a mean), and to at least 200 otherwise. Beyond that, and under
+    ``"student"``, it is local.
 
     Parameters
     ----------
     model : str, default="gaussian"
-        ``"gaussian"``, with a variance for each regime; ``"binomial"`` (logit), ``"probit"``,
-        ``"poisson"``, ``"quasipoisson"``, ``"gamma"`` (log link) or ``"huber"``.
+        ``"gaussian"``, with a variance for each regime; ``"student"``, the same for t errors with
+        4 degrees of freedom; ``"binomial"`` (logit), ``"probit"``, ``"poisson"``,
+        ``"quasipoisson"``, ``"gamma"`` (log link) or ``"huber"``.
     n_breaks : int, default=None
         Number of breaks. None lets ``criterion`` choose.
     criterion : {"bic", "cbic", "aic", "lwz"}, default="bic"
         An information criterion.
     {segments}
-        Under ``"gaussian"`` it may hold them all, so that only the variance changes.
+        Under ``"gaussian"`` or ``"student"`` it may hold them all, so only the variance changes.
     max_breaks : int, default=None
         Most breaks to consider. None takes as many as ``min_size`` admits.
     break_dates : list, default=None
@@ -231,10 +233,10 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
 
     @property
     def variance_(self) -> np.ndarray:
-        """Each regime's error variance, at weight 1. Only the Gaussian model has it."""
+        """Each regime's error variance, at weight 1. Only "gaussian" and "student" have it."""
         check_is_fitted(self)
         if self._variances is None:
-            raise AttributeError('variance_ exists only for model="gaussian".')
+            raise AttributeError('variance_ exists only for model="gaussian" or "student".')
         return self._variances
 
     @property

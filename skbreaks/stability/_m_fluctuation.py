@@ -45,10 +45,11 @@ class MFluctuationTest(ProcessTest):
     ----------
     model : str or callable, default="gaussian"
         ``"gaussian"``, ``"binomial"`` (logit link), ``"probit"`` (binomial, probit link),
-        ``"poisson"``, ``"quasipoisson"``, ``"gamma"`` (log link) or ``"huber"``; or
-        ``model(X, y)``, which returns the (n_samples, k) scores at its estimate. That X holds the
-        features of the complete rows in time order, with the trend but no intercept, as a data
-        frame if X had column names. That y is an array, and may have several columns.
+        ``"poisson"``, ``"quasipoisson"``, ``"gamma"`` (log link), ``"huber"`` or ``"student"``
+        (t errors with 4 degrees of freedom); or ``model(X, y)``, which returns the (n_samples, k)
+        scores at its estimate. That X holds the features of the complete rows in time order, with
+        the trend but no intercept, as a data frame if X had column names. That y is an array, and
+        may have several columns.
     functional : str or callable, default="max"
         ``"max"``, ``"range"``, ``"maxL2"``, ``"meanL2"``, ``"supLM"`` or ``"MOSUM"``;
         ``"categorical"`` or ``"ordinal"`` for an ``order_by`` with few distinct values; or a
@@ -59,7 +60,7 @@ class MFluctuationTest(ProcessTest):
     decorrelate : bool, default=True
         Whether to decorrelate the scores. False needs exactly one parameter to test.
     variance : bool, default=False
-        Whether a Gaussian model's variance is a parameter too.
+        Whether the variance of a ``"gaussian"`` or ``"student"`` model is a parameter too.
     bandwidth : float, default=0.15
         Width of the window of ``"MOSUM"``, as a fraction of the sample.
     trim : float, int or tuple, default=0.15
@@ -170,7 +171,7 @@ class MFluctuationTest(ProcessTest):
 
     def _has_variance_score(self) -> bool:
         family = self._family()
-        return family is not None and family.is_least_squares
+        return family is not None and family.has_scale_score
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

@@ -93,6 +93,8 @@ def estimation_of(model: Regression, fit: FamilyFit, variance: bool, parameters:
     unit = np.sqrt(np.mean(np.square(fit.residuals), axis=-1))
     unit = np.where(unit > 0, unit, 1.0)
     scores = regression_scores(model.basis, fit.residuals, variance)
+    if variance and fit.scale_scores is not None:
+        scores.values[..., k, :] = fit.scale_scores
     implied = None
     if fit.variances is not None:
         z = model.basis.columns

@@ -1,6 +1,6 @@
 """What every family of models must define.
 
-A family gives each row a convex loss, as a function of its linear predictor eta = x'beta. For a
+A family gives each row a loss, as a function of its linear predictor eta = x'beta. For a
 likelihood, the loss is minus the log-likelihood without the terms that are free of eta.
 
 Each row also has a known *multiplier*. In an exponential family it multiplies the mean, as a number
@@ -34,6 +34,8 @@ class FamilyFit(NamedTuple):
     residuals: np.ndarray  # the generalised residuals, times the root weights
     variances: np.ndarray | None  # of those residuals, if the model implies any
     predictor: np.ndarray
+    # Of variance 2, as under normal errors. None takes the squared standardised residuals less 1.
+    scale_scores: np.ndarray | None = None
 
 
 class Family(ABC):
@@ -45,7 +47,9 @@ class Family(ABC):
 
     multiplier_name: str | None = None  # the argument of ``fit`` that gives the multipliers
     predictor_limit = np.inf  # the largest |eta| at which the loss cannot overflow
-    is_least_squares = False  # so the variance has a score, and linear regression's tests apply
+    is_convex = True  # the loss, as Newton's method and the exact search require
+    is_least_squares = False  # so linear regression's tests apply
+    has_scale_score = False  # so a test can examine the variance
     has_fixed_dispersion = False  # so the mean alone gives the variance
     overdispersed_model: str | None = None  # the same family with an estimated dispersion
 

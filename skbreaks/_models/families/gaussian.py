@@ -11,6 +11,7 @@ class Gaussian(LocationFamily):
     """Least squares."""
 
     is_least_squares = True
+    has_scale_score = True
 
     def terms(self, eta: np.ndarray, y: np.ndarray, multipliers: np.ndarray) -> LossTerms:
         errors = multipliers * (y - eta)

@@ -9,6 +9,7 @@ from skbreaks._models.families.base import Family
 from skbreaks._models.families.exponential import Gamma, Logit, Poisson, Probit, QuasiPoisson
 from skbreaks._models.families.gaussian import Gaussian
 from skbreaks._models.families.robust import Huber
+from skbreaks._models.families.student import Student
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.table import Vector, read_vector
 from skbreaks._support.summary import show_date
@@ -22,6 +23,7 @@ FAMILIES: dict[str, Family] = {
     "quasipoisson": QuasiPoisson(),
     "gamma": Gamma(),
     "huber": Huber(),
+    "student": Student(),
 }
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from skbreaks._linear.least_squares import least_squares, orthonormal_basis
 from skbreaks._linear.stacks import chunk_length, outer
+from skbreaks._models.newton import LossTerms
 from skbreaks._models.segmented import SegmentedRegression, spans
 from skbreaks._models.segmented_likelihood import LikelihoodEstimates, SegmentedLikelihood
 from skbreaks._search.budget import WorkBudget
@@ -77,15 +78,19 @@ class LikelihoodObjective(Objective):
         own = np.concatenate([c @ self._rows[:, s] for c, s in zip(coef, regimes, strict=True)])
         return coef, predictor - own
 
-    def _running(self, rows: slice, coef: np.ndarray, common: np.ndarray) -> np.ndarray:
-        """Give twice the loss of ever more of these rows under the coefficients, and a refit's
-        gain.
-        """
+    def _running(
+        self, rows: slice, coef: np.ndarray, common: np.ndarray, variance: float
+    ) -> np.ndarray:
+        """Give twice the loss of ever more rows under a regime's estimates, and a refit's gain."""
+        limit = self.likelihood.family.predictor_limit
+        predictor = np.clip(common[rows] + coef @ self._rows[:, rows], -limit, limit)
+        with np.errstate(over="ignore", invalid="ignore"):
+            terms = self.likelihood.terms(predictor, rows)
+        return self._running_of(terms, rows)
+
+    def _running_of(self, terms: LossTerms, rows: slice) -> np.ndarray:
         z = self._rows[:, rows]
         weights = self.likelihood.weights[rows]
-        limit = self.likelihood.family.predictor_limit
-        with np.errstate(over="ignore", invalid="ignore"):
-            terms = self.likelihood.terms(np.clip(common[rows] + coef @ z, -limit, limit), rows)
         result = np.zeros((2, len(weights)))
         q = len(z)
         result[0] = 2 * np.cumsum(weights * terms.loss)
@@ -116,10 +121,10 @@ class LikelihoodObjective(Objective):
         for j, (before, start, stop, after) in enumerate(
             zip(*(edges[i:] for i in range(4)), strict=False)
         ):
-            onwards.append(self._running(slice(start, after), coef[j], common))
-            backwards.append(
-                self._running(slice(stop - 1, before - 1 if before else None, -1), coef[j], common)
-            )
+            estimates = coef[j], common, fit.variances[j]
+            onwards.append(self._running(slice(start, after), *estimates))
+            reversed_rows = slice(stop - 1, before - 1 if before else None, -1)
+            backwards.append(self._running(reversed_rows, *estimates))
 
         def change(first: int, last: int, trusted: float) -> tuple[slice, np.ndarray, float]:
             """From one break anywhere in place of those in these regimes, or from none."""
@@ -184,15 +189,27 @@ class RegimeVarianceObjective(LikelihoodObjective):
     def _starts_from(self, breaks: Breaks, counts: Sequence[int], penalty: Any) -> list[Breaks]:
         """Give the exact optima on a coarse grid, with the common terms fitted at these breaks."""
         y = self.likelihood.y if self._is_separate else self.likelihood.y - self._split(breaks)[1]
-        costs = GaussianDeviances(self.likelihood, self._min_size, y)
-        positions = break_positions(self.n, self._min_size, self.model.tie_edges)
-        size = max(_COARSE_POSITIONS, min(8 * max(counts), 5 * _COARSE_POSITIONS))
-        for grid in (positions[:: len(positions) // size + 1], positions):
-            most = max(counts) if penalty is None else min(max(counts), size // 4)
-            found = additive_search(costs, self.n, grid, self._min_size, most, WorkBudget())
-            if penalty is not None or most in found or len(positions) > _SMALL:
-                break
-        if penalty is not None:
-            return up_to_the_best(found, penalty)
-        packed = earliest_breaks(positions, self._min_size)
-        return [found[m][0] if m in found else packed[:m] for m in counts]
+        return gaussian_starts(self.likelihood, y, self._min_size, counts, penalty)
+
+
+def gaussian_starts(
+    likelihood: SegmentedLikelihood,
+    y: np.ndarray,
+    min_size: int,
+    counts: Sequence[int],
+    penalty: np.ndarray | None,
+) -> list[Breaks]:
+    """Give the optima for y on a coarse grid, under a Gaussian variance for each regime."""
+    model = likelihood.model
+    costs = GaussianDeviances(likelihood, min_size, y)
+    positions = break_positions(model.n, min_size, model.tie_edges)
+    size = max(_COARSE_POSITIONS, min(8 * max(counts), 5 * _COARSE_POSITIONS))
+    for grid in (positions[:: len(positions) // size + 1], positions):
+        most = max(counts) if penalty is None else min(max(counts), size // 4)
+        found = additive_search(costs, model.n, grid, min_size, most, WorkBudget())
+        if penalty is not None or most in found or len(positions) > _SMALL:
+            break
+    if penalty is not None:
+        return up_to_the_best(found, penalty)
+    packed = earliest_breaks(positions, min_size)
+    return [found[m][0] if m in found else packed[:m] for m in counts]

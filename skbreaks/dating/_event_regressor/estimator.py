@@ -446,7 +446,7 @@ class EventRegressor(BreakRegressor):
         >>> EventRegressor().fit(None, load_nile().target).confint().iloc[:, 3:6]
               lower_date break_date upper_date
         break
-        0           1896       1898       1900
+        0           1896       1898       1899
         """
         check_is_fitted(self)
         level = validate.fraction("level", level)

@@ -1,0 +1,76 @@
+"""Breaks in a regression with Student's t errors, whose regimes each have their own scale.
+
+The likelihood has no closed form and may have several optima, so the search is always local.
+"""
+
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtrit
+
+from skbreaks._linear.covariance import Covariance
+from skbreaks._models.families.student import Student
+from skbreaks._models.inference import Inference
+from skbreaks._models.segmented import by_row
+from skbreaks._models.segmented_likelihood import StudentLikelihood
+from skbreaks._sample.new_rows import Rows
+from skbreaks._sample.sample import Sample
+from skbreaks._search.local.student_objective import StudentObjective
+from skbreaks._segment_models.fit import SegmentedFit
+from skbreaks._segment_models.search_result import SearchResult
+from skbreaks._segment_models.variance_model import VarianceFit, VarianceModel
+
+
+class StudentModel(VarianceModel):
+    """With every coefficient fixed, only the scale changes."""
+
+    has_exact_search = False
+    objective_class = StudentObjective
+
+    @property
+    def family(self) -> Student:
+        return cast(Student, super().family)
+
+    @cached_property
+    def loss(self) -> StudentLikelihood:
+        return StudentLikelihood(self, self.family, self.root_weights, np.ones(self.n))
+
+    def fit(self, sample: Sample, result: SearchResult, covariance: Covariance) -> SegmentedFit:
+        return StudentFit(self, sample, result, covariance)
+
+
+class StudentFit(VarianceFit):
+    """Standard errors come from the information, and the variances are those of the t errors."""
+
+    model: StudentModel
+
+    @property
+    def variances(self) -> np.ndarray:
+        return self.model.family.variance_factor * super().variances
+
+    @cached_property
+    def inference(self) -> Inference:
+        return self._inference_given(1.0, self.model.residual_df(len(self.breaks)))
+
+    def _variance_terms(self) -> np.ndarray:
+        """Add each row's influence to its regime's variance, since squares have no variance."""
+        family = self.model.family
+        errors = self.model.root_weights * self.estimates.residuals
+        scales = by_row(np.sqrt(self._regimes.variances), self.breaks, self.model.n)
+        influence = 2 * family.scale_score(errors / scales) / family.scale_information
+        return by_row(self.variances, self.breaks, self.model.n) * (1 + influence)
+
+    def deviances_of_means(self, counts: list[int]) -> np.ndarray:
+        return SegmentedFit.deviances_of_means(self, counts)
+
+    def prediction_bounds(
+        self, rows: Rows, predictor: np.ndarray, weights: np.ndarray, level: float, multipliers: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        with np.errstate(divide="ignore", invalid="ignore"):  # weight 0 is an infinite variance
+            squared_scales = self._regimes.variances[rows.regime] / weights
+            # The fit's own variance widens the tails as it would those of a normal distribution.
+            inflation = np.sqrt(1 + self._working_variances(rows) / squared_scales)
+        top = ndtr(ndtri((1 + level) / 2) * inflation)
+        margin = stdtrit(self.model.family.df, top) * np.sqrt(squared_scales)
+        return predictor - margin, predictor + margin
