@@ -7,7 +7,7 @@ each cell this counts the answers that are wrong and have no AssumptionWarning. 
 warning as a reader would, from its text, and counts how often the answer is then right.
 
 Most series are 400 + 20 z, rounded, for a z of unit noise. Clean ones thus also have the variance
-of Poisson counts, and of binomial ones in 1,600 trials, so that every family can take them.
+of Poisson counts, and of binomial ones in a million trials, so that every family can take them.
 """
 
 import argparse
@@ -27,7 +27,7 @@ from skbreaks import AssumptionWarning
 
 SEED = 1618  # the checks' thresholds were set on other seeds
 FOLLOWED = 40  # warnings in each cell, since a remedy may take a bootstrap
-UNITS = 10  # of a panel
+UNITS = 5  # of a panel
 
 
 @dataclass(frozen=True)
@@ -39,13 +39,15 @@ class Data:
     options: dict = field(default_factory=dict)
     breaks: tuple = ()
     variance_changes: bool = False  # which the families with a scale for each regime rightly find
-    trials: int = 1600
+    bends: bool = False  # at the breaks, whose dates are then too vague to judge
+    weights: np.ndarray | None = None
 
 
 class Draw:
     """The parts from which a sample of n rows is made, and as many again for a monitor."""
 
-    def __init__(self, n, seed, monitored=False):
+    def __init__(self, n, seed, monitored=False, has_link=False):
+        self.has_link = has_link
         self.n = n
         self.length = 2 * n if monitored else n
         self.rng = np.random.default_rng(seed)
@@ -73,6 +75,11 @@ class Draw:
         noise = self.noise() if noise is None else noise
         return self.series(size * inside + noise, breaks=breaks, **facts)
 
+    def bent(self, slopes):
+        z = sum(slope * np.maximum(self.t - start, 0) for start, slope in slopes.items())
+        breaks = tuple(round(start * self.n) for start in slopes)
+        return self.series(z + self.noise(), breaks=breaks, options={"trend": True}, bends=True)
+
     def panel(self, own=0.0, common=0.0):
         times = self.length // UNITS
         z = self.noise(own, (UNITS,))[:, :times] + common * self.noise()[:times]
@@ -96,6 +103,12 @@ class Draw:
         x = self.rng.lognormal(0, 0.6, self.length)
         return self.with_x(x * self.noise(), x)
 
+    def proportional_noise(self):
+        """Give noise of 30% around a trend that is straight on the model's own scale."""
+        level = 40 * 11**self.t if self.has_link else 40 + 400 * self.t
+        y = np.maximum(level * (1 + 0.3 * self.noise()), 1)
+        return self.values(y, options={"trend": True}, variance_changes=True)
+
     def outliers(self):
         z = self.noise()
         z[self.rng.choice(self.length, 3 * self.length // self.n, replace=False)] += 20
@@ -115,12 +128,15 @@ CLEAN = {
     "clean panel": lambda d: d.panel(),
     "clean, a shift": lambda d: d.shift(2, 0.5),
     "clean, two shifts": lambda d: d.shift(2.5, 0.3, 0.7),
-    "clean counts of mean 3": lambda d: d.values(d.rng.poisson(3, d.length), trials=10**5),
+    "clean, a kink": lambda d: d.bent({0.6: 15}),
+    "clean, two kinks": lambda d: d.bent({0.3: 20, 0.7: -20}),
+    "clean, a rise at the end": lambda d: d.shift(3, 1 - 5 / d.n),
+    "clean counts of mean 3": lambda d: d.values(d.rng.poisson(3, d.length)),
 }
 VIOLATIONS = {
     "trend": lambda d: d.series(4 * d.t + d.noise()),
     "trend on uneven dates": Draw.uneven_trend,
-    "steady growth": lambda d: d.values(100 * np.exp(2.5 * d.t + 0.05 * d.noise()), trials=50_000),
+    "steady growth": lambda d: d.values(100 * np.exp(2.5 * d.t + 0.05 * d.noise())),
     "season": lambda d: d.series(3 * d.season() + d.noise()),
     "500 days of a yearly cycle": Draw.part_of_a_year,
     "slow wave": lambda d: d.series(3 * np.sin(8 * d.t) + d.noise()),
@@ -132,11 +148,7 @@ VIOLATIONS = {
         d.noise() * (1 + 2 * (d.t > 0.7)), variance_changes=True
     ),
     "variance with x": Draw.engel,
-    "variance with the level": lambda d: d.values(
-        np.maximum((40 + 400 * d.t) * (1 + 0.3 * d.noise()), 1),
-        options={"trend": True},
-        variance_changes=True,
-    ),
+    "variance with the level": Draw.proportional_noise,
     "t(4)": lambda d: d.series(d.rng.standard_t(4, d.length)),
     "gross outliers": Draw.outliers,
     "overdispersed counts": lambda d: d.values(d.rng.negative_binomial(4, 0.2, d.length)),
@@ -148,6 +160,7 @@ VIOLATIONS = {
 }
 CASES = CLEAN | VIOLATIONS
 
+WITH_LINK = ("poisson", "quasipoisson", "binomial", "gamma")
 FAMILY = "GeneralizedBreakpointRegressor"
 # Each result's estimator and options. "middle" and "end" stand for dates that the user knows.
 RESULTS = {
@@ -181,6 +194,20 @@ class Call:
     data: Data
 
 
+def applies(case, result):
+    """Say whether to run the cell. A real change is clean only for a model that describes it."""
+    options = RESULTS[result][1]
+    if case == "clean, a rise at the end":
+        return result == "end of sample"
+    if case in ("clean, a kink", "clean, two kinks"):
+        return result in ("kinks", "least squares", "automatic", "events")
+    if case in ("clean, a shift", "clean, two shifts"):
+        if result in ("kinks", "monitor", "end of sample"):
+            return False
+        return case == "clean, a shift" or not {"break_dates", "point"} & options.keys()
+    return True
+
+
 def first_call(result, data):
     name, options = RESULTS[result]
     options = options | data.options
@@ -199,6 +226,8 @@ def first_call(result, data):
 
 def has_right_breaks(model, call):
     data, found = call.data, model.breakpoints_
+    if data.bends:
+        return len(found) == len(data.breaks)
     if call.name == "KinkRegressor" and data.breaks:  # a jump is no kink, so nothing is right
         return True
     if data.variance_changes and call.options.get("model") in ("gaussian", "student"):
@@ -224,7 +253,8 @@ def is_right(call):
         )
         return bool(model.fit(*history).partial_fit(*later).alarm_date_ is None or call.data.breaks)
     is_binomial = options.get("model") == "binomial"
-    model.fit(X, y, **({"n_trials": call.data.trials} if is_binomial else {}))
+    sizes = {"n_trials": 10**6} if is_binomial else {}
+    model.fit(X, y, weights=call.data.weights, **sizes)
     if "break_dates" in options:
         return bool(not model.change_table()["pvalue"].iloc[0] < 0.05 or call.data.breaks)
     if hasattr(model, "reject_"):
@@ -283,6 +313,13 @@ def following(call, message):
         data = with_lag(data)
     if "Average each label" in message:
         data = averaged(data, options["break_dates"][0])
+    if "weights=1 / level**2" in message:
+        level = skbreaks.BreakpointRegressor(0, trend=True).fit(data.X, data.y).fitted_values_
+        data = replace(data, weights=1 / np.maximum(level, level.max() / 50) ** 2)
+    if "Start the history after" in message:
+        date = pd.Timestamp(re.search(r"after (\d[\d-]*)", message)[1])
+        options = options | {"history_start": int((data.y.index <= date).sum())}
+        return Call(name, options, data)
     if "differences" in message and not named:
         data = replace(data, y=data.y.diff()[1:], X=None if data.X is None else data.X[1:])
     if data is call.data and not named:
@@ -293,9 +330,10 @@ def following(call, message):
 def cell(case, result, n, samples, seed=SEED, followed=FOLLOWED):
     """Count the answers, those that are wrong or warned, and what following the warning gave."""
     counts, texts = Counter(), Counter()
-    for sample in range(samples):
+    for sample in range(samples if applies(case, result) else 0):
         rows = 20 if case == "20 rows" else n
-        data = CASES[case](Draw(rows, [seed, n, sample], result == "monitor"))
+        has_link = RESULTS[result][1].get("model") in WITH_LINK
+        data = CASES[case](Draw(rows, [seed, n, sample], result == "monitor", has_link))
         call = first_call(result, data)
         right, message = answer(call)
         if right is None:

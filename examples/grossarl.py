@@ -6,17 +6,21 @@ A binomial test: the share of illegitimate births in an Alpine village fell in t
 Moving sums then ask whether the village's known history explains all of its changes.
 """
 
+import warnings
+
 import matplotlib.pyplot as plt
 import pandas as pd
 
-from skbreaks import BreakpointRegressor, MFluctuationTest, StructuralChangeTest
+from skbreaks import AssumptionWarning, BreakpointRegressor, MFluctuationTest, StructuralChangeTest
 from skbreaks.datasets import load_grossarl
 
 parish = load_grossarl().frame
 century = parish[:"1800"]
 
 test = MFluctuationTest("binomial")
-test.fit(None, century["illegitimate"], n_trials=century["births"])
+# The summary repeats the warning, which is that the fall may as well have been gradual.
+with warnings.catch_warnings(action="ignore", category=AssumptionWarning):
+    test.fit(None, century["illegitimate"], n_trials=century["births"])
 print(test.summary())
 test.plot().figure_.savefig("grossarl_test.png")
 

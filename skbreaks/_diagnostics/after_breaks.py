@@ -13,13 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from skbreaks import _distributions
+from skbreaks._diagnostics import omitted_terms
 from skbreaks._diagnostics.dependence import autocorrelation
-from skbreaks._diagnostics.findings import Finding, Violation, size_of
+from skbreaks._diagnostics.findings import Finding, Remedy, Violation, size_of
+from skbreaks._diagnostics.linear_fits import LinearFit, deviances
 from skbreaks._linear.covariance import Covariance, error_scale
 from skbreaks._linear.stacks import ratio
-from skbreaks._linear.ties import time_sums
 from skbreaks._models.regression import Regression
+from skbreaks._models.segmented import SegmentedRegression
 from skbreaks._search import single_break
+from skbreaks._segment_models.regime_coefficients import fit_segments
 
 OVERWHELMING = 1e-6  # a p-value that chance seldom reaches, even with autocorrelated errors
 _MOST_BREAKS = 8  # each costs a scan, and more than so many are rarely real
@@ -68,14 +71,8 @@ def _penalty(model: Regression) -> float:
 
 def _criterion(fit: FitWithBreaks) -> float:
     """Give a criterion that allows for dependent errors, so that no break absorbs them."""
-    model = fit.model
-    sums = time_sums(fit.residuals, model.sample.tie_edges)
-    between = sums @ sums
-    n_within = model.n - len(sums)
-    rho = max(float(ratio(sums[1:] @ sums[:-1], between)), 0)
-    within = max(fit.residuals @ fit.residuals - between, 0) / n_within if n_within else 0.0
-    variances = np.maximum([max(between * (1 - rho**2) / len(sums), within), within], 1e-300)
-    return float([len(sums), n_within] @ np.log(variances)) + len(fit.breaks) * _penalty(model)
+    deviance = deviances(fit.residuals, fit.model.sample.tie_edges, 0.0)
+    return float(deviance) + len(fit.breaks) * _penalty(fit.model)
 
 
 def _thinned(model: Regression) -> tuple[Regression, np.ndarray]:
@@ -116,6 +113,53 @@ def check_after_breaks(
         return []
     best = min([first, *fits], key=_criterion)
     return findings if best is first else checked(best)
+
+
+def _segmented(model: Regression, y: np.ndarray) -> SegmentedRegression:
+    """Give the test's regression of y, in which the examined coefficients may change."""
+    examined = np.isin(model.whole.kept, model.basis.kept)
+    columns = model.terms[:, examined], model.terms[:, ~examined]
+    return SegmentedRegression(*columns, y, model.sample.tie_edges, model.whitening)
+
+
+def term_in_place_of_a_break(
+    model: Regression, residuals: np.ndarray, for_drift: Remedy, *, is_linear: bool = True
+) -> list[Finding]:
+    """Find a term that explains the residuals as well as breaks do, and any autocorrelation too.
+
+    Unless the model ``is_linear``, the residuals are those of its working response.
+    """
+    linear = _segmented(model, model.sample.y if is_linear else residuals / model.root_weights)
+    unbroken = [LinearFit.searched(linear, ())]
+
+    def findings(part: Regression, rows: np.ndarray) -> list[Finding]:
+        fits = _greedy_fits(part, residuals if part is model else part.residuals(residuals[rows]))
+        partitions = (tuple(sorted(rows[fit.breaks].tolist())) for fit in fits)
+        rivals = [LinearFit.searched(linear, breaks) for breaks in partitions]
+        account = omitted_terms.best_account(
+            model.sample, unbroken, rivals, are_searched=True, has_link=not is_linear
+        )
+        finding = omitted_terms.term_in_place_of_changes(account, model.sample, 1, for_drift)
+        return omitted_terms.with_its_errors(finding, account)
+
+    # Part of the rows date the breaks roughly, which is enough unless a term then wins.
+    part, rows = _thinned(model)
+    first = findings(part, rows)
+    return findings(model, np.arange(model.n)) if first and part is not model else first
+
+
+def term_beside_a_break(model: Regression, cut: int, for_drift: Remedy) -> list[Finding]:
+    """Find a term that the model lacks beside a known break, and any autocorrelation too."""
+    linear = _segmented(model, model.sample.y)
+    fits = [LinearFit.known(linear, breaks) for breaks in ((), (cut,))]
+    account = omitted_terms.best_account(model.sample, fits, are_searched=False)
+    finding = omitted_terms.omitted_term(account, model.sample, for_drift)
+    return omitted_terms.with_its_errors(finding, account)
+
+
+def residuals_before(model: Regression, cut: int) -> np.ndarray:
+    """Give the residuals of the rows before a cut, from a fit to those alone."""
+    return fit_segments(_segmented(model, model.sample.y).part(slice(0, cut)), ()).residuals
 
 
 def hidden_break(model: Regression, residuals: np.ndarray, alpha: float) -> Finding | None:

@@ -25,7 +25,7 @@ from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.regime_coefficients import fit_segments
 from skbreaks._segment_models.search_result import SearchResult
-from skbreaks._support.summary import show_breaks
+from skbreaks._support.summary import show_count
 
 # A small step and a slope look alike, so a trend must win by this much in the criterion.
 TREND_HANDICAP = 3.0
@@ -65,7 +65,7 @@ def better_candidate(
     if best.common_shock:
         causes[Violation.COMMON_SHOCK] = "a shock common to rows that share a time"
     causes = causes or {Violation.FEW_ROWS: "chance, in so few rows,"}
-    count = show_breaks(best.n_breaks)
+    count = show_count(best.n_breaks)
     evidence = f"{' and '.join(causes.values())} would explain the data better with {count}"
     detail = " (autocorrelation {:.2f} at lag {})".format(*best.autocorrelation)
     remedy = _remedy(best, fit.sample, is_automatic)
@@ -139,7 +139,7 @@ def _best_candidate(fit: SegmentedFit, trend: bool, dependence: bool) -> Candida
     if best.n_breaks >= m or not (is_new or (result.criterion == "bic" and is_lenient)):
         return None
     # Breaks that the fit was not allowed to have look like autocorrelation too.
-    fuller = refitted(model, _with_more_breaks(model, result), False)
+    fuller = refitted(model, with_more_breaks(model, result), False)
     return best if all(best < other for other in fuller) else None
 
 
@@ -190,7 +190,7 @@ def _error_models(
             )
 
 
-def _with_more_breaks(model: SegmentModel, result: SearchResult) -> list[Breaks]:
+def with_more_breaks(model: SegmentModel, result: SearchResult) -> list[Breaks]:
     """Give the next few partitions, if the count was forced or has reached its cap."""
     m, known = result.chosen, result.breaks_by_count
     counts = range(m + 1, m + 1 + _FURTHER_COUNTS)

@@ -9,17 +9,23 @@ from scipy import special
 
 from skbreaks._diagnostics.findings import Finding, Remedy, Violation, size_of
 from skbreaks._linear.covariance import newey_west_weights
+from skbreaks._linear.least_squares import least_squares
 from skbreaks._linear.stacks import ratio
 from skbreaks._linear.ties import time_sums
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.time_regressor import is_threshold
+from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.least_squares_model import LeastSquaresFit
+from skbreaks._segment_models.regime_coefficients import fit_segments
 
 _UPPER_2_PERCENT, _UPPER_HALF_PERCENT = 2.054, 2.576  # points of the normal distribution
 _LEAST_CORRELATION = 0.1  # which raises the variance of a long mean by 22%
 LEAST_INFLATION = 1.25  # of a variance, below which a significance level barely moves
 _LEAST_CAPTURED = 0.8  # the share of a long-run variance that HAC's lags must capture
+_GAIN_OF_A_BREAK = 14.0  # in error variances: what a needless break may take from the RSS
+_STRETCHES_ABOUT_A_MEAN, _STRETCHES_ABOUT_A_TREND = 16, 24  # a random walk has more in about 4%
+_PERSISTENT = 0.7  # below which only the sample's shortness keeps that test from rejecting
 _NEAR_RANDOM_WALK = 0.9  # a sum of AR coefficients, at which a shock's half-life is 7 rows
 
 
@@ -136,10 +142,12 @@ def autocorrelation_beyond_hac(
     return finding.with_detail(f" beyond hac_lags={lags}") if captured < _LEAST_CAPTURED else None
 
 
-def long_run_factor(residuals: np.ndarray, tie_edges: np.ndarray | None, n_regimes: int) -> float:
-    """Estimate by what factor clear dependence raises the variance of a long mean."""
-    rho = min(size_of(autocorrelation(residuals, tie_edges, n_regimes), 0.0), 0.99)
-    return (1 + rho) / (1 - rho) * size_of(common_shock(residuals, tie_edges, n_regimes), 1.0)
+def fit_dependence(fit: SegmentedFit) -> Finding | None:
+    """Find any dependence in a segmented fit: over time, within units or among tied rows."""
+    if is_threshold(fit.sample):
+        return None
+    around_breaks = fit.innovations, fit.sample, len(fit.breaks) + 1
+    return autocorrelation_given_terms(*around_breaks) or common_shock_given_terms(*around_breaks)
 
 
 def fit_autocorrelation(fit: SegmentedFit) -> Finding | None:
@@ -156,6 +164,8 @@ def breaks_from_dependence(fit: SegmentedFit) -> Finding | None:
     if not chosen or is_threshold(fit.sample):
         return None
     correlated = fit_autocorrelation(fit)
+    if correlated is None and fit.sample.tie_edges is not None and fit.sample.groups is not None:
+        correlated = autocorrelation_in_groups(fit.innovations, fit.sample.groups)
     shock = common_shock(fit.innovations, fit.sample.tie_edges, chosen + 1)
     if (cause := correlated or shock) is None:
         return None
@@ -170,6 +180,28 @@ def breaks_from_dependence(fit: SegmentedFit) -> Finding | None:
     if discounted >= np.argmin(deviances + model.penalties("bic", counts)):
         return None
     return cause.with_detail(f", and the evidence then supports only {counts[discounted]}")
+
+
+def fits_a_random_walk(model: SegmentModel, residuals: np.ndarray) -> bool:
+    """Say whether a random walk fits about as well as AR(1) errors around the breaks do."""
+    sums = time_sums(residuals, model.tie_edges)
+    steps = np.diff(time_sums(fit_segments(model, ()).residuals, model.tie_edges))
+    walk_rss = float(steps @ steps)
+    if model.tie_edges is None:  # a fit in levels estimates the coefficients poorly
+        columns = np.diff(model.whitening(model.columns().T)).T
+        walk_rss = least_squares(np.c_[np.ones(len(steps)), columns], steps).rss
+    ar_rss = least_squares(sums[:-1, None], sums[1:]).rss
+    return bool(walk_rss < ar_rss * np.exp(_GAIN_OF_A_BREAK / len(steps)))
+
+
+def near_random_walk(residuals: np.ndarray, is_detrended: bool = False) -> Finding | None:
+    """Find residuals in which Dickey and Fuller's test, of n (1 - rho), may not reject a walk."""
+    fewest_stretches = _STRETCHES_ABOUT_A_TREND if is_detrended else _STRETCHES_ABOUT_A_MEAN
+    finding = autocorrelation(residuals, None)
+    if finding is None or finding.size < max(_PERSISTENT, 1 - fewest_stretches / len(residuals)):
+        return None
+    evidence = f"the residuals are nearly a random walk ({finding.size:.2f} at lag 1)"
+    return Finding(Violation.UNIT_ROOT, evidence, finding.size)
 
 
 def wandering_level(fit: SegmentedFit) -> Finding | None:

@@ -1,10 +1,16 @@
 """From findings to words: the warning, the caption of a plot, and the note of a summary."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import datetime
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from skbreaks._diagnostics.findings import Consequence, Finding, Remedy
+from skbreaks._diagnostics.remedies import carrying
+from skbreaks._support.summary import show_date
 from skbreaks._support.warn import AssumptionWarning, warn
 
 NOTE = Consequence("{Evidence}.")
@@ -19,13 +25,18 @@ class Diagnosis:
     remedy: Remedy | None = None
     # Where the estimator at fault is another's parameter, the name of that parameter.
     passed_as: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)  # which the user has set
 
     @property
     def message(self) -> str:
         """The text of a warning or a note: the consequence, the evidence and the remedies."""
         clauses = [finding.evidence + finding.detail for finding in self.findings]
         remedies = (finding.remedy or self.remedy for finding in self.findings)
-        advice = (_in_words(remedy, self.passed_as) for remedy in remedies if remedy is not None)
+        advice = (
+            _in_words(carrying(remedy, self.options), self.passed_as)
+            for remedy in remedies
+            if remedy is not None
+        )
         sentences = self._filled(self.consequence.message, clauses), *dict.fromkeys(advice)
         return " ".join(filter(None, sentences))
 
@@ -55,7 +66,16 @@ def _in_words(remedy: Remedy, passed_as: str | None) -> str:
 
 
 def _typed(value: Any) -> str:
-    return f'"{value}"' if isinstance(value, str) else repr(value)
+    """Write an option's value as the user would type it."""
+    return f'"{value}"' if isinstance(value, str) else repr(_builtin(value))
+
+
+def _builtin(value: Any) -> Any:
+    if isinstance(value, list | tuple | np.ndarray | pd.Index | pd.Series):
+        return [_builtin(each) for each in value]
+    if isinstance(value, pd.Timestamp | pd.Period | np.datetime64 | datetime.date):
+        return show_date(value)
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def warn_of(*diagnoses: Diagnosis, category: type[Warning] = AssumptionWarning) -> None:

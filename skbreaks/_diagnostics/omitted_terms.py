@@ -1,144 +1,303 @@
-"""Checks for a trend, a cycle or a break that the model lacks.
+"""The check for what a model lacks: a trend, growth, a drift, a cycle, or the right scale of y.
 
-An omitted term also looks like dependence and like outliers, so it is the first thing to mend. The
-check for least-squares dating is in ``candidate_models.py``.
+Each of those fakes changes, and also looks like dependence and like outliers, so it is the first
+thing to mend. Every term is added to every fit that is given, and the least criterion wins. So a
+finding names the cause that suits the data best, and not the first one that was tried.
+
+The penalties are judgements, which ``benchmarks/assumptions.py`` measures. Beside searched breaks a
+trend costs as much as a date, so it must fit about as well as one break does.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 
-from skbreaks._diagnostics.candidate_models import TREND_HANDICAP
-from skbreaks._diagnostics.dependence import long_run_factor
-from skbreaks._diagnostics.findings import Finding, Remedy, Violation
+from skbreaks._diagnostics.dependence import autocorrelation, near_random_walk
+from skbreaks._diagnostics.findings import Finding, Remedy, Violation, found
+from skbreaks._diagnostics.linear_fits import Blocks, LinearFit, date_penalty
 from skbreaks._linear.least_squares import least_squares
-from skbreaks._linear.ties import time_of_rows, time_sums
-from skbreaks._models.common_terms import RegressionRows
+from skbreaks._linear.ties import time_sums
+from skbreaks._models.lags import find_lags
 from skbreaks._sample.sample import Sample
-from skbreaks._sample.term_coordinates import calendar_cycles, read_terms
-from skbreaks._sample.terms import common_columns, fitted_terms
+from skbreaks._sample.term_coordinates import cycles_along_trend
 from skbreaks._sample.time_regressor import can_trend, trend_of
-from skbreaks._search.history_breaks import history_cbic, last_break
-from skbreaks._segment_models.base import SegmentModel
-from skbreaks._segment_models.fit import SegmentedFit
-from skbreaks._segment_models.regime_coefficients import fit_segments
-from skbreaks._support.summary import show_date
+from skbreaks._support.summary import show_count
 
-# In long-run variances of the errors: what a needless break takes from the RSS, and what a trend
-# must take to count as one. ``benchmarks/several_breaks.py`` measures how often they warn.
-_GAIN_OF_A_BREAK, _GAIN_OF_A_TREND = 14.0, 8.0
-_MOST_INFLATION = 3.0  # of a needless break's gain, by autocorrelation
-# The fall in the criterion that makes a history's term clear; chance gives it once in 200 times.
-_CLEAR_GAIN = 3.0
-_CUSUM_AT_ONE_PERCENT = 1.63  # the critical value of the OLS-CUSUM test
-_SLOPE_Z = 2.7  # the two-sided 0.7% point of the normal distribution
-_LEAST_COVERED = 0.9  # of a cycle, for its harmonics to be more than a guess
+_AT_KNOWN_DATES = 7.0  # the penalty of a term there, which chance earns in under 1% of samples
+_AGAINST_NOTHING = 8.0  # the gain by which a term must beat a fit without terms or changes
+_LEAD_OF_A_DRIFT = 2.0  # in the deviance, over the changes that it replaces
+_OTHER_SCALE = 7.0  # the penalty of the logarithm, and of noise in proportion to the level
+_LEAST_RATIO = 1.5  # of the largest level to the least, below which all scales are alike
+_MOST_DEGREE, _MOST_HARMONICS = 8, 6
+_FREE_DEGREES = 4  # of a drift, which its two dates' penalty covers
+_ROWS_PER_TERM = 8
+_LEAST_YEARS = 1.2  # over which a yearly cycle is more than a smooth curve
 
-
-def breaks_from_trend(fit: SegmentedFit) -> Finding | None:
-    """Find that a trend in each regime wins by BIC with no break, or with the next fewer."""
-    model, result = fit.model, fit.result
-    if not (fit.breaks and can_trend(fit.sample)):
-        return None
-    time = fit.sample.of_used(trend_of(fit.sample))
-    trending = replace(model, changing=np.column_stack([model.changing, time]))
-    fewer = max(count for count in result.counts if count < result.chosen)
-    counts = sorted({0, fewer, result.chosen})
-    costs = np.array([trending.partition(result.breaks_by_count[count]).cost for count in counts])
-    with_time = trending.deviances(costs) + (trending.penalties("bic", counts) + TREND_HANDICAP)
-    own = model.deviances(result.costs(counts)) + model.penalties("bic", counts)
-    if with_time[:-1].min() >= min(own.min(), with_time[-1]):
-        return None
-    evidence = "a trend would explain the data with fewer"
-    return Finding(
-        Violation.OMITTED_TREND, evidence, remedy=Remedy({"trend": True}, verb="Fit with")
-    )
+LOGARITHM = "Fit the logarithm of y."
+WEIGHTS = "Pass weights=1 / level**2 to fit, where level is the fit without a change."
 
 
-def trend_in_place_of_breaks(
-    sample: Sample, model: SegmentModel, residuals: np.ndarray, n_breaks: int, slack: float = 0.0
-) -> tuple[Finding | None, np.ndarray]:
-    """Find a real trend that fits about as well as the breaks, which left these residuals.
+class Account(NamedTuple):
+    """A fit with further terms."""
 
-    It may lose ``slack`` error variances more. The residuals of the better account are returned
-    too.
+    criterion: float
+    fit: LinearFit
+    residuals: np.ndarray
+    scale: str = ""  # or "logarithm", or "proportional"
+    smooth: str = ""  # or "trend", "growth" or "drift"
+    cycles: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """The terms that the sample lacks, at the times of the fits' rows."""
+
+    sample: Sample
+    unbroken: LinearFit
+    time: np.ndarray
+    penalty: float  # of one term; each further column costs log n
+    has_link: bool
+
+    @property
+    def n(self) -> int:
+        return len(self.time)
+
+    @cached_property
+    def _polynomials(self) -> np.ndarray:
+        degree = max(min(_MOST_DEGREE, self.sample.n_times // _ROWS_PER_TERM), 1)
+        return legvander(2 * (self.time - self.time[0]) / np.ptp(self.time) - 1, degree).T[1:]
+
+    @cached_property
+    def _may_rescale(self) -> bool:
+        model = self.unbroken.model
+        if self.has_link or model.intercept is None or not model.y.min() > 0:
+            return False
+        return bool(model.y.max() > _LEAST_RATIO * model.y.min())
+
+    @cached_property
+    def _growth(self) -> np.ndarray:
+        """The exponential curve through y, by weights that suit noise of one size."""
+        y = self.unbroken.model.y
+        line = np.column_stack([np.ones(self.n), self._polynomials[0]])
+        curve = y / y.max()
+        for _ in range(2):
+            rate = least_squares(line * curve[:, None], np.log(y) * curve).coef[1]
+            curve = np.exp(np.clip(rate, -20, 20) * (line[:, 1] - np.sign(rate)))
+        return curve
+
+    @cached_property
+    def seasons(self) -> tuple[tuple[str, ...], np.ndarray]:
+        """The calendar's cycles with the harmonics that earn their penalty, beside a trend."""
+        names, columns = [], [np.empty((0, self.n))]
+        if _has_season(self.sample):
+            return (), columns[0]
+        pace = np.ptp(self.time) / self.n if self.n < self.sample.n_times else 0.0
+        most = min(_MOST_HARMONICS, self.n // (2 * _ROWS_PER_TERM))
+        for name, (length, n_steps) in cycles_along_trend(self.sample, _LEAST_YEARS).items():
+            count = int(min(most, n_steps // 2, length / (4 * pace) if pace else most))
+            angles = 2 * np.pi / length * np.arange(1, count + 1)[:, None] * self.time
+            waves = np.stack([np.cos(angles), np.sin(angles)], axis=1).reshape(-1, self.n)
+            residuals = _nested(self.unbroken, np.vstack([self._polynomials[:1], waves]))[::2]
+            rss = np.maximum(np.square(residuals).sum(axis=1), 1e-300)
+            bic = self.n * np.log(rss) + 2 * np.log(self.n) * np.arange(count + 1)
+            if best := int(bic.argmin()):
+                names.append(name)
+                columns.append(waves[: 2 * best])
+        return tuple(names), np.vstack(columns)
+
+    def scales(self, fits: Sequence[LinearFit]) -> Iterator[tuple[str, list[LinearFit]]]:
+        """Yield the fits on each scale, normalised so that their likelihoods compare."""
+        yield "", list(fits)
+        if not self._may_rescale:
+            return
+        model = self.unbroken.model
+        logarithm = np.log(model.y)
+        y = logarithm * np.exp(logarithm.mean())
+        yield "logarithm", [fit.with_model(y=y) for fit in fits]
+        weighted = self.unbroken
+        for _ in range(2):  # the unweighted fit is poor just where the weights are large
+            level = model.y - weighted.residuals / weighted.model.root_weights
+            level = np.maximum(level, level.max() / 50)
+            if level.max() < _LEAST_RATIO * level.min():
+                return
+            weights = np.square(model.root_weights * np.exp(np.log(level).mean()) / level)
+            whitening = replace(model.whitening, weights=weights)
+            weighted = self.unbroken.with_model(whitening=whitening)
+        yield "proportional", [fit.with_model(whitening=whitening) for fit in fits]
+
+    def accounts(self, fit: LinearFit, scale: str) -> Iterator[Account]:
+        """Yield the fit with each choice of terms."""
+        log_n = np.log(self.n)
+        degrees = np.arange(len(self._polynomials) + 1)
+        # A drift may take any shape, so it costs as much as two dates.
+        costs = 2 * date_penalty(self.n) + log_n * np.maximum(degrees - _FREE_DEGREES, 0)
+        costs[:2] = 0, self.penalty if can_trend(self.sample) else np.inf
+        names, waves = self.seasons
+        for cycles, columns in {names: waves, (): waves[:0]}.items():
+            paid = _OTHER_SCALE if scale else 0.0
+            if cycles:
+                paid += self.penalty + log_n * (len(columns) - 1)
+            residuals = _nested(fit, np.vstack([columns, self._polynomials]), len(columns))
+            criteria = fit.criteria(residuals) + costs + paid
+            if not (fit.n_changes or cycles):  # against no change at all, a term needs less
+                criteria[0] += max(self.penalty - _AGAINST_NOTHING, 0)
+            yield Account(criteria[0], fit, residuals[0], scale, "", cycles)
+            yield Account(criteria[1], fit, residuals[1], scale, "trend", cycles)
+            if len(criteria) > 2:
+                best = 2 + int(criteria[2:].argmin())
+                yield Account(criteria[best], fit, residuals[best], scale, "drift", cycles)
+            if self._may_rescale and not scale:
+                left = _nested(fit, np.vstack([columns, self._growth]))[-1]
+                criterion = float(fit.criteria(left)) + self.penalty + log_n + paid
+                yield Account(criterion, fit, left, scale, "growth", cycles)
+
+
+def _has_season(sample: Sample) -> bool:
+    """Say whether the model has a cycle, or a distant lag of y that stands for one."""
+    distances = (lag.distance(sample) for lag in find_lags(sample))
+    return any(term.cycle for term in sample.terms) or max(distances, default=0) > 3
+
+
+def _nested(fit: LinearFit, columns: np.ndarray, first: int = 1) -> np.ndarray:
+    """Give the residuals with the leading ``first`` columns, and then with each further one."""
+    directions = fit.directions(columns)
+    explained = np.cumsum((directions @ fit.residuals)[:, None] * directions, axis=0)
+    return fit.residuals - np.vstack([np.zeros(fit.model.n), explained])[first:]
+
+
+def best_account(
+    sample: Sample,
+    fits: Sequence[LinearFit],
+    rivals: Sequence[LinearFit] = (),
+    *,
+    are_searched: bool,
+    has_link: bool = False,
+) -> Account | None:
+    """Give the best of the fits with any further terms; None if nothing can be told.
+
+    The first fit has no change. Of the ``rivals``, only the best as it stands takes part.
     """
-    if not can_trend(sample):
-        return None, residuals
-    n, tie_edges = model.n, model.tie_edges
-    trending = replace(model, fixed=np.c_[model.fixed, time_of_rows(tie_edges, n)])
-    errors = fit_segments(trending, ()).residuals
-    by_chance = n_breaks * model.changing.shape[1] + (n_breaks - 1) * _GAIN_OF_A_BREAK + slack
-    by_chance *= min(long_run_factor(residuals, tie_edges, n_breaks + 1), _MOST_INFLATION)
-    needed = _GAIN_OF_A_TREND * long_run_factor(errors, tie_edges, 2)
-    fits_as_well = errors @ errors < (1 + by_chance / n) * (residuals @ residuals)
-    if not (fits_as_well and (1 + needed / n) * (errors @ errors) < model.partition(()).cost):
-        return None, residuals
-    evidence = "a linear trend fits the data as well as they do"
-    return Finding(Violation.OMITTED_TREND, evidence), errors
-
-
-def fits_a_random_walk(model: SegmentModel, residuals: np.ndarray) -> bool:
-    """Say whether a random walk fits about as well as AR(1) errors around the breaks do."""
-    sums = time_sums(residuals, model.tie_edges)
-    steps = np.diff(time_sums(fit_segments(model, ()).residuals, model.tie_edges))
-    walk_rss = float(steps @ steps)
-    if model.tie_edges is None:  # a fit in levels estimates the coefficients poorly
-        columns = np.diff(model.whitening(model.columns().T)).T
-        walk_rss = least_squares(np.c_[np.ones(len(steps)), columns], steps).rss
-    ar_rss = least_squares(sums[:-1, None], sums[1:]).rss
-    return bool(walk_rss < ar_rss * np.exp(_GAIN_OF_A_BREAK / len(steps)))
-
-
-def omitted_from_history(
-    history: Sample, residuals: np.ndarray, is_autocorrelated: bool, seeks_break: bool
-) -> Finding | None:
-    """Find the trend, season or break that clearly improves a monitor's history the most."""
-    rows = RegressionRows.of(history)
-    n = history.n
-    scale = np.sqrt(residuals @ residuals)
-    time = history.used_rows if rows.tie_edges is None else time_of_rows(rows.tie_edges, n)
-    time = time - time.mean()
-    drifts = abs(time @ residuals) * np.sqrt(n) > _SLOPE_Z * scale * np.linalg.norm(time)
-    wanders = np.abs(np.cumsum(residuals)).max() > _CUSUM_AT_ONE_PERCENT * scale
-    if not (drifts or wanders or is_autocorrelated):  # the usual case, which spares the fits below
+    on_labels = not (can_trend(sample) or sample.regresses_on_time)
+    if on_labels or sample.n_times < _ROWS_PER_TERM:
         return None
+    time = sample.of_used(trend_of(sample))
+    whole = {fit.n_changes: fit for fit in (*fits, *rivals)}
+    if blocks := Blocks.of([*fits, *rivals]):
+        time = blocks.means(time)
+        fits, rivals = (list(map(blocks.averaged, some)) for some in (fits, rivals))
+    if not all(fit.is_affordable for fit in (*fits, *rivals)):
+        return None
+    if rivals:
+        fits = [*fits, min(rivals, key=lambda rival: float(rival.criteria(rival.residuals)))]
+    if not all(fit.residuals.any() for fit in fits):
+        return None
+    penalty = date_penalty(len(time)) if are_searched else _AT_KNOWN_DATES
+    terms = _Terms(sample, fits[0], time, penalty, has_link)
+    accounts = [
+        account
+        for scale, scaled in terms.scales(fits)
+        for fit in scaled
+        for account in terms.accounts(fit, scale)
+    ]
+    accounts.sort(key=lambda account: account.criterion)
+    best = accounts[0]
+    if blocks and (best.smooth or best.cycles or best.scale):
+        # A change in a regressor's coefficient shows mostly within the blocks.
+        within = blocks.deviances_within([whole[fit.n_changes] for fit in fits])
+        added = {fit.n_changes: value for fit, value in zip(fits, within, strict=True)}
+        accounts = [
+            each._replace(criterion=each.criterion + added[each.fit.n_changes]) for each in accounts
+        ]
+        accounts.sort(key=lambda account: account.criterion)
+    return next(each for each in accounts if not are_searched or _fits_closely(each, accounts))
 
-    candidates = []
 
-    def add(cbic: float, violation: Violation, term: str, **options: Any) -> None:
-        candidates.append(Finding(violation, term, cbic, Remedy(options, verb="Set")))
+def _fits_closely(account: Account, ranked: list[Account]) -> bool:
+    """Say whether a drift fits better than the changes that it replaces, and not just cheaper.
 
-    if not history.layout.trend and history.dates.dtype != "category":
-        trending = rows._replace(design=np.column_stack([rows.design, time]))
-        add(history_cbic(trending), Violation.OMITTED_TREND, "a trend", trend=True)
-    if not any(term.cycle for term in history.terms):
-        for cycle in calendar_cycles(history):
-            seasons = np.column_stack([rows.common, _seasonal_columns(history, cycle)])
-            cbic = history_cbic(rows._replace(common=seasons))
-            add(cbic, Violation.OMITTED_CYCLE, f"a cycle of a {cycle}", seasonal=cycle)
-    if wanders and seeks_break and (cut := last_break(rows, most=1)):
-        term = f"a break after {show_date(history.dates_before([cut])[0])}"
-        add(history_cbic(rows, (cut,)), Violation.OMITTED_BREAK, term, history_start="auto")
-    best = min(candidates, key=lambda finding: finding.size, default=None)
-    return None if best is None or best.size > history_cbic(rows) - _CLEAR_GAIN else best
+    Some curve comes near to any few changes, above all to kinks.
+    """
+    others = (each for each in ranked if each.smooth != "drift")
+    rival = next((each for each in others if each.fit.n_changes > account.fit.n_changes), None)
+    if account.smooth != "drift" or rival is None:
+        return True
+    paid = account.fit.penalty + 2 * date_penalty(account.fit.model.n) - _LEAD_OF_A_DRIFT
+    return bool(account.criterion - paid < rival.criterion - rival.fit.penalty)
 
 
-def _seasonal_columns(history: Sample, cycle: str) -> np.ndarray:
-    layout = replace(history.layout, effects=())
-    terms, coordinates = read_terms(layout, None, None, history.dates, cycle, drop_missing=True)
-    used = np.asarray(coordinates)[history.used_rows]
-    return common_columns(fitted_terms(terms, used), used)
+def _remedy(account: Account, sample: Sample, for_drift: Remedy) -> Remedy:
+    if account.smooth == "drift" or (account.smooth == "growth" and for_drift.estimator):
+        return for_drift
+    options: dict[str, Any] = {}
+    if account.smooth and can_trend(sample):
+        options["trend"] = True
+    if account.cycles:
+        options["seasonal"] = list(account.cycles) if account.cycles[1:] else account.cycles[0]
+    is_log = account.scale == "logarithm" or account.smooth == "growth"
+    advice = LOGARITHM if is_log else WEIGHTS if account.scale else ""
+    return Remedy(options, advice=advice, verb="Fit with")
 
 
-def partial_cycles(history: Sample) -> Iterator[Finding]:
-    """Find each cycle with harmonics that the history does not cover."""
-    steps = np.ptp(history.all_coordinates[history.among_all_rows(np.array([0, -1]))], axis=0) + 1
-    remedy = Remedy(advice="Give a history of a whole cycle, or take that cycle out of seasonal.")
-    for term, covered in zip(history.terms, steps, strict=True):
-        if term.cycle and term.cycle.harmonics and covered < _LEAST_COVERED * term.cycle.length:
-            share = covered / term.cycle.length
-            evidence = f"the history covers only {share:.0%} of the {term}"
-            yield Finding(Violation.FEW_ROWS, evidence, share, remedy)
+def _wanders(account: Account) -> bool:
+    """Say whether the account's smooth term may be no more than the path of a random walk."""
+    sums = time_sums(account.residuals, account.fit.model.tie_edges)
+    if account.smooth == "drift":  # which has taken up the walk's slow part
+        return autocorrelation(sums, None) is not None
+    return bool(account.smooth and near_random_walk(sums, is_detrended=True))
+
+
+def _finding(account: Account, sample: Sample, for_drift: Remedy, predicate: str) -> Finding | None:
+    """Name the account's terms, in a clause that ends with the predicate."""
+    causes = {}
+    if _wanders(account):
+        account = account._replace(smooth="drift")
+        causes[Violation.UNIT_ROOT] = "a wandering level"
+    elif account.smooth == "growth" or (account.scale, account.smooth) == ("logarithm", "trend"):
+        causes[Violation.GROWTH] = "steady growth"
+    elif account.smooth == "trend":
+        causes[Violation.OMITTED_TREND] = "a trend"
+    elif account.smooth == "drift":
+        causes[Violation.DRIFT] = "a smooth drift"
+    elif account.scale == "logarithm" and sample.regresses_on_time:
+        causes[Violation.GROWTH] = "steady growth"
+    elif account.scale:
+        causes[Violation.HETEROSKEDASTICITY] = "noise that grows with the level"
+    if account.cycles:
+        causes[Violation.OMITTED_CYCLE] = f"a cycle of a {' and of a '.join(account.cycles)}"
+    if not causes:
+        return None
+    evidence = f"{' and '.join(causes.values())} {predicate}"
+    return Finding(next(iter(causes)), evidence, remedy=_remedy(account, sample, for_drift))
+
+
+def term_in_place_of_changes(
+    account: Account | None, sample: Sample, n_changes: int, for_drift: Remedy, noun: str = "break"
+) -> Finding | None:
+    """Find that the best account has further terms, and fewer changes than were reported."""
+    if account is None or account.fit.n_changes >= n_changes:
+        return None
+    predicate = f"would explain the data as well with {show_count(account.fit.n_changes, noun)}"
+    return _finding(account, sample, for_drift, predicate)
+
+
+def omitted_term(
+    account: Account | None, sample: Sample, for_drift: Remedy, subject: str = "the series"
+) -> Finding | None:
+    """Find that the best account has further terms, whatever its changes are."""
+    if account is None or (finding := _finding(account, sample, for_drift, "")) is None:
+        return None
+    if finding.violation is Violation.HETEROSKEDASTICITY:  # which a robust covariance allows for
+        return None
+    return replace(finding, evidence=f"{subject} has {finding.evidence}that the model lacks")
+
+
+def with_its_errors(finding: Finding | None, account: Account | None) -> list[Finding]:
+    """Add any autocorrelation that is left beside the terms, so that one remedy can mend both."""
+    if finding is None or account is None:
+        return []
+    tie_edges = account.fit.model.tie_edges
+    return found(finding, autocorrelation(account.residuals, tie_edges, account.fit.n_changes + 2))

@@ -4,26 +4,36 @@ Residuals are (n,) arrays in time order. Significance is judged from the ranks o
 heavy tails cannot mislead.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
 from skbreaks._diagnostics.dependence import LEAST_INFLATION
-from skbreaks._diagnostics.findings import Finding, Remedy, Violation, size_of
+from skbreaks._diagnostics.findings import Finding, Remedy, Violation, found, size_of
+from skbreaks._linear.gls import whitened_basis
 from skbreaks._linear.least_squares import least_squares
 from skbreaks._linear.stacks import ratio
 from skbreaks._linear.ties import allowed_cuts
-from skbreaks._models.families.base import Family
+from skbreaks._linear.whitening import Whitening
 from skbreaks._models.families.robust import MAD_OF_NORMAL
-from skbreaks._models.regression import Regression
-from skbreaks._segment_models.glm_model import GlmFit
+from skbreaks._segment_models.by_family import likelihood_model
+from skbreaks._segment_models.fit import SegmentedFit
+from skbreaks._segment_models.regime_coefficients import fit_segments
+from skbreaks._segment_models.search_result import Likelihood
+from skbreaks._segment_models.variance_model import VarianceFit
+from skbreaks._support.summary import show_count
 
 _ALPHA = 0.005  # of the test against the regressors
+_ALPHA_AGAIN = 0.05  # of the same test beside the breaks, once it has rejected without them
 _LARGEST_BY_CHANCE = 13.0  # the largest squared z-score over the middle 80%, at about 1%
 _MOST_ROWS = 20_000  # that are ranked, which is enough to show what is large enough to matter
 # The thresholds for dating are judgements. ``benchmarks/likelihoods.py`` and ``real_series.py``
 # measure how often they warn.
-_LARGE_VARIANCE_RATIO = 5.0
-_LEAST_DISPERSION = 1.4
+_LARGE_VARIANCE_RATIO, _LARGE_INFLATION = 5.0, 1.5
+_CLEAR_GAIN = 60.0  # in BIC, which tails cannot fake without showing in the residuals
+_TAILS_LEAD = 0.0  # in BIC, by which Student's t must win
 _GROSS = 8.0  # robust standard deviations
 _SHARE_TO_FAKE, _SHARE_TO_HIDE = 0.2, 0.5  # of the RSS, which outliers need to do that to a break
 
@@ -41,6 +51,16 @@ def _size_ranks(residuals: np.ndarray) -> np.ndarray:
     return ratio(ranks, ranks.std())
 
 
+def _depends_on(residuals: np.ndarray, columns: np.ndarray, alpha: float) -> bool:
+    """Test whether the ranks of the residuals' sizes follow the columns, or the columns' sizes."""
+    step = max(1, len(residuals) // _MOST_ROWS)
+    ranks = _size_ranks(residuals[::step])
+    z = columns[::step]
+    fit = least_squares(np.c_[np.ones(len(z)), z, np.abs(z)], ranks)
+    df = len(fit.kept) - 1
+    return bool(df and special.chdtrc(df, ranks @ ranks - fit.rss) < alpha)
+
+
 def heteroskedasticity(residuals: np.ndarray, columns: np.ndarray) -> Finding | None:
     """Find a variance that depends on the regressors, enough to inflate that of a coefficient.
 
@@ -50,35 +70,51 @@ def heteroskedasticity(residuals: np.ndarray, columns: np.ndarray) -> Finding | 
     inflation = float(ratio(np.linalg.eigvalsh(scores.T @ scores)[-1], np.mean(residuals**2)))
     if inflation <= LEAST_INFLATION:
         return None
-    step = max(1, len(residuals) // _MOST_ROWS)
-    ranks = _size_ranks(residuals[::step])
-    z = columns[::step]
-    fit = least_squares(np.c_[np.ones(len(z)), z, np.abs(z)], ranks)
-    df = len(fit.kept) - 1
-    if not (df and special.chdtrc(df, ranks @ ranks - fit.rss) < _ALPHA):
+    if not _depends_on(residuals, columns, _ALPHA):
         return None
     detail = f" (a coefficient has {inflation:.1f} times the variance that a constant one implies)"
     evidence = "the residuals are heteroskedastic"
     return Finding(Violation.HETEROSKEDASTICITY, evidence, inflation, detail=detail)
 
 
-def changing_variance(residuals: np.ndarray, tie_edges: np.ndarray | None) -> Finding | None:
-    """Find a variance that at least doubles or halves at some date, by a CUSUM of the ranks."""
+class VarianceChange(NamedTuple):
+    """The mean squares before and after a cut."""
+
+    cut: int
+    before: float
+    after: float
+
+    @property
+    def factor(self) -> float:
+        return float(ratio(np.maximum(self.before, self.after), min(self.before, self.after)))
+
+
+def change_of_variance(
+    residuals: np.ndarray, tie_edges: np.ndarray | None
+) -> VarianceChange | None:
+    """Date a variance that at least doubles or halves, by a CUSUM of the ranks."""
     n = len(residuals)
     cuts = allowed_cuts(tie_edges, n)
     cuts = cuts[(cuts >= n / 10) & (cuts <= n - n / 10)]
     if not len(cuts):
         return None
     statistics = np.cumsum(_size_ranks(residuals))[cuts - 1] ** 2 / (cuts * (1 - cuts / n))
-    cut = cuts[statistics.argmax()]
-    low, high = sorted(np.mean(side**2) for side in (residuals[:cut], residuals[cut:]))
-    if not (statistics.max() > _LARGEST_BY_CHANCE and high > 2 * low):
+    cut = int(cuts[statistics.argmax()])
+    before, after = (float(np.mean(side**2)) for side in (residuals[:cut], residuals[cut:]))
+    if not (statistics.max() > _LARGEST_BY_CHANCE and max(before, after) > 2 * min(before, after)):
         return None
-    factor = float(ratio(high, low))
+    return VarianceChange(cut, before, after)
+
+
+def changing_variance(residuals: np.ndarray, tie_edges: np.ndarray | None) -> Finding | None:
+    """Find such a change."""
+    if (change := change_of_variance(residuals, tie_edges)) is None:
+        return None
     evidence = (
-        f"the residuals are heteroskedastic over time (the variance changes {factor:.1f}-fold)"
+        "the residuals are heteroskedastic over time (the variance changes "
+        f"{change.factor:.1f}-fold)"
     )
-    return Finding(Violation.CHANGING_VARIANCE, evidence, factor)
+    return Finding(Violation.CHANGING_VARIANCE, evidence, change.factor)
 
 
 def large_change_of_variance(residuals: np.ndarray, tie_edges: np.ndarray | None) -> Finding | None:
@@ -97,6 +133,12 @@ def large_change_of_variance(residuals: np.ndarray, tie_edges: np.ndarray | None
     return Finding(Violation.CHANGING_VARIANCE, evidence, factor, detail=detail)
 
 
+def about_medians(residuals: np.ndarray, breaks: Sequence[int]) -> np.ndarray:
+    """Centre each regime on its median, since an outlier pulls all its other residuals off zero."""
+    parts = np.split(residuals, list(breaks))
+    return np.concatenate([part - np.median(part) for part in parts])
+
+
 def gross_outliers(residuals: np.ndarray, has_breaks: bool) -> Finding | None:
     """Find a few rows that hold enough of the RSS to fake a break, or else to hide one."""
     squares = np.square(residuals)
@@ -107,59 +149,65 @@ def gross_outliers(residuals: np.ndarray, has_breaks: bool) -> Finding | None:
     gross = squares[squares > _GROSS**2 * typical]
     share = gross.sum() / squares.sum()
     least = _SHARE_TO_FAKE if has_breaks else _SHARE_TO_HIDE
-    if share < least or not typical > 1e-12 * squares.mean():  # most rows may be fitted exactly
+    if share < least or len(gross) > len(squares) / 5:
+        return None
+    if not typical > 1e-12 * squares.mean():  # most rows may be fitted exactly
         return None
     evidence = f"{len(gross)} gross outlier(s) hold {share:.0%} of the squared residuals"
     return Finding(Violation.OUTLIERS, evidence, share)
 
 
+def _excess_kurtosis(residuals: np.ndarray) -> float:
+    shares = np.square(residuals) / (residuals @ residuals)
+    return float(len(residuals) * (shares @ shares) - 3)
+
+
 def heavy_tails(residuals: np.ndarray) -> Finding | None:
     """Find an excess kurtosis above 3, and above a hundredth of the rows."""
     n = len(residuals)
-    kurtosis = n * np.sum(np.square(np.square(residuals) / (residuals @ residuals))) - 3
+    kurtosis = _excess_kurtosis(residuals)
     if not kurtosis > max(3, n / 100):
         return None
     evidence = f"the residuals have outliers (an excess kurtosis of {kurtosis:.0f})"
-    return Finding(Violation.OUTLIERS, evidence, kurtosis)
+    return Finding(Violation.HEAVY_TAILS, evidence, kurtosis)
 
 
-def overdispersed_regimes(fit: GlmFit) -> Finding | None:
-    """Find overdispersion around searched breaks, by a z test of the squared Pearson residuals."""
-    model = fit.model
-    family = fit.model.family
-    if not (fit.breaks and family.can_be_overdispersed(model.loss.multipliers)):
+def breaks_from_heteroskedasticity(fit: SegmentedFit) -> Finding | None:
+    """Find that fewer changes win once their evidence is discounted for unequal variances."""
+    chosen = fit.result.chosen
+    if not chosen or fit.model.changing.shape[1] < 2:
         return None
-    # Weights that multiply the likelihood are no evidence about one row's variance.
-    squares = np.square(fit.innovations) / model.loss.weights
-    df = max(model.residual_df(len(fit.breaks)), 1)
-    dispersion = squares.sum() / df
-    if dispersion < _LEAST_DISPERSION:
+    model, _ = fit.linear_model(0)
+    columns = whitened_basis(fit.model.changing, Whitening(model.whitening.weights)).columns
+    # Changes that fit the noisiest rows hide them, so the fit without one is examined too.
+    unbroken = fit_segments(model, ()).residuals
+    findings = found(*(heteroskedasticity(each, columns) for each in (fit.innovations, unbroken)))
+    finding = max(findings, key=lambda each: each.size, default=None)
+    if finding is None or finding.size < _LARGE_INFLATION:
         return None
-    if dispersion < 1 + 2.33 * squares.std() / dispersion / np.sqrt(df):  # at the 1% level
+    if not _depends_on(fit.innovations, columns, _ALPHA_AGAIN):
         return None
-    other = family.overdispersed_model
-    remedy = Remedy({"model": other}) if other else Remedy(advice=family.overdispersion_advice)
-    evidence = f"the counts are overdispersed, {dispersion:.1f} times"
-    detail = f" the variance of a {model.likelihood.name} model"
-    return Finding(Violation.OVERDISPERSION, evidence, dispersion, remedy, detail)
+    counts = [count for count in fit.result.counts if count <= chosen]
+    deviances = fit.model.deviances(fit.result.costs(counts))
+    # The inflation is a mean over all rows, and that of a short regime may be twice as much.
+    discounted = deviances / (2 * finding.size) + fit.model.penalties("bic", counts)
+    return finding if counts[int(discounted.argmin())] < chosen else None
 
 
-def overdispersion(
-    family: Family, model: Regression, multipliers: np.ndarray, breaks: list[int]
-) -> Finding | None:
-    """Find overdispersion by Pearson's chi-squared test, in the model refitted with the breaks."""
-    after = [model.changing * (np.arange(model.n) >= cut)[:, None] for cut in breaks]
-    try:
-        broken = Regression.of(model.sample, extra=np.hstack(after))
-        residuals, variances, *_ = family.fit(broken, multipliers)
-    except ValueError:  # a regime may have no finite estimate
+def breaks_from_heavy_tails(fit: VarianceFit) -> Finding | None:
+    """Find that Student's t explains changes of a Gaussian variance with fewer, by BIC."""
+    model, result = fit.model, fit.result
+    if not result.chosen or not fit.innovations.any():
         return None
-    assert variances is not None
-    pearson = float(ratio(residuals**2, variances).sum())
-    df = broken.residual_df
-    # Small means give the statistic a heavier tail than the chi-squared distribution's.
-    scale = 1 + np.mean(ratio(variances > 0, variances)) / 2
-    if not (pearson > LEAST_INFLATION * df and special.chdtrc(df / scale, pearson / scale) < 0.01):
+    counts = sorted({0, *[count for count in result.counts if count <= result.chosen][-2:]})
+    penalties = model.penalties("bic", counts)
+    bic = result.costs(counts) + penalties
+    if bic[:-1].min() - bic[-1] > _CLEAR_GAIN and _excess_kurtosis(fit.innovations) < 1:
         return None
-    evidence = f"the counts are overdispersed ({pearson / df:.1f} times the model's variance)"
-    return Finding(Violation.OVERDISPERSION, evidence, pearson / df)
+    student = likelihood_model(Likelihood("student", None), fit.sample, result.spec)
+    costs = np.array([student.partition(result.breaks_by_count[count]).cost for count in counts])
+    best = int(np.argmin(costs + penalties))
+    if best == len(counts) - 1 or costs[best] + penalties[best] > bic.min() - _TAILS_LEAD:
+        return None
+    evidence = f"heavy tails would explain the data better with {show_count(counts[best])}"
+    return Finding(Violation.HEAVY_TAILS, evidence, remedy=Remedy({"model": "student"}))

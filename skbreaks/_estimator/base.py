@@ -141,6 +141,13 @@ class Estimator(BaseEstimator):
             )
         self._drops_missing()
 
+    def _options_set(self) -> dict[str, Any]:
+        """Give the parameters that are not at their defaults, which a remedy must carry over."""
+        values = (
+            (name, getattr(self, name), unset) for name, unset in defaults(type(self)).items()
+        )
+        return {name: value for name, value, unset in values if not _is_default(value, unset)}
+
     def _read(self, X: Any, y: Any, **options: Any) -> Sample:
         parameters = {
             "fit_intercept": bool(self.fit_intercept),

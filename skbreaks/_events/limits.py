@@ -8,6 +8,7 @@ from skbreaks._search.budget import LIMIT, TooLargeError, WorkBudget
 from skbreaks._support.warn import Caveat
 
 MOST_ROWS = 300_000
+_SPARE_ROWS = 4  # beyond the level's one
 _MOST_VALUES = 20_000_000  # of the regressors and the effects' dummies
 _WORK_LIMIT = 2 * LIMIT
 _WAYS_OUT = (
@@ -16,20 +17,30 @@ _WAYS_OUT = (
 )
 
 
+def _n_columns(sample: Sample) -> int:
+    return len(sample.names) + sum(len(term.labels) for term in sample.terms)
+
+
+def is_searchable(sample: Sample) -> bool:
+    """Say whether the sample is within the limits on its rows and its columns."""
+    n_values = sample.n * _n_columns(sample) * max(1, _n_columns(sample) / 200)
+    return 1 + _SPARE_ROWS <= sample.n <= MOST_ROWS and n_values <= _MOST_VALUES
+
+
 def check_size(sample: Sample) -> None:
     """Refuse a sample that is too short to have a step, or too large to search."""
-    require_spare_rows(sample.n, 1, 4, "EventRegressor")
+    require_spare_rows(sample.n, 1, _SPARE_ROWS, "EventRegressor")
     if sample.n > MOST_ROWS:
         raise TooLargeError(
             f"EventRegressor takes at most {MOST_ROWS:,} rows, since its search would need many "
             f"minutes; got {sample.n:,}. Aggregate the rows, fit a shorter stretch, or date steps "
             "alone with BreakpointRegressor."
         )
-    n_columns = len(sample.names) + sum(len(term.labels) for term in sample.terms)
-    if sample.n * n_columns * max(1, n_columns / 200) > _MOST_VALUES:
+    if not is_searchable(sample):
         raise TooLargeError(
-            f"EventRegressor would need many minutes for {sample.n:,} rows of {n_columns:,} "
-            "regressors and labels. Use fewer features, or effects with fewer labels."
+            f"EventRegressor would need many minutes for {sample.n:,} rows of "
+            f"{_n_columns(sample):,} regressors and labels. Use fewer features, or effects with "
+            "fewer labels."
         )
 
 

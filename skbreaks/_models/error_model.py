@@ -10,6 +10,7 @@ Rows that share a time share one random sign under every covariance, which keeps
 is common to them. Under HAC, the autoregression is that of each time's mean residual.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -22,13 +23,13 @@ from skbreaks._linear.ties import rows_of_times, time_means, time_of_rows
 FEWEST_SHARED_TIMES = 8
 
 
-def burg(series: np.ndarray) -> np.ndarray:
-    """Give the reflection coefficients of a stable fit, its order by BIC and at least 1."""
+def _burg_path(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the reflection coefficients of a stable fit, and BIC at each order from 1."""
     n = len(series)
     forward = backward = series
     reflections = []
     criteria = []
-    log_variance = 0.0
+    log_variance = np.log(max(series @ series / n, 1e-300))
     for order in range(1, max(1, min(int(10 * np.log10(n)), n // 10)) + 1):
         forward = forward[1:]
         backward = backward[:-1]
@@ -38,7 +39,26 @@ def burg(series: np.ndarray) -> np.ndarray:
         log_variance += np.log1p(-(reflection**2))
         reflections.append(reflection)
         criteria.append(n * log_variance + order * np.log(n))
-    return np.array(reflections[: int(np.argmin(criteria)) + 1])
+    return np.array(reflections), np.array(criteria)
+
+
+def burg(series: np.ndarray, order: int | None = None) -> np.ndarray:
+    """Give the reflection coefficients; by default of the order that BIC chooses, at least 1."""
+    reflections, criteria = _burg_path(series)
+    return reflections[: order or int(criteria.argmin()) + 1]
+
+
+def order_beside_breaks(
+    residuals: Sequence[np.ndarray], n_parameters: np.ndarray, tie_edges: np.ndarray | None
+) -> int:
+    """Choose the AR order together with one of several fits, by BIC.
+
+    Breaks that are left in the residuals call for a long autoregression, which then imitates them.
+    """
+    series = [each if tie_edges is None else time_means(each, tie_edges) for each in residuals]
+    criteria = np.array([_burg_path(each)[1] for each in series])
+    criteria += np.log(len(series[0])) * n_parameters[:, None]
+    return int(criteria.min(axis=0).argmin()) + 1
 
 
 def lag_polynomial(reflections: np.ndarray) -> np.ndarray:
@@ -78,12 +98,17 @@ class ErrorModel:
 
     @classmethod
     def fit(
-        cls, residuals: np.ndarray, covariance: Covariance, tie_edges: np.ndarray | None = None
+        cls,
+        residuals: np.ndarray,
+        covariance: Covariance,
+        tie_edges: np.ndarray | None = None,
+        ar_order: int | None = None,
     ) -> Self:
         """Give the model of residuals in time order, whose rows between ``tie_edges`` share a time.
 
         With fewer than ``FEWEST_SHARED_TIMES`` times, nothing can tell a common shock from a break.
-        Rows are then drawn as independent, and ``starts`` is None.
+        Rows are then drawn as independent, and ``starts`` is None. Under HAC, BIC chooses an
+        ``ar_order`` that is not given.
         """
         none = np.empty(0)
         starts = None
@@ -98,7 +123,7 @@ class ErrorModel:
         if starts is not None:
             means = time_means(residuals, starts[1:])
             static = residuals - means[time_of_rows(tie_edges, len(residuals))]
-        reflections = burg(means)
+        reflections = burg(means, ar_order)
         innovations = np.convolve(lag_polynomial(reflections), means)[: len(means)]
         return cls(static, starts, False, reflections, innovations)
 

@@ -123,6 +123,19 @@ def calendar_cycles(sample: Sample, least_years: float = _TWICE) -> list[str]:
     return [name for name, length in lengths.items() if 2 <= length <= covered / needed[name]]
 
 
+def cycles_along_trend(sample: Sample, least_years: float) -> dict[str, tuple[float, float]]:
+    """Give the length of each of those cycles in the trend's units, and in the axis's steps."""
+    if not (names := calendar_cycles(sample, least_years)):
+        return {}
+    step = find_step(sample.dates)
+    in_periods = isinstance(sample.dates, pd.PeriodIndex)
+    n_steps = {name: steps_in(name, step) for name in names}
+    return {
+        name: (count if in_periods else CALENDAR[name] / CALENDAR["day"], count)
+        for name, count in n_steps.items()
+    }
+
+
 def future_terms(sample: Sample, count: int) -> tuple[np.ndarray | None, np.ndarray]:
     """Give the trend, or None, and the seasonal columns of the ``count`` steps after the last row.
 

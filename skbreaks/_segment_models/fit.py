@@ -7,7 +7,7 @@ the results into tables, summaries and plots, and estimates nothing itself.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.whitening import Whitening
 from skbreaks._models.changes import change_table
 from skbreaks._models.inference import Inference
-from skbreaks._models.segmented import spans
+from skbreaks._models.segmented import SegmentedRegression, spans
 from skbreaks._sample.new_rows import Rows
 from skbreaks._sample.sample import Sample
 from skbreaks._search.segments.problem import Breaks
@@ -54,6 +54,8 @@ class DesignFit(NamedTuple):
 class SegmentedFit(ABC):
     """A model of a sample, with the breaks that a search has chosen."""
 
+    has_link: ClassVar[bool] = False  # whether the linear predictor's scale differs from y's
+
     model: SegmentModel
     sample: Sample
     result: SearchResult
@@ -82,6 +84,10 @@ class SegmentedFit(ABC):
     @abstractmethod
     def criteria(self, counts: np.ndarray) -> dict[str, Any]:
         """Give the log-likelihood and every criterion, for each of these numbers of breaks."""
+
+    @abstractmethod
+    def linear_model(self, count: int) -> tuple[SegmentedRegression, Breaks]:
+        """Give a regression without AR errors, and its breaks, that has so many of the changes."""
 
     @abstractmethod
     def interval_method(self, method: str) -> str:

@@ -150,6 +150,9 @@ class KinkFit(LeastSquaresFit):
         kinks = [tuple(self.values_at(self.result.knots[m]).tolist()) for m in counts]
         return super().criteria(counts) | {"kinks": kinks}
 
+    def linear_model(self, count: int) -> tuple[SegmentedRegression, Breaks]:
+        return replace(self.model.unfiltered(), ar_order=0).hinged(self.result.knots[count]), ()
+
     def interval_method(self, method: str) -> str:
         if method == "bai":
             raise ValueError('Bai\'s intervals are for jumps, not kinks. Use method="likelihood".')

@@ -16,7 +16,7 @@ from skbreaks._linear.least_squares import independent_columns
 from skbreaks._linear.whitening import Whitening
 from skbreaks._models.ar_likelihood import fit_ar_errors
 from skbreaks._models.inference import Inference, infer
-from skbreaks._models.segmented import RegimeEstimates
+from skbreaks._models.segmented import RegimeEstimates, SegmentedRegression
 from skbreaks._sample.new_rows import Rows
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.time_regressor import is_threshold
@@ -142,6 +142,9 @@ class LeastSquaresFit(SegmentedFit):
     def criteria(self, counts: np.ndarray) -> dict[str, Any]:
         values = gaussian_criteria(self.sample.n, self.result.costs(counts), *self._charged(counts))
         return {"rss": np.array([self.rss(count) for count in counts]), **values}
+
+    def linear_model(self, count: int) -> tuple[SegmentedRegression, Breaks]:
+        return replace(self.model.unfiltered(), ar_order=0), self.result.breaks_by_count[count]
 
     def interval_method(self, method: str) -> str:
         if method != "auto":

@@ -164,8 +164,6 @@ class LikelihoodModel(SegmentModel):
 class LikelihoodFit(SegmentedFit):
     """Coefficients and their changes are on the scale of the linear predictor."""
 
-    has_link: ClassVar[bool] = False  # whether that scale differs from y's own
-
     model: LikelihoodModel
 
     @cached_property
@@ -184,6 +182,9 @@ class LikelihoodFit(SegmentedFit):
     @cached_property
     def _working_model(self) -> SegmentedRegression:
         return self.model.loss.working_model(self._regimes, self.breaks)
+
+    def linear_model(self, count: int) -> tuple[SegmentedRegression, Breaks]:
+        return self._working_model, self.result.breaks_by_count[count]
 
     def _inference_given(self, variance: float, df: float) -> Inference:
         """Invert the information, for working errors of a known variance."""

@@ -38,9 +38,9 @@ def show_date(value: Any) -> str:
     return f"{value:.15g}" if isinstance(value, float) and abs(value) >= 1e4 else show(value)
 
 
-def show_breaks(count: int) -> str:
-    """Write a number of breaks in words."""
-    return {0: "no break", 1: "1 break"}.get(count, f"{count} breaks")
+def show_count(count: int, noun: str = "break") -> str:
+    """Write a number of breaks, or of other things, in words."""
+    return {0: f"no {noun}", 1: f"1 {noun}"}.get(count, f"{count} {noun}s")
 
 
 def show_pvalue(pvalue: float) -> str:

@@ -1,5 +1,6 @@
 """When did it change? The estimators are importable from ``skbreaks``.
 
-Start at ``_regressor.py``. All four regressors take their methods from ``_segmented.py``, and
-``_sequential/`` has Bai and Perron's tests.
+Start at ``_regressor.py``. The four regressors with regimes take their methods from
+``_segmented.py``. ``_sequential/`` has Bai and Perron's tests, and ``_event_regressor/`` the
+estimator that tells a series as events.
 """

@@ -6,7 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skbreaks._diagnostics import dependence, omitted_terms, regressors, sample_size, variance
+from skbreaks._diagnostics import (
+    counts,
+    dependence,
+    regressors,
+    sample_size,
+    segmented_fits,
+    variance,
+)
 from skbreaks._diagnostics.candidate_models import better_candidate
 from skbreaks._diagnostics.findings import (
     DEPENDENCE,
@@ -17,23 +24,31 @@ from skbreaks._diagnostics.findings import (
     size_of,
 )
 from skbreaks._diagnostics.messages import NOTE, Diagnosis, note
+from skbreaks._diagnostics.remedies import LONGER_PERIODS, NO_OPTION
+from skbreaks._diagnostics.segmented_fits import events_remedy
 from skbreaks._sample.time_regressor import is_threshold
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.fit import SegmentedFit
-from skbreaks._segment_models.glm_model import GlmModel
+from skbreaks._segment_models.glm_model import GlmFit, GlmModel
 from skbreaks._segment_models.kink_model import KinkModel
 from skbreaks._segment_models.least_squares_model import LeastSquaresModel
 from skbreaks._segment_models.robust_model import RobustModel
 from skbreaks._segment_models.selection import chosen_by
 from skbreaks._segment_models.specification import why_no_ar
 from skbreaks._segment_models.student_model import StudentModel
-from skbreaks._segment_models.variance_model import VarianceModel
+from skbreaks._segment_models.variance_model import VarianceFit, VarianceModel
 from skbreaks._support.validate import listing
+from skbreaks.dating._known_date_assumptions import diagnose_known_dates
 
 Check = Callable[[Any], Finding | None]  # of the model's own kind of ``SegmentedFit``
 
+_LARGE_COUNT = 10  # a median at which counts are about normal
+_BY_WEIGHTS = Remedy(
+    advice="Only weights allow for that: pass 1 / each row's variance, if you know it."
+)
+
 _FAKED_OR_HIDDEN = Consequence(
-    "{Evidence}, and may fake or hide breaks in least squares.",
+    "{Evidence}, and may fake or hide breaks.",
     "Gross outliers may fake or hide breaks",
 )
 _MISPLACED = Consequence(
@@ -49,6 +64,11 @@ _WANDERING = Consequence(
 )
 
 
+def _with_robust_tests(cov_type: str) -> Remedy:
+    options = {"criterion": "sequential", "cov_type": cov_type}
+    return Remedy(options, "BreakpointRegressor", ", which allows for that")
+
+
 def _ar_or_hac(fit: SegmentedFit) -> Remedy:
     order = fit.model.ar_order + 1
     if why_no_ar(fit.sample, order, fit.model.n_coefficients(0)) is not None:
@@ -57,82 +77,211 @@ def _ar_or_hac(fit: SegmentedFit) -> Remedy:
     return Remedy({"ar_order": order, **cautious}, verb="Fit with")
 
 
-def _no_option(fit: SegmentedFit) -> Remedy:
-    return Remedy(advice="No option of this estimator allows for that.")
+def _events(fit: SegmentedFit) -> Remedy:
+    return events_remedy(fit, ", which allows for that")
 
 
 def _lagged_response(fit: SegmentedFit) -> Remedy:
     if fit.sample.tie_edges is not None:
-        return _no_option(fit)
+        return NO_OPTION
     return Remedy(advice="Add y's previous value as a column of X.")
 
 
-def _generalized(fit: SegmentedFit, family: str, remark: str) -> Remedy:
+def _generalized(fit: SegmentedFit, family: str, remark: str = "") -> Remedy:
     """Name another family. It has no AR errors, so a lag of y must stand in for any."""
+    if fit.result.likelihood is not None:
+        return Remedy({"model": family}, remark=remark)
     lag = " with y's previous value as a column of X" if fit.model.ar_order else ""
     return Remedy({"model": family}, "GeneralizedBreakpointRegressor", lag + remark)
+
+
+def _rare_counts(fit: SegmentedFit) -> Finding | None:
+    if not (fit.breaks and fit.innovations.any()):
+        return None
+    if (finding := counts.rare_counts(fit.sample.y, fit.breaks)) is None:
+        return None
+    if fit.result.knots:
+        return replace(finding, remedy=LONGER_PERIODS)
+    return replace(finding, remedy=_generalized(fit, "poisson"))
+
+
+def _rare_counts_for_a_dispersion(fit: GlmFit) -> Finding | None:
+    return None if fit.model.family.has_fixed_dispersion else _rare_counts(fit)
 
 
 def _change_of_variance(fit: SegmentedFit) -> Finding | None:
     if not fit.breaks:
         return None
-    return variance.large_change_of_variance(fit.innovations, fit.sample.tie_edges)
+    finding = variance.large_change_of_variance(fit.innovations, fit.sample.tie_edges)
+    if finding is None:
+        return None
+    centred = variance.about_medians(fit.innovations, fit.breaks)
+    return finding if variance.changing_variance(centred, fit.sample.tie_edges) else None
 
 
 def _outliers(fit: SegmentedFit) -> Finding | None:
-    finding = variance.gross_outliers(fit.innovations, bool(fit.breaks))
+    centred = fit.innovations
+    if fit.breaks:
+        centred = variance.about_medians(fit.innovations, fit.breaks)
+    finding = variance.gross_outliers(centred, bool(fit.breaks))
     if finding is None or _change_of_variance(fit):  # the rows of a noisy regime look like outliers
         return None
-    remedy = _generalized(fit, "huber", ", which resists them")
+    if fit.has_link or fit.result.knots:
+        remedy = Remedy(advice="Leave those rows out.")
+    else:
+        remedy = _generalized(fit, "huber", ", which resists them")
+    remedy = events_remedy(fit, ", which sets them apart", remedy)
     return replace(finding, remedy=remedy, consequence=_FAKED_OR_HIDDEN)
+
+
+def _outliers_of_counts(fit: GlmFit) -> Finding | None:
+    """Look only among large counts, since Pearson's residuals of small ones are skewed."""
+    return _outliers(fit) if np.median(fit.sample.y) >= _LARGE_COUNT else None
+
+
+def _lacks_breaks(fit: SegmentedFit) -> bool:
+    """Say whether the user's count is too low, which makes some residuals large."""
+    result = fit.result
+    return result.criterion is None and chosen_by("cbic", fit.model, result).chosen > result.chosen
 
 
 def _unequal_variances(fit: SegmentedFit) -> Finding | None:
     if (finding := _change_of_variance(fit)) is None:
         return None
-    # A break that the fit lacks may be what makes some of its residuals large.
     result = fit.result
-    y = fit.sample.y
-    wants_more = (
-        result.criterion is None and chosen_by("cbic", fit.model, result).chosen > result.chosen
-    )
-    if wants_more or size_of(dependence.fit_autocorrelation(fit), 0.0) > 0.5:
+    if _lacks_breaks(fit) or size_of(dependence.fit_autocorrelation(fit), 0.0) > 0.5:
         return None
+    if fit.has_link or result.knots:
+        return replace(finding.with_detail(""), remedy=_events(fit), consequence=_MISPLACED)
+    family = "gaussian" if result.likelihood is None else "student"
     remark = ", which gives each regime its own"
-    if (y >= 0).all() and (y == np.rint(y)).all():
+    if counts.are_counts(fit.sample.y):
         remark += ', or "quasipoisson" for counts'
-    return replace(finding, remedy=_generalized(fit, "gaussian", remark), consequence=_MISPLACED)
+    return replace(finding, remedy=_generalized(fit, family, remark), consequence=_MISPLACED)
+
+
+def _heteroskedasticity(fit: SegmentedFit) -> Finding | None:
+    if (finding := variance.breaks_from_heteroskedasticity(fit)) is None or _lacks_breaks(fit):
+        return None
+    if fit.has_link or fit.result.knots or fit.model.ar_order:
+        return replace(finding, remedy=_BY_WEIGHTS)
+    return replace(finding, remedy=_with_robust_tests("HC3"))
+
+
+def _heavy_tails(fit: VarianceFit) -> Finding | None:
+    """Name a variance that follows the regressors instead, which also makes the tails heavy."""
+    finding = variance.breaks_from_heavy_tails(fit)
+    return finding and (_heteroskedasticity(fit) or finding)
+
+
+def _overdispersion(fit: GlmFit) -> Finding | None:
+    """Name any dependence or heteroskedasticity instead, which one dispersion would not mend."""
+    finding = counts.overdispersed_regimes(fit)
+    return finding and (dependence.fit_dependence(fit) or _heteroskedasticity(fit) or finding)
+
+
+def _term_in_place_of_kinks(fit: SegmentedFit) -> Finding | None:
+    term = _TERM(fit)
+    wanders = term is not None and term.violation is Violation.UNIT_ROOT
+    return (_kinks_from_dependence(fit) or term) if wanders else term
+
+
+def _kinks_from_dependence(fit: SegmentedFit) -> Finding | None:
+    """A robust covariance does not change the number of kinks, so only AR errors can help."""
+    finding = dependence.breaks_from_dependence(fit)
+    if finding is None or "ar_order" in _ar_or_hac(fit).options:
+        return finding
+    return replace(finding, remedy=NO_OPTION)
 
 
 def least_squares_checks(candidates: Check = better_candidate) -> list[Check]:
-    """List the checks of least-squares breaks, with that of the other candidate models.
+    """List the checks of least-squares breaks, with that of the other candidate models."""
 
-    Outliers come before those, since they make any other model look good.
-    """
-    return [dependence.steps_of_a_random_walk, _outliers, candidates, _unequal_variances]
+    def term_or_candidate(fit: SegmentedFit) -> Finding | None:
+        term = _TERM(fit)
+        if term is None or term.violation in (Violation.OMITTED_TREND, Violation.UNIT_ROOT):
+            return candidates(fit) or term  # the first also seeks breaks anew beside a trend
+        return term
+
+    return [
+        _rare_counts,
+        _SHORT_REGIME,
+        dependence.steps_of_a_random_walk,
+        _outliers,
+        term_or_candidate,
+        segmented_fits.worse_than_a_constant,
+        _heteroskedasticity,
+        _unequal_variances,
+    ]
 
 
 class Assumptions(NamedTuple):
-    """What searched breaks rest on."""
+    """What a model's results rest on.
 
-    checks: list[Check]  # in order of weight: only the first finding is reported
+    Only the first finding is reported. So a cause comes before what it can pass for: outliers make
+    any other model look good, and an omitted term looks like dependence.
+    """
+
+    checks: list[Check]  # of searched changes
     for_dependence: Callable[[SegmentedFit], Remedy]  # the remedy for dependent errors
 
 
-_TREND, _FEW_ROWS = omitted_terms.breaks_from_trend, sample_size.breaks_from_few_rows
+_TERM = segmented_fits.term_in_place_of_changes
+_SHORT_REGIME = segmented_fits.regime_below_min_size
+_FEW_ROWS = sample_size.breaks_from_few_rows
 _DEPENDENCE = dependence.breaks_from_dependence
+_OF_REGIME_VARIANCES = [
+    _TERM,
+    sample_size.variance_from_few_rows,
+    _FEW_ROWS,
+    _DEPENDENCE,
+    _heteroskedasticity,
+]
 ASSUMPTIONS: dict[type[SegmentModel], Assumptions] = {
     LeastSquaresModel: Assumptions(least_squares_checks(), _ar_or_hac),
-    KinkModel: Assumptions([_DEPENDENCE], _ar_or_hac),
-    GlmModel: Assumptions(
-        [_TREND, variance.overdispersed_regimes, _FEW_ROWS, _DEPENDENCE], _no_option
+    KinkModel: Assumptions(
+        [
+            _rare_counts,
+            _outliers,
+            _term_in_place_of_kinks,
+            _kinks_from_dependence,
+            _heteroskedasticity,
+            _unequal_variances,
+        ],
+        _ar_or_hac,
     ),
-    RobustModel: Assumptions([_TREND, _FEW_ROWS, _DEPENDENCE], _no_option),
+    GlmModel: Assumptions(
+        [
+            _rare_counts_for_a_dispersion,
+            _SHORT_REGIME,
+            _outliers_of_counts,
+            _TERM,
+            _overdispersion,
+            _FEW_ROWS,
+            _DEPENDENCE,
+            _heteroskedasticity,
+            _unequal_variances,
+        ],
+        _events,
+    ),
+    RobustModel: Assumptions(
+        [
+            _rare_counts,
+            _SHORT_REGIME,
+            _TERM,
+            _FEW_ROWS,
+            _DEPENDENCE,
+            _heteroskedasticity,
+            _unequal_variances,
+        ],
+        _events,
+    ),
     VarianceModel: Assumptions(
-        [_TREND, sample_size.variance_from_few_rows, _FEW_ROWS, _DEPENDENCE], _lagged_response
+        [_rare_counts, _SHORT_REGIME, _heavy_tails, *_OF_REGIME_VARIANCES],
+        _lagged_response,
     ),
     StudentModel: Assumptions(
-        [_TREND, sample_size.variance_from_few_rows, _FEW_ROWS, _DEPENDENCE], _lagged_response
+        [_rare_counts, _SHORT_REGIME, *_OF_REGIME_VARIANCES], _lagged_response
     ),
 }
 
@@ -151,7 +300,7 @@ def _dependence_remedy(fit: SegmentedFit) -> Remedy:
 def diagnose(fit: SegmentedFit, checks: list[Check] | None = None) -> Diagnosis | None:
     """Run the model's checks, or else these, until one finds a reason to distrust the breaks."""
     if fit.result.known is not None:
-        return None
+        return diagnose_known_dates(fit)
     for check in checks or _assumptions_of(fit).checks:
         if finding := check(fit):
             caption = f"{fit.model.noun.title()}s may be spurious: {{evidence}}"

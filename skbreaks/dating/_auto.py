@@ -237,8 +237,9 @@ class AutoBreakpointRegressor(SegmentedRegressor):
             result = self._search_for(sample, setup.ar_order, whole=True)
             found[winner] = candidates_of(sample, result, setup.seasonal)
         possible_count(None, self.max_breaks, sample, result.spec)
-        self._conclude(sample, result)
-        parameters = self.get_params() | setup._asdict() | {"fixed": self._fixed(sample)}
+        chosen = setup._asdict() | {"fixed": self._fixed(sample)}
+        self._conclude(sample, result, chosen=chosen)
+        parameters = self.get_params() | chosen
         best = BreakpointRegressor(criterion="cbic", **parameters)
         self.best_estimator_ = best._keep_fit(self._fitted())
         self._candidates = sorted(candidate for some in found for candidate in some)

@@ -1,6 +1,6 @@
 """BaiPerronTest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import pandas as pd
@@ -39,7 +39,7 @@ class BaiPerronResults:
     warning: str | None = None
 
 
-def _run_tests(tests: Procedure) -> BaiPerronResults:
+def _run_tests(tests: Procedure, options: dict[str, Any]) -> BaiPerronResults:
     most, alpha = tests.most, tests.alpha
     found = tests.model.search(list(range(most + 1)), **tests.pvalue_options.workers)
     rows = tests.against_several(found)
@@ -58,6 +58,7 @@ def _run_tests(tests: Procedure) -> BaiPerronResults:
             tests, found[max(count, strongest)].breaks, steps[:count] or [overall]
         )
     if diagnosis:
+        diagnosis = replace(diagnosis, options=options)
         warn_of(diagnosis)
     return BaiPerronResults(
         tests.spec,
@@ -215,7 +216,7 @@ class BaiPerronTest(SignificanceTest):
         )
         if procedure.bootstrap and covariance.lags is not None:
             self._warn_unused(["hac_lags"], "on the bootstrap, which fits its own autoregression")
-        tests = _run_tests(procedure)
+        tests = _run_tests(procedure, self._options_set())
         self._keep(sample)
         self._tests = tests
         self._keep_verdict(*tests.rows["UDmax"])

@@ -11,7 +11,7 @@ from skbreaks._segment_models.criteria import gaussian_criteria
 from skbreaks._segment_models.least_squares_model import LeastSquaresModel
 from skbreaks._segment_models.search_result import SearchResult
 from skbreaks._support.storage import record
-from skbreaks._support.summary import show_breaks
+from skbreaks._support.summary import show_count
 
 # Kass and Raftery's (1995) words for a lead in BIC, each from its least value.
 _STRENGTHS = ((10, "very strong"), (6, "strong"), (2, "moderate"), (-np.inf, "weak"))
@@ -30,7 +30,7 @@ class Candidate:
     breakpoints: tuple[int, ...] = field(compare=False)
 
     def __str__(self) -> str:
-        breaks = show_breaks(len(self.breakpoints))
+        breaks = show_count(len(self.breakpoints))
         has = {"a trend": self.trend, "a season": self.seasonal is not None}
         terms = ", ".join(term for term, is_present in has.items() if is_present)
         errors = f"AR({self.ar_order}) errors" if self.ar_order else "independent errors"

@@ -87,17 +87,23 @@ class SegmentedRegressor(BreakRegressor):
         return self._fit_of(self._sample, self._search)
 
     def _conclude(
-        self, sample: Sample, result: SearchResult, diagnosis: Diagnosis | None = None
+        self,
+        sample: Sample,
+        result: SearchResult,
+        diagnosis: Diagnosis | None = None,
+        chosen: dict[str, Any] | None = None,
     ) -> Self:
         """Fit the regimes, warn if an assumption fails, and store the results.
 
-        Breaks that tests have chosen come with those tests' own ``diagnosis``.
+        Breaks that tests have chosen come with those tests' own ``diagnosis``. ``chosen`` are the
+        values of the parameters that were left to the fit.
         """
         fit = self._fit_of(sample, result)
         if result.criterion != "sequential":
             diagnosis = self._diagnose(fit)
         if diagnosis is not None:
-            diagnosis = replace(diagnosis, passed_as=self._passed_as)
+            options = self._options_set() | {name: on for name, on in (chosen or {}).items() if on}
+            diagnosis = replace(diagnosis, passed_as=self._passed_as, options=options)
             warn_of(diagnosis)
             result = replace(result, caveats=(Caveat(diagnosis.caption, diagnosis.message),))
         self._keep_fit(fit)

@@ -11,8 +11,14 @@ import numpy as np
 
 from skbreaks._diagnostics import dependence, regressors, variance
 from skbreaks._diagnostics.findings import Consequence, Finding, Remedy, Violation, found
+from skbreaks._diagnostics.history import (
+    no_variation,
+    omitted_from_history,
+    partial_cycles,
+    rising_variance,
+)
 from skbreaks._diagnostics.messages import Diagnosis, note
-from skbreaks._diagnostics.omitted_terms import omitted_from_history, partial_cycles
+from skbreaks._diagnostics.remedies import NO_OPTION, together
 from skbreaks._diagnostics.sample_size import (
     short_history_for_covariance,
     short_history_for_terms,
@@ -20,6 +26,7 @@ from skbreaks._diagnostics.sample_size import (
 )
 from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.least_squares import orthonormal_basis, whiten
+from skbreaks._linear.ties import time_sums
 from skbreaks._models.common_terms import RegressionRows
 from skbreaks._models.error_model import FEWEST_SHARED_TIMES
 from skbreaks._sample.sample import Sample
@@ -31,9 +38,8 @@ from skbreaks.monitoring._state import MonitorState
 _FALSE_ALARMS = Consequence(
     "In the history, {evidence}. False alarms may be more frequent than alpha."
 )
-_OMITTED_TERM = Consequence(
-    "The history has {evidence} that the model lacks, so alarms may mislead."
-)
+_OMITTED_TERM = Consequence("{Evidence}, so alarms may mislead.")
+_NO_NOISE = Consequence("{Evidence}, so the first row that differs will raise an alarm.")
 _PARTIAL_CYCLE = Consequence("{Evidence}, so the rest is a guess and alarms may mislead.")
 _NO_INTERCEPT = Consequence("{Evidence}, so alpha may be off.")
 _TREND = Consequence(
@@ -50,6 +56,8 @@ def diagnose(
     if state.detector.exact_within is None:
         uses_limit = options.n_resamples is None and options.given is None and not diagnoses
         diagnoses += _of_errors(history, state, options, chose_start, uses_limit)
+    elif finding := no_variation(history):
+        diagnoses.append(Diagnosis(_NO_NOISE, [finding]))
     return diagnoses
 
 
@@ -92,9 +100,13 @@ def _of_errors(
     correlated = dependence.autocorrelation_given_terms(residuals, history)
     # An omitted term looks like dependence and like outliers, so it is the first thing to mend.
     if term := omitted_from_history(history, residuals, bool(correlated), not chose_start):
-        if term.violation is Violation.OMITTED_TREND:
-            term = replace(term, remedy=_setting(options, {"trend": True}))
-        return [Diagnosis(_OMITTED_TERM, [term])]
+        assert term.remedy is not None
+        verb = _setting(options, {}) if "trend" in term.remedy.options else Remedy(verb="Set")
+        return [Diagnosis(_OMITTED_TERM, [replace(term, remedy=together(term.remedy, verb))])]
+    if walk := dependence.near_random_walk(time_sums(residuals, history.tie_edges)):
+        return [Diagnosis(_FALSE_ALARMS, [walk], NO_OPTION)]
+    if not correlated and (rise := rising_variance(history, residuals)):
+        return [Diagnosis(_FALSE_ALARMS, [rise])]
     covariance = options.spec.covariance
     findings = []
     settings = {}

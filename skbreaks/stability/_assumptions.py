@@ -5,6 +5,7 @@ false alarms that come without a warning, and those that are left after followin
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from skbreaks._diagnostics import after_breaks, dependence, regressors, variance
@@ -19,6 +20,7 @@ from skbreaks._diagnostics.findings import (
     violations,
 )
 from skbreaks._diagnostics.messages import Diagnosis
+from skbreaks._diagnostics.remedies import NO_OPTION, events_or, together
 from skbreaks._diagnostics.sample_size import (
     FEWEST_HAC_TIMES,
     too_autocorrelated_for_hac_f,
@@ -194,6 +196,40 @@ def _remedy(test: ConfiguredTest, violated: set[Violation]) -> Remedy:
     return _at_one_date(cov_type) if test.is_f else _switch_to(test, cov_type)
 
 
+def with_term(findings: list[Finding], for_errors: Remedy) -> Diagnosis:
+    """Give one remedy for an omitted term, which is the first finding, and for the errors."""
+    term, *others = findings
+    assert term.remedy is not None
+    remedy = together(term.remedy, for_errors)
+    return Diagnosis(FALSE_ALARM, [replace(term, remedy=None), *others], remedy)
+
+
+def _omitted_term(test: ConfiguredTest) -> Diagnosis | None:
+    model = test.model
+    examined = model.basis.kept.tolist() if METHODS[test.method].examines != "level" else [0]
+    for_drift = events_or(NO_OPTION, model.sample, examined, ", which allows for that")
+    if "point" in METHODS[test.method].options:
+        cut = int(test.settings.candidates[0])
+        findings = after_breaks.term_beside_a_break(model, cut, for_drift)
+    else:
+        findings = after_breaks.term_in_place_of_a_break(model, test.fit.residuals, for_drift)
+    if not findings:
+        return None
+    if test.method == "End-of-sample":  # its windows allow for any stationary errors
+        return with_term(findings[:1], Remedy())
+    violated = violations(findings) if test.kind != "HAC" else set()
+    gains_trend = findings[0].remedy is not None and "trend" in findings[0].remedy.options
+    is_settled = test.resamples or not (gains_trend and test.is_asymptotic)
+    return with_term(findings, Remedy() if is_settled and not violated else _remedy(test, violated))
+
+
+def _nonstationary_errors(test: ConfiguredTest) -> Diagnosis | None:
+    """Check that the end-of-sample test's earlier windows are like the last one."""
+    earlier = after_breaks.residuals_before(test.model, int(test.settings.candidates[0]))
+    finding = variance.changing_variance(earlier, None) or dependence.near_random_walk(earlier)
+    return None if finding is None else Diagnosis(FALSE_ALARM, [finding], NO_OPTION)
+
+
 def _false_alarm(test: ConfiguredTest, outcome: Outcome) -> Iterator[Diagnosis]:
     def check_errors(fit: FitWithBreaks) -> list[Finding]:
         return found(*(check(test, fit) for check in ERROR_CHECKS))
@@ -224,9 +260,15 @@ def _missed_break(test: ConfiguredTest, outcome: Outcome) -> Iterator[Diagnosis]
 
 def of_verdict(test: ConfiguredTest, outcome: Outcome, reject: bool) -> list[Diagnosis]:
     """Check whether a rejection may be a false alarm, or an acceptance a missed break."""
-    if test.method == "End-of-sample":  # its windows allow for any stationary errors
-        return []
-    return list(_false_alarm(test, outcome) if reject else _missed_break(test, outcome))
+    is_end_of_sample = test.method == "End-of-sample"
+    if not reject:
+        return [] if is_end_of_sample else list(_missed_break(test, outcome))
+    diagnosis = _omitted_term(test)
+    if diagnosis is None and is_end_of_sample:
+        diagnosis = _nonstationary_errors(test)
+    elif diagnosis is None:
+        return list(_false_alarm(test, outcome))
+    return [diagnosis] if diagnosis else []
 
 
 def of_design(test: ConfiguredTest) -> Iterator[Diagnosis]:

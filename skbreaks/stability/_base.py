@@ -57,8 +57,12 @@ class ProcessTest(SignificanceTest):
         statistic = float(functional.statistic(outcome.process, outcome.grid))
         critical_value = distribution.isf(outcome.alpha)
         pvalue = distribution.sf(statistic)
-        diagnoses = of_verdict(pvalue < outcome.alpha)
-        for diagnosis in of_design:
+
+        def with_options(diagnosis: Diagnosis) -> Diagnosis:
+            return replace(diagnosis, options=self._options_set())
+
+        diagnoses = list(map(with_options, of_verdict(pvalue < outcome.alpha)))
+        for diagnosis in map(with_options, of_design):
             if pvalue < outcome.alpha:
                 diagnoses.append(diagnosis)
             else:

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from skbreaks._diagnostics import after_breaks, dependence, regressors, variance
+from skbreaks._diagnostics import after_breaks, counts, dependence, regressors, variance
 from skbreaks._diagnostics.after_breaks import FitWithBreaks
 from skbreaks._diagnostics.findings import Finding, Remedy, Violation, found, violations
 from skbreaks._diagnostics.messages import Diagnosis
+from skbreaks._diagnostics.remedies import NO_OPTION, events_or
 from skbreaks._diagnostics.sample_size import FEWEST_HAC_TIMES, too_short_for_hac
 from skbreaks._linear.covariance import Covariance
 from skbreaks._models.error_model import FEWEST_SHARED_TIMES
@@ -75,10 +76,36 @@ def _check_errors(
     if covariance.kind == "model":
         assert family is not None and model is not None and multipliers is not None
         if family.has_fixed_dispersion:
-            findings.append(variance.overdispersion(family, model, multipliers, fit.breaks))
+            findings.append(counts.overdispersion(family, model, multipliers, fit.breaks))
         if family.is_least_squares:
             findings.append(variance.heteroskedasticity(fit.residuals, fit.model.basis.columns))
     return found(*findings)
+
+
+def _omitted_term(
+    estimation: Estimation, terms: np.ndarray, covariance: Covariance
+) -> Diagnosis | None:
+    if estimation.model is None:  # the user's own model cannot be refitted
+        return None
+    sample, multipliers = estimation.sample, estimation.multipliers
+    for_drift = NO_OPTION
+    if multipliers is None or (multipliers == 1).all():
+        tested = estimation.model.basis.kept[
+            [j for j in estimation.tested if j < estimation.model.k]
+        ]
+        for_drift = events_or(NO_OPTION, sample, tested.tolist(), ", which allows for that")
+    findings = after_breaks.term_in_place_of_a_break(
+        *_linearised(estimation, terms), for_drift, is_linear=estimation.is_least_squares
+    )
+    if not findings:
+        return None
+    is_dependent = len(findings) > 1 and covariance.kind != "HAC"
+    options = {"cov_type": "HAC"} if is_dependent else {}
+    gains_trend = findings[0].remedy is not None and "trend" in findings[0].remedy.options
+    has_bootstrap = gains_trend and estimation.is_least_squares
+    return _assumptions.with_term(
+        findings, _resampling_test(**options) if has_bootstrap else Remedy(options)
+    )
 
 
 def _false_alarm(
@@ -86,6 +113,9 @@ def _false_alarm(
 ) -> Iterator[Diagnosis]:
     # Between the levels of a covariate, differences are the alternative and no common shock.
     if not (in_time or covariance.kind == "model"):
+        return
+    if in_time and (diagnosis := _omitted_term(estimation, terms, covariance)):
+        yield diagnosis
         return
     check = partial(_check_errors, estimation, covariance, in_time)
     findings = after_breaks.check_after_breaks(*_linearised(estimation, terms), check)

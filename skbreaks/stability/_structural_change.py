@@ -237,7 +237,7 @@ class StructuralChangeTest(ProcessTest):
         candidates = wanted = read_candidates(name, self.trim, self.point, model)
         if covariance.robust and len(wanted):
             candidates = robust_candidates(model, wanted, covariance)
-        shielded = resamples and covariance.kind == "HAC" and "bandwidth" in METHODS[name].options
+        shielded = resamples and covariance.kind == "HAC" and not len(wanted)
         settings = Settings(
             covariance, self.bandwidth, self.rescale, candidates, fit.rounding, shielded
         )

@@ -50,8 +50,8 @@ def test_advice_is_never_in_use_already(rng):
     assert "trend=True" not in model.summary()
     y = 9 * step(200, 0.3, 0.65) + rng.normal(size=200)
     assert "Raise max_breaks" in BreakpointRegressor(max_breaks=1).fit(None, y).summary()
-    capped = " ".join(BreakpointRegressor(min_size=0.4).fit(None, y).summary().split())
-    assert "cap of 1. Try a smaller min_size" in capped
+    with pytest.warns(AssumptionWarning, match="fewer than min_size.*a smaller min_size"):
+        assert "cap of 1" in BreakpointRegressor(min_size=0.4).fit(None, y).summary()
     assert BreakpointRegressor(min_size=0.2).fit(None, y).n_breaks_ == 2
 
 

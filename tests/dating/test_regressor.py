@@ -165,7 +165,7 @@ def test_threshold_regression(rng):
 
 def test_notes_on_the_edge_and_the_cap(rng):
     t, noise = np.arange(200), rng.normal(size=200)
-    assert "trimming edge" in BreakpointRegressor().fit(None, 9 * (t < 20) + noise).summary()
+    assert "trimming edge" in BreakpointRegressor().fit(None, 9 * (t < 30) + noise).summary()
     two = 9 * (t < 60) + 9 * (t < 130) + noise
     assert "at its cap" in BreakpointRegressor(max_breaks=1).fit(None, two).summary()
     assert "Note" not in BreakpointRegressor().fit(None, two).summary()

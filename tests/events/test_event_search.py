@@ -175,3 +175,12 @@ def test_the_units_of_y_do_not_matter(rng):
     assert first["start"].tolist() == second["start"].tolist() == [20, 70]
     assert_allclose(second["size"], -1e3 * first["size"], rtol=1e-6)
     assert_allclose(second["evidence"], first["evidence"], atol=1e-3)
+
+
+def test_without_a_drift_or_a_trend_smaller_steps_are_found(rng):
+    series = rng.normal(size=(16, 100)) + 1.1 * (np.arange(100) >= 60)
+    free, pinned = (
+        sum(model.fit(None, y).n_breaks_ == 1 for y in series)
+        for model in (EventRegressor(), EventRegressor(drift=False, trend=False))
+    )
+    assert pinned >= free + 3

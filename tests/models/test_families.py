@@ -24,8 +24,8 @@ def test_the_loss_is_convex_and_has_the_derivatives_given(rng, name):
     below, at, above = (FAMILIES[name].terms(eta + d, Y, MULTIPLIERS) for d in (-step, 0, step))
     assert_allclose(at.residual, (below.loss - above.loss) / (2 * step), rtol=1e-5, atol=1e-5)
     curvature = (below.residual - above.residual) / (2 * step)
-    assert (curvature > -1e-6).all()
-    curved = curvature > 1e-3  # where the loss is straight, a family may give Newton's method more
+    assert (curvature > -1e-6).all() == FAMILIES[name].is_convex
+    curved = np.abs(curvature) > 1e-3  # where it is straight, a family may give Newton more
     assert_allclose(at.curvature[curved], curvature[curved], rtol=1e-4)
 
 

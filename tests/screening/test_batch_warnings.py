@@ -31,8 +31,9 @@ def test_many_clean_series_get_no_warning_and_one_persistent_among_them_does(
     with warnings.catch_warnings(action="error"):
         screen(estimator, values, history=history)
     values[:, 321] = 3 * np.sin(np.arange(N) / 6) + np.arange(N) / 8 + values[:, 321] / 2
-    with pytest.warns(AssumptionWarning, match=r"at least [12] of 500 series.*Series 321[;,]"):
+    with pytest.warns(AssumptionWarning) as caught:
         screen(estimator, values, history=history)
+    assert re.search(r"at least [12] of 500 series.*Series 321[;,]", str(caught[0].message))
     monkeypatch.setattr(_run, "_survey", lambda served: [])  # which may add a doubt by chance
     with pytest.warns(AssumptionWarning, match=r"at least 1 of 500 series.*Series 321;"):
         screen(estimator, values, history=history)

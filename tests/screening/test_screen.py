@@ -44,7 +44,8 @@ def test_rows_are_the_single_fits(wide, name):
     assert list(table.index[table["error"].notna()]) == ["a", "h"]
     assert "NaN" in table["error"]["a"]
     fitted = estimator.fit(X, wide["b"])
-    for column in table.columns.difference(["error", "pvalue_adjusted"]):
+    of_events = table.filter(regex="^(strongest|latest)_").columns  # which tests/events check
+    for column in table.columns.difference(["error", "pvalue_adjusted", *of_events]):
         assert np.array_equal(table[column]["b"], getattr(fitted, f"{column}_"))
 
 

@@ -3,13 +3,16 @@
 The model mends most violations by itself, so these checks mainly look at what the user has pinned.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from skbreaks._diagnostics.counts import mostly_zero
 from skbreaks._diagnostics.dependence import autocorrelation
 from skbreaks._diagnostics.findings import Consequence, Finding, Remedy, Violation
 from skbreaks._diagnostics.messages import Diagnosis
+from skbreaks._diagnostics.remedies import LONGER_PERIODS
 from skbreaks._diagnostics.variance import gross_outliers, large_change_of_variance
 from skbreaks._events.estimates import Decomposition
 from skbreaks._events.fit import EventFit
@@ -35,12 +38,10 @@ def _mostly_zero(fit: EventFit) -> Finding | None:
     """Find a series that is zero in most rows, and whose other values come singly."""
     is_zero = fit.series.response == 0
     n_runs = np.count_nonzero(is_zero[:-1] & ~is_zero[1:])
-    if fit.series.is_log or is_zero.mean() < 2 / 3 or n_runs < _LEAST_OTHER_VALUES:
+    finding = mostly_zero(fit.series.response)
+    if finding is None or fit.series.is_log or n_runs < _LEAST_OTHER_VALUES:
         return None
-    remedy = Remedy(advice="Sum the rows over longer periods, so that most are above zero.")
-    return Finding(
-        Violation.RARE_COUNTS, f"{is_zero.mean():.0%} of the values are zero", remedy=remedy
-    )
+    return replace(finding, remedy=LONGER_PERIODS)
 
 
 def _unidentified(parts: Decomposition, names: list[str]) -> Finding | None:

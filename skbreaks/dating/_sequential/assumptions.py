@@ -9,10 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from skbreaks._diagnostics import dependence, regressors, variance
-from skbreaks._diagnostics.findings import Consequence, Remedy, Violation, found, violations
+from skbreaks._diagnostics import dependence, omitted_terms, regressors, variance
+from skbreaks._diagnostics.findings import (
+    Consequence,
+    Finding,
+    Remedy,
+    Violation,
+    found,
+    violations,
+)
+from skbreaks._diagnostics.linear_fits import LinearFit
 from skbreaks._diagnostics.messages import Diagnosis, note
-from skbreaks._diagnostics.omitted_terms import fits_a_random_walk, trend_in_place_of_breaks
+from skbreaks._diagnostics.remedies import NO_OPTION, events_or, together
 from skbreaks._diagnostics.sample_size import beyond_bai_perron_limit, too_few_times_for_dependence
 from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.gls import whitened_basis
@@ -42,21 +50,43 @@ _FOR_A_WALK = (
 )
 
 
+def _term_in_place_of(
+    sample: Sample, model: SegmentModel, breaks: Sequence[int], slack: float = 0.0
+) -> tuple[Finding | None, np.ndarray]:
+    """Find a term that fits as well as the breaks, but for a slack in the criterion.
+
+    The residuals of the better of the two are returned too.
+    """
+    broken = LinearFit.searched(model, tuple(breaks))
+    rivals = [replace(broken, penalty=broken.penalty + slack)]
+    unbroken = [LinearFit.searched(model, ())]
+    account = omitted_terms.best_account(sample, unbroken, rivals, are_searched=True)
+    changing = list(range(len(sample.names)))
+    for_drift = events_or(NO_OPTION, sample, changing, ", which allows for that")
+    finding = omitted_terms.term_in_place_of_changes(account, sample, len(breaks), for_drift)
+    if finding is not None and finding.violation is Violation.UNIT_ROOT:  # which has its own check
+        finding = None
+    if finding is not None and finding.remedy == Remedy({"trend": True}, verb="Fit with"):
+        finding = replace(finding, evidence="a linear trend fits the data as well as they do")
+    if finding is None or account is None or len(account.residuals) < model.n:
+        return finding, fit_segments(model, breaks).residuals
+    return finding, account.residuals
+
+
 def diagnose_tests(
     tests: Procedure, breaks: Sequence[int], rejections: Sequence[TestResult]
 ) -> Diagnosis | None:
     """Check the breaks that those rejections found."""
     sample, model, covariance = tests.sample, tests.model, tests.covariance
-    residuals = fit_segments(model, breaks).residuals
-    trend, residuals = trend_in_place_of_breaks(sample, model, residuals, len(breaks))
-    n_regimes = 2 if trend else len(breaks) + 1  # a trend's level and slope count as two
+    term, residuals = _term_in_place_of(tests.sample, model, breaks)
+    n_regimes = 2 if term else len(breaks) + 1  # a trend's level and slope count as two
     correlated = dependence.autocorrelation_given_terms(residuals, sample, n_regimes)
     shock = dependence.common_shock_given_terms(residuals, sample, n_regimes)
     if few_times := too_few_times_for_dependence(sample):
         return Diagnosis(
             _SPURIOUS, found(correlated, shock, few_times), Remedy(advice=_FOR_FEW_TIMES)
         )
-    walks = bool(correlated and not trend and fits_a_random_walk(model, residuals))
+    walks = bool(correlated and not term and dependence.fits_a_random_walk(model, residuals))
     if walks and covariance.kind == "HAC":
         return Diagnosis(_SPURIOUS, found(correlated), Remedy(advice=_FOR_A_WALK))
 
@@ -64,7 +94,7 @@ def diagnose_tests(
     margin = min(ratio(np.array(test.statistic), test.critical_value) for test in rejections)
     shares_signs = tests.bootstrap is not None and sample.tie_edges is not None
     of_dependence = found(correlated, None if shares_signs else shock)
-    findings = found(trend)
+    findings = found(term and replace(term, remedy=None))
     if of_dependence and covariance.kind != "HAC":
         findings += of_dependence
         covariance = Covariance("HAC")
@@ -84,20 +114,23 @@ def diagnose_tests(
             findings += found(regressors.persistent_lags(sample, tests.spec, model))
     if not findings:
         return None
-    remedy = _remedy(tests, covariance, violations(findings))
+    for_term = term.remedy if term and term.remedy else Remedy()
+    gains_trend = "trend" in for_term.options
+    remedy = together(for_term, _remedy(tests, covariance, violations(findings), gains_trend))
     if walks:
         remedy = replace(remedy, advice=f"{remedy.advice} {_FOR_A_WALK}".lstrip())
     return Diagnosis(_SPURIOUS, findings, remedy)
 
 
-def _remedy(tests: Procedure, covariance: Covariance, violated: set[Violation]) -> Remedy:
+def _remedy(
+    tests: Procedure, covariance: Covariance, violated: set[Violation], gains_trend: bool
+) -> Remedy:
     """Name the options to change, for tests that are to have this covariance."""
     sample = tests.sample
     model = tests.model
     method = tests.pvalue_options.method
     options: dict[str, Any] = {}
-    if gains_trend := Violation.OMITTED_TREND in violated:
-        options["trend"] = True
+    if gains_trend:
         if model.min_size == model.changing.shape[1] + 1:
             options["min_size"] = model.min_size + 1
         model = replace(model, changing=np.c_[model.changing, model.y])  # only its width matters
@@ -124,9 +157,11 @@ def near_trend_note(sample: Sample, model: SegmentModel, breaks: Sequence[int]) 
     """Note breaks that the data cannot tell from a trend."""
     if not breaks:
         return []
-    residuals = fit_segments(model, breaks).residuals
-    trend = trend_in_place_of_breaks(sample, model, residuals, len(breaks), _NEAR_MISS)[0]
+    trend = _term_in_place_of(sample, model, breaks, _NEAR_MISS)[0]
+    if trend is None or trend.violation is not Violation.OMITTED_TREND:
+        return []
     gradual = Consequence(
         "A linear trend fits almost as well as the breaks, so the change may be gradual."
     )
-    return note(trend, gradual, Remedy(advice="trend=True tests for breaks beyond a trend."))
+    remedy = Remedy(advice="trend=True tests for breaks beyond a trend.")
+    return note(replace(trend, remedy=remedy), gradual)

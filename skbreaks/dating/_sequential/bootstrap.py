@@ -6,12 +6,13 @@ searched anew. To be affordable, its breaks may fall only on a grid of positions
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from skbreaks._linear.covariance import Covariance
-from skbreaks._models.error_model import ErrorModel
+from skbreaks._models.error_model import ErrorModel, order_beside_breaks
 from skbreaks._models.lags import Lag, regenerated_designs
 from skbreaks._models.resampling import resample
 from skbreaks._models.segmented import spans
@@ -29,6 +30,7 @@ from skbreaks.dating._sequential.sums import Designs, Moments
 _POSITIONS_FOR_ONE = 2000
 # The finest of these that a resample can afford serves for several breaks.
 _POSITIONS_FOR_SEVERAL = (150, 100, 70, 50, 30)
+_BREAKS_BESIDE_AR = 5  # the most with which the AR order is chosen
 _STEPS_FOR_SEVERAL = 1e6  # about a millisecond for each resample
 
 # From (count, n) errors, and the (count, n) values of each lag of y, to a row for each resample.
@@ -99,6 +101,19 @@ class Bootstrap:
     n_jobs: int | None = None
     verbose: int = 0
 
+    @cached_property
+    def _ar_order(self) -> int | None:
+        """The order of HAC's autoregression. Its coefficients are those under each null."""
+        if self.covariance.kind != "HAC":
+            return None
+        model = self.model
+        counts = np.arange(min(self.spec.most_breaks, _BREAKS_BESIDE_AR) + 1)
+        found = model.search(counts.tolist(), n_jobs=self.n_jobs)
+        residuals = [
+            fit_segments(model, found[count].breaks).residuals for count in counts.tolist()
+        ]
+        return order_beside_breaks(residuals, model.n_parameters(counts), model.tie_edges)
+
     def sup_f(self, most: int) -> np.ndarray:
         """Give draws of supF(1) to supF(most), as columns, around the fit without a break."""
         model = self.model
@@ -159,7 +174,9 @@ class Bootstrap:
         n = self.model.n
         fit = fit_segments(model, breaks)
         columns = self.spec.changing + self.spec.fixed
-        error_model = ErrorModel.fit(fit.residuals, self.covariance, model.tie_edges)
+        error_model = ErrorModel.fit(
+            fit.residuals, self.covariance, model.tie_edges, self._ar_order
+        )
         coef = np.zeros(design.shape if self.lags else (0, design.shape[1]))
         for rows, regime_coef in zip(spans(breaks, n), fit.coef, strict=True):
             coef[rows, columns] = regime_coef[: len(columns)]

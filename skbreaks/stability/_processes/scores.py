@@ -24,7 +24,7 @@ class Settings(NamedTuple):
     rescale: bool
     candidates: np.ndarray  # the candidate breaks of an F test
     rounding: float  # the norm below which residuals are those of an exact fit
-    shielded: bool = False  # whether a window's variance comes from the fit with the best break
+    shielded: bool = False  # whether the variance comes from the fit with the best break
 
 
 class Process(NamedTuple):

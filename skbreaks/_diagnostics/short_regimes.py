@@ -1,0 +1,110 @@
+"""The check for a shift in level that lasts fewer rows than ``min_size``.
+
+The search cannot give it a regime of its own. So it misses the shift, or spends breaks on dates
+where nothing happened.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from skbreaks._diagnostics.findings import Finding, Violation
+from skbreaks._diagnostics.linear_fits import Blocks, LinearFit, date_penalty
+from skbreaks._linear.ties import allowed_cuts
+from skbreaks._sample.sample import Sample
+from skbreaks._support.summary import show_date
+
+_FEWEST_ROWS = 3  # fewer are outliers
+_LENGTHS = np.unique(np.rint(1.2 ** np.arange(60)).astype(int))  # which are tried, in times
+_LEAST_SIZE = 2.5  # of a shift that a plot shows plainly, in standard deviations
+_SLACK = 5.0  # what each searched break gains by chance, which a shift's sharp ends do not
+_LEAST_MEDIAN = 0.7  # of the shifted rows, as a share of their mean: less suggests an outlier
+_LEAST_NEIGHBOURS = 10  # on either side, which tell the local variance
+
+
+class _Shift(NamedTuple):
+    """Rows that depart from a fit."""
+
+    lead: float  # the rough fall in the deviance, less the penalty
+    start: int
+    stop: int
+
+
+def _penalty(start: np.ndarray, stop: np.ndarray, n: int) -> np.ndarray:
+    """Charge for a break at each end that lies inside the sample."""
+    return (2 - (start == 0) - (stop == n)) * (date_penalty(n) + 1)
+
+
+def _best_shift(
+    residuals: np.ndarray, root_weights: np.ndarray, tie_edges: np.ndarray | None, min_size: int
+) -> _Shift:
+    n = len(residuals)
+    edges = np.concatenate([[0], allowed_cuts(tie_edges, n), [n]])
+    sums = np.append(0, np.cumsum(root_weights * residuals))[edges]
+    sizes = np.append(0, np.cumsum(root_weights**2))[edges]
+    lengths = _LENGTHS[min(min_size, len(edges) - 1) > _LENGTHS, None]
+    first = np.arange(len(edges) - 1)
+    last = np.minimum(first + lengths, len(edges) - 1)
+    start, stop = edges[first], edges[last]
+    size = sizes[last] - sizes[first]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        explained = np.square(sums[last] - sums[first]) / (size * (1 - size / sizes[-1]))
+    is_short = (stop - start >= _FEWEST_ROWS) & (stop - start < min_size) & (size > 0)
+    if not is_short.any():
+        return _Shift(-np.inf, 0, 0)
+    shares = np.clip(np.where(is_short, explained, 0) / (residuals @ residuals), 0, 1 - 1e-12)
+    leads = np.where(is_short, -n * np.log1p(-shares) - _penalty(start, stop, n), -np.inf)
+    row, column = np.unravel_index(leads.argmax(), leads.shape)
+    return _Shift(leads[row, column], int(start[column]), int(stop[row, column]))
+
+
+def _criterion_with_shift(fit: LinearFit, shift: _Shift, min_size: int) -> float:
+    """Give it for the fit with the shift; infinite if outliers or local noise may have made it."""
+    n = fit.model.n
+    _, start, stop = shift
+    inside = (np.arange(n) >= start) & (np.arange(n) < stop)
+    (direction,) = fit.directions(inside[None].astype(float))
+    coordinate = direction @ fit.residuals
+    left = fit.residuals - coordinate * direction
+    penalty = float(_penalty(np.array(start), np.array(stop), n))
+    reach = max(_LEAST_NEIGHBOURS, min(stop - start, min_size))
+    local_variance = np.mean(np.square(left[max(start - reach, 0) : stop + reach]))
+    shifted = fit.residuals[inside]
+    if coordinate**2 < penalty * local_variance:
+        return np.inf
+    if coordinate**2 < _LEAST_SIZE**2 * (stop - start) * local_variance:
+        return np.inf
+    if np.median(shifted) * shifted.mean() < _LEAST_MEDIAN * shifted.mean() ** 2:
+        return np.inf
+    return float(fit.criteria(left)) + penalty
+
+
+def short_regime(
+    sample: Sample, fits: Sequence[LinearFit], min_size: int
+) -> tuple[Finding, float] | None:
+    """Find a short shift with which one of the fits beats all, and give its criterion too.
+
+    The finding's size is the shift's number of rows.
+    """
+    edges = np.arange(sample.n + 1)
+    if blocks := Blocks.of(list(fits)):
+        edges = np.append(blocks.starts, sample.n)
+        fits = list(map(blocks.averaged, fits))
+        min_size = min_size * len(blocks.starts) // sample.n
+    if not all(fit.is_affordable and fit.residuals.any() for fit in fits):
+        return None
+    accounts = []
+    for fit in fits:
+        shift = _best_shift(fit.residuals, fit.model.root_weights, fit.model.tie_edges, min_size)
+        if shift.lead > 0:
+            accounts.append((_criterion_with_shift(fit, shift, min_size), shift))
+    if not accounts:
+        return None
+    criterion, shift = min(accounts)
+    if not all(criterion < fit.criteria(fit.residuals) + _SLACK * fit.n_changes for fit in fits):
+        return None
+    start, stop = edges[[shift.start, shift.stop]].tolist()
+    date = show_date(sample.dates_before([start + 1])[0])
+    evidence = f"the level shifts for {stop - start} rows from {date}, fewer than min_size allows"
+    return Finding(Violation.SHORT_REGIME, evidence, stop - start), criterion
