@@ -320,7 +320,7 @@ def following(call, message):
         date = pd.Timestamp(re.search(r"after (\d[\d-]*)", message)[1])
         options = options | {"history_start": int((data.y.index <= date).sum())}
         return Call(name, options, data)
-    if "differences" in message and not named:
+    if "differences" in message:
         data = replace(data, y=data.y.diff()[1:], X=None if data.X is None else data.X[1:])
     if data is call.data and not named:
         return None

@@ -25,8 +25,9 @@ print(test.summary())
 test.plot().figure_.savefig("grossarl_test.png")
 
 # %%
-# Over both centuries, the share has several regimes.
-model = BreakpointRegressor(min_size=0.1).fit(None, parish["fraction"])
+# Over both centuries, the share has several regimes, or else it drifts, as the plot's note says.
+with warnings.catch_warnings(action="ignore", category=AssumptionWarning):
+    model = BreakpointRegressor(min_size=0.1).fit(None, parish["fraction"])
 model.plot().figure_.savefig("grossarl_fit.png")
 
 # %%

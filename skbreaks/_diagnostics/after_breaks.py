@@ -16,12 +16,13 @@ from skbreaks import _distributions
 from skbreaks._diagnostics import omitted_terms
 from skbreaks._diagnostics.dependence import autocorrelation
 from skbreaks._diagnostics.findings import Finding, Remedy, Violation, size_of
-from skbreaks._diagnostics.linear_fits import LinearFit, deviances
+from skbreaks._diagnostics.linear_fits import Blocks, LinearFit, deviances
 from skbreaks._linear.covariance import Covariance, error_scale
 from skbreaks._linear.stacks import ratio
 from skbreaks._models.regression import Regression
 from skbreaks._models.segmented import SegmentedRegression
 from skbreaks._search import single_break
+from skbreaks._search.least_squares import optimal_partitions
 from skbreaks._segment_models.regime_coefficients import fit_segments
 
 OVERWHELMING = 1e-6  # a p-value that chance seldom reaches, even with autocorrelated errors
@@ -122,6 +123,14 @@ def _segmented(model: Regression, y: np.ndarray) -> SegmentedRegression:
     return SegmentedRegression(*columns, y, model.sample.tie_edges, model.whitening)
 
 
+def _shifts_between(blocks: Blocks, errors: np.ndarray) -> list[tuple[int, ...]]:
+    """Give the best shifts in level of a long series, as cuts between its blocks."""
+    means = blocks.means(errors)
+    counts = range(1, _MOST_BREAKS + 1)
+    found = optimal_partitions(np.ones((len(means), 1)), means, counts, min_size=len(means) // 50)
+    return [tuple(blocks.starts[list(found[count].breaks)].tolist()) for count in counts]
+
+
 def term_in_place_of_a_break(
     model: Regression, residuals: np.ndarray, for_drift: Remedy, *, is_linear: bool = True
 ) -> list[Finding]:
@@ -131,21 +140,16 @@ def term_in_place_of_a_break(
     """
     linear = _segmented(model, model.sample.y if is_linear else residuals / model.root_weights)
     unbroken = [LinearFit.searched(linear, ())]
-
-    def findings(part: Regression, rows: np.ndarray) -> list[Finding]:
-        fits = _greedy_fits(part, residuals if part is model else part.residuals(residuals[rows]))
-        partitions = (tuple(sorted(rows[fit.breaks].tolist())) for fit in fits)
-        rivals = [LinearFit.searched(linear, breaks) for breaks in partitions]
-        account = omitted_terms.best_account(
-            model.sample, unbroken, rivals, are_searched=True, has_link=not is_linear
-        )
-        finding = omitted_terms.term_in_place_of_changes(account, model.sample, 1, for_drift)
-        return omitted_terms.with_its_errors(finding, account)
-
-    # Part of the rows date the breaks roughly, which is enough unless a term then wins.
-    part, rows = _thinned(model)
-    first = findings(part, rows)
-    return findings(model, np.arange(model.n)) if first and part is not model else first
+    if blocks := Blocks.of(unbroken):
+        partitions = _shifts_between(blocks, residuals / model.root_weights)
+    else:
+        partitions = [tuple(sorted(fit.breaks)) for fit in _greedy_fits(model, residuals)]
+    rivals = [LinearFit.searched(linear, breaks) for breaks in partitions]
+    account = omitted_terms.best_account(
+        model.sample, unbroken, rivals, are_searched=True, has_link=not is_linear, only_fewer=True
+    )
+    finding = omitted_terms.term_in_place_of_changes(account, model.sample, 1, for_drift)
+    return omitted_terms.with_its_errors(finding, account)
 
 
 def term_beside_a_break(model: Regression, cut: int, for_drift: Remedy) -> list[Finding]:

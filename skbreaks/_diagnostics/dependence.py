@@ -7,7 +7,7 @@ times' sums. With those in ``variance.py``, these checks flag about 3% of clean 
 import numpy as np
 from scipy import special
 
-from skbreaks._diagnostics.findings import Finding, Remedy, Violation, size_of
+from skbreaks._diagnostics.findings import Finding, Violation, size_of
 from skbreaks._linear.covariance import newey_west_weights
 from skbreaks._linear.least_squares import least_squares
 from skbreaks._linear.stacks import ratio
@@ -217,7 +217,6 @@ def steps_of_a_random_walk(fit: LeastSquaresFit) -> Finding | None:
     """Find breaks that raise the RSS of a wandering level, and so only fit its large steps."""
     if not (fit.breaks and wandering_level(fit) and fit.rss(len(fit.breaks)) > fit.rss(0)):
         return None
-    advice = "To date changes in its drift or volatility, fit the differences of y."
     evidence = "they are single large steps of a wandering level"
     detail = ", which does not stay where they put it"
-    return Finding(Violation.UNIT_ROOT, evidence, remedy=Remedy(advice=advice), detail=detail)
+    return Finding(Violation.UNIT_ROOT, evidence, detail=detail)

@@ -4,12 +4,14 @@ The criterion is -2 log-likelihood plus a penalty. It allows the errors a positi
 autocorrelation, and tied rows a common shock, so that no fit wins by absorbing those.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
+from skbreaks._linear.gls import whitened_basis
 from skbreaks._linear.stacks import ratio
 from skbreaks._linear.ties import allowed_cuts, rows_at_times
 from skbreaks._linear.whitening import Whitening
@@ -18,6 +20,7 @@ from skbreaks._search.segments.problem import Breaks
 from skbreaks._segment_models.regime_coefficients import fit_segments
 
 MOST_ROWS = 5000  # beyond twice as many, blocks of rows are averaged
+GAIN_BY_CHANCE = 5.0  # what a searched break typically takes from the deviance of mere noise
 _MOST_VALUES = 2e7  # of a design that is worth a check
 
 
@@ -71,18 +74,15 @@ class LinearFit:
         return self.model.n * width * max(1, width / 50) <= _MOST_VALUES
 
     @cached_property
-    def _projection(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.model.unfiltered_fit(self.breaks)
-
-    @property
     def span(self) -> np.ndarray:
         """Orthonormal (K, n) rows of the whitened design."""
-        return self._projection[0]
+        design = self.model.centred()[0].design(self.breaks)
+        return whitened_basis(design, self.model.whitening).columns.T
 
-    @property
+    @cached_property
     def residuals(self) -> np.ndarray:
         """The (n,) whitened residuals."""
-        return self._projection[1]
+        return fit_segments(self.model, self.breaks).residuals
 
     def directions(self, columns: np.ndarray) -> np.ndarray:
         """Give (d, n) rows whose first j span what the first j of (d, n) columns add to the fit.
@@ -115,7 +115,7 @@ class Blocks:
     weights: np.ndarray  # of the rows
 
     @classmethod
-    def of(cls, fits: list[LinearFit]) -> Self | None:
+    def of(cls, fits: Sequence[LinearFit]) -> Self | None:
         """Give blocks that no break divides; None for a short sample, or one with effects."""
         model = fits[0].model
         if model.n <= 2 * MOST_ROWS or model.whitening.groups is not None:
@@ -138,16 +138,26 @@ class Blocks:
         sizes = np.add.reduceat(self.weights, self.starts)
         rss = []
         for fit in fits:
-            residuals = fit_segments(fit.model, fit.breaks).residuals
+            residuals = fit.residuals
             between = np.square(np.add.reduceat(root * residuals, self.starts)) / sizes
             rss.append(max(residuals @ residuals - between.sum(), 1e-300))
         return (len(root) - len(sizes)) * np.log(rss)
 
-    def averaged(self, fit: LinearFit) -> LinearFit:
-        model = fit.model
-        changing, fixed, y = map(self.means, (model.changing, model.fixed, model.y))
+    def averaged(self, fits: Sequence[LinearFit]) -> list[LinearFit]:
+        """Give the same fits to the blocks' means."""
         whitening = Whitening(np.add.reduceat(self.weights, self.starts))
-        breaks = tuple(self.starts.searchsorted(fit.breaks).tolist())
-        return replace(
-            fit, model=SegmentedRegression(changing, fixed, y, None, whitening), breaks=breaks
-        )
+        models: dict[int, SegmentedRegression] = {}  # which most fits share
+        for fit in fits:
+            if id(fit.model) not in models:
+                changing, fixed, y = map(
+                    self.means, (fit.model.changing, fit.model.fixed, fit.model.y)
+                )
+                models[id(fit.model)] = SegmentedRegression(changing, fixed, y, None, whitening)
+        return [
+            replace(
+                fit,
+                model=models[id(fit.model)],
+                breaks=tuple(self.starts.searchsorted(fit.breaks).tolist()),
+            )
+            for fit in fits
+        ]

@@ -18,7 +18,7 @@ from numpy.polynomial.legendre import legvander
 
 from skbreaks._diagnostics.dependence import autocorrelation, near_random_walk
 from skbreaks._diagnostics.findings import Finding, Remedy, Violation, found
-from skbreaks._diagnostics.linear_fits import Blocks, LinearFit, date_penalty
+from skbreaks._diagnostics.linear_fits import GAIN_BY_CHANCE, Blocks, LinearFit, date_penalty
 from skbreaks._linear.least_squares import least_squares
 from skbreaks._linear.ties import time_sums
 from skbreaks._models.lags import find_lags
@@ -50,6 +50,10 @@ class Account(NamedTuple):
     scale: str = ""  # or "logarithm", or "proportional"
     smooth: str = ""  # or "trend", "growth" or "drift"
     cycles: tuple[str, ...] = ()
+
+    @property
+    def has_terms(self) -> bool:
+        return bool(self.scale or self.smooth or self.cycles)
 
 
 @dataclass(frozen=True)
@@ -109,28 +113,33 @@ class _Terms:
                 columns.append(waves[: 2 * best])
         return tuple(names), np.vstack(columns)
 
-    def scales(self, fits: Sequence[LinearFit]) -> Iterator[tuple[str, list[LinearFit]]]:
-        """Yield the fits on each scale, normalised so that their likelihoods compare."""
-        yield "", list(fits)
+    @cached_property
+    def _scales(self) -> dict[str, dict[str, Any]]:
+        """What each scale changes in a model. They are normalised so that likelihoods compare."""
+        scales: dict[str, dict[str, Any]] = {"": {}}
         if not self._may_rescale:
-            return
+            return scales
         model = self.unbroken.model
         logarithm = np.log(model.y)
-        y = logarithm * np.exp(logarithm.mean())
-        yield "logarithm", [fit.with_model(y=y) for fit in fits]
+        scales["logarithm"] = {"y": logarithm * np.exp(logarithm.mean())}
         weighted = self.unbroken
         for _ in range(2):  # the unweighted fit is poor just where the weights are large
             level = model.y - weighted.residuals / weighted.model.root_weights
             level = np.maximum(level, level.max() / 50)
             if level.max() < _LEAST_RATIO * level.min():
-                return
+                return scales
             weights = np.square(model.root_weights * np.exp(np.log(level).mean()) / level)
             whitening = replace(model.whitening, weights=weights)
             weighted = self.unbroken.with_model(whitening=whitening)
-        yield "proportional", [fit.with_model(whitening=whitening) for fit in fits]
+        return scales | {"proportional": {"whitening": whitening}}
 
-    def accounts(self, fit: LinearFit, scale: str) -> Iterator[Account]:
-        """Yield the fit with each choice of terms."""
+    def all_accounts(self, fits: Sequence[LinearFit]) -> Iterator[Account]:
+        """Yield each fit on each scale, with each choice of terms."""
+        for scale, fields in self._scales.items():
+            for fit in fits:
+                yield from self._accounts(fit.with_model(**fields) if fields else fit, scale)
+
+    def _accounts(self, fit: LinearFit, scale: str) -> Iterator[Account]:
         log_n = np.log(self.n)
         degrees = np.arange(len(self._polynomials) + 1)
         # A drift may take any shape, so it costs as much as two dates.
@@ -176,10 +185,12 @@ def best_account(
     *,
     are_searched: bool,
     has_link: bool = False,
+    only_fewer: bool = False,
 ) -> Account | None:
     """Give the best of the fits with any further terms; None if nothing can be told.
 
-    The first fit has no change. Of the ``rivals``, only the best as it stands takes part.
+    The first fit has no change. Of the ``rivals``, only the best as it stands takes part. With
+    ``only_fewer``, None is also given where terms cannot replace any of the last fit's changes.
     """
     on_labels = not (can_trend(sample) or sample.regresses_on_time)
     if on_labels or sample.n_times < _ROWS_PER_TERM:
@@ -188,24 +199,28 @@ def best_account(
     whole = {fit.n_changes: fit for fit in (*fits, *rivals)}
     if blocks := Blocks.of([*fits, *rivals]):
         time = blocks.means(time)
-        fits, rivals = (list(map(blocks.averaged, some)) for some in (fits, rivals))
+        averaged = blocks.averaged([*fits, *rivals])
+        fits, rivals = averaged[: len(fits)], averaged[len(fits) :]
     if not all(fit.is_affordable for fit in (*fits, *rivals)):
         return None
     if rivals:
         fits = [*fits, min(rivals, key=lambda rival: float(rival.criteria(rival.residuals)))]
-    if not all(fit.residuals.any() for fit in fits):
+    if len(fits) <= only_fewer or not all(fit.residuals.any() for fit in fits):
         return None
     penalty = date_penalty(len(time)) if are_searched else _AT_KNOWN_DATES
     terms = _Terms(sample, fits[0], time, penalty, has_link)
-    accounts = [
-        account
-        for scale, scaled in terms.scales(fits)
-        for fit in scaled
-        for account in terms.accounts(fit, scale)
-    ]
+    accounts = list(terms.all_accounts(fits[:-1] if only_fewer else fits))
+    if only_fewer:
+        # Usually nothing beats the last fit even as it stands, which spares its own terms.
+        last = fits[-1]
+        if min(each.criterion for each in accounts if each.has_terms) > last.criteria(
+            last.residuals
+        ):
+            return None
+        accounts += terms.all_accounts([last])
     accounts.sort(key=lambda account: account.criterion)
     best = accounts[0]
-    if blocks and (best.smooth or best.cycles or best.scale):
+    if blocks and best.has_terms:
         # A change in a regressor's coefficient shows mostly within the blocks.
         within = blocks.deviances_within([whole[fit.n_changes] for fit in fits])
         added = {fit.n_changes: value for fit, value in zip(fits, within, strict=True)}
@@ -226,7 +241,8 @@ def _fits_closely(account: Account, ranked: list[Account]) -> bool:
     if account.smooth != "drift" or rival is None:
         return True
     paid = account.fit.penalty + 2 * date_penalty(account.fit.model.n) - _LEAD_OF_A_DRIFT
-    return bool(account.criterion - paid < rival.criterion - rival.fit.penalty)
+    by_chance = GAIN_BY_CHANCE * max(len(rival.fit.breaks) - 2, 0)
+    return bool(account.criterion - paid < rival.criterion - rival.fit.penalty + by_chance)
 
 
 def _remedy(account: Account, sample: Sample, for_drift: Remedy) -> Remedy:

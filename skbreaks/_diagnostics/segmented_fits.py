@@ -17,7 +17,9 @@ from skbreaks._segment_models.fit import SegmentedFit
 _MISSED = Consequence(
     "The breaks may be misplaced or incomplete: {evidence}.", "Breaks may be wrong: {evidence}"
 )
+_POOR_FIT = Consequence("The model does not describe the series: {evidence}.", "{Evidence}")
 _LEAST_R2 = -0.05  # below which a fit is clearly worse than a constant
+_LEAST_R2_WITHOUT_BREAKS = -1.0  # the mean of persistent errors is often a little off
 
 
 def events_remedy(fit: SegmentedFit, remark: str, otherwise: Remedy = NO_OPTION) -> Remedy:
@@ -69,7 +71,7 @@ def term_in_place_of_changes(fit: SegmentedFit) -> Finding | None:
 
     def finding(rivals: list[LinearFit]) -> Finding | None:
         account = omitted_terms.best_account(
-            fit.sample, fits, rivals, are_searched=True, has_link=fit.has_link
+            fit.sample, fits, rivals, are_searched=True, has_link=fit.has_link, only_fewer=True
         )
         return omitted_terms.term_in_place_of_changes(
             account, fit.sample, chosen, for_drift, fit.model.noun
@@ -129,15 +131,15 @@ def _smaller_min_size(fit: SegmentedFit, finding: Finding) -> Remedy:
 
 
 def worse_than_a_constant(fit: SegmentedFit) -> Finding | None:
-    """Find changes that suit the AR errors' innovations, and take the fit away from the data."""
-    if not (fit.breaks and fit.model.ar_order and fit.model.intercept is not None):
+    """Find a fit that suits the AR errors' innovations, but lies far from the data."""
+    if not fit.model.ar_order or fit.model.intercept is None:
         return None
     weights = fit.model.root_weights**2
     y = fit.sample.y
     total = weights @ np.square(y - np.average(y, weights=weights))
     r2 = 1 - fit.squared_residuals().sum() / max(total, 1e-300)
-    if r2 >= _LEAST_R2:
+    if r2 >= (_LEAST_R2 if fit.breaks else _LEAST_R2_WITHOUT_BREAKS):
         return None
     remedy = events_remedy(fit, ", whose level can drift")
     evidence = f"the fit is further from the data than a constant is (R² = {r2:.2f})"
-    return Finding(Violation.DRIFT, evidence, r2, remedy)
+    return Finding(Violation.DRIFT, evidence, r2, remedy, consequence=_POOR_FIT)

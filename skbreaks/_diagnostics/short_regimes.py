@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skbreaks._diagnostics.findings import Finding, Violation
-from skbreaks._diagnostics.linear_fits import Blocks, LinearFit, date_penalty
+from skbreaks._diagnostics.linear_fits import GAIN_BY_CHANCE, Blocks, LinearFit, date_penalty
 from skbreaks._linear.ties import allowed_cuts
 from skbreaks._sample.sample import Sample
 from skbreaks._support.summary import show_date
@@ -18,7 +18,6 @@ from skbreaks._support.summary import show_date
 _FEWEST_ROWS = 3  # fewer are outliers
 _LENGTHS = np.unique(np.rint(1.2 ** np.arange(60)).astype(int))  # which are tried, in times
 _LEAST_SIZE = 2.5  # of a shift that a plot shows plainly, in standard deviations
-_SLACK = 5.0  # what each searched break gains by chance, which a shift's sharp ends do not
 _LEAST_MEDIAN = 0.7  # of the shifted rows, as a share of their mean: less suggests an outlier
 _LEAST_NEIGHBOURS = 10  # on either side, which tell the local variance
 
@@ -88,9 +87,9 @@ def short_regime(
     The finding's size is the shift's number of rows.
     """
     edges = np.arange(sample.n + 1)
-    if blocks := Blocks.of(list(fits)):
+    if blocks := Blocks.of(fits):
         edges = np.append(blocks.starts, sample.n)
-        fits = list(map(blocks.averaged, fits))
+        fits = blocks.averaged(fits)
         min_size = min_size * len(blocks.starts) // sample.n
     if not all(fit.is_affordable and fit.residuals.any() for fit in fits):
         return None
@@ -102,7 +101,9 @@ def short_regime(
     if not accounts:
         return None
     criterion, shift = min(accounts)
-    if not all(criterion < fit.criteria(fit.residuals) + _SLACK * fit.n_changes for fit in fits):
+    # A shift's sharp ends gain nothing by chance, as searched breaks do.
+    rivals = (fit.criteria(fit.residuals) + GAIN_BY_CHANCE * fit.n_changes for fit in fits)
+    if not all(criterion < rival for rival in rivals):
         return None
     start, stop = edges[[shift.start, shift.stop]].tolist()
     date = show_date(sample.dates_before([start + 1])[0])

@@ -5,6 +5,7 @@ before the search, from the median absolute difference of neighbouring residuals
 blocks, which neither breaks nor outliers inflate.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -15,9 +16,11 @@ from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.ties import allowed_cuts
 from skbreaks._models.families.robust import MAD_OF_NORMAL
 from skbreaks._models.inference import Inference, infer
+from skbreaks._models.segmented import SegmentedRegression
 from skbreaks._models.segmented_likelihood import SegmentedLikelihood
 from skbreaks._sample.new_rows import Rows
 from skbreaks._sample.sample import Sample
+from skbreaks._search.segments.problem import Breaks
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.likelihood_model import LikelihoodFit, LikelihoodModel
 from skbreaks._segment_models.search_result import SearchResult
@@ -87,6 +90,14 @@ class RobustFit(LikelihoodFit):
     @cached_property
     def inference(self) -> Inference:
         return infer(self._working_model, self.breaks, self.covariance)
+
+    def linear_model(self, count: int) -> tuple[SegmentedRegression, Breaks]:
+        """Draw in only the few wildest rows. The working response would resemble the fit."""
+        root = self.model.root_weights
+        errors = root * self.estimates.residuals
+        bound = 3 * np.quantile(np.abs(errors), 0.9)
+        y = self._predictor + errors.clip(-bound, bound) / root
+        return replace(self.model, y=y), self.result.breaks_by_count[count]
 
     def prediction_bounds(
         self, rows: Rows, predictor: np.ndarray, weights: np.ndarray, level: float, multipliers: Any

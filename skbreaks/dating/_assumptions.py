@@ -31,7 +31,7 @@ from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.glm_model import GlmFit, GlmModel
 from skbreaks._segment_models.kink_model import KinkModel
-from skbreaks._segment_models.least_squares_model import LeastSquaresModel
+from skbreaks._segment_models.least_squares_model import LeastSquaresFit, LeastSquaresModel
 from skbreaks._segment_models.robust_model import RobustModel
 from skbreaks._segment_models.selection import chosen_by
 from skbreaks._segment_models.specification import why_no_ar
@@ -174,6 +174,14 @@ def _heavy_tails(fit: VarianceFit) -> Finding | None:
     return finding and (_heteroskedasticity(fit) or finding)
 
 
+def _steps_of_a_random_walk(fit: LeastSquaresFit) -> Finding | None:
+    if (finding := dependence.steps_of_a_random_walk(fit)) is None:
+        return None
+    remedy = events_remedy(fit, ", whose level can drift", Remedy())
+    advice = "To date changes in its drift or volatility, fit the differences of y."
+    return replace(finding, remedy=replace(remedy, advice=advice))
+
+
 def _overdispersion(fit: GlmFit) -> Finding | None:
     """Name any dependence or heteroskedasticity instead, which one dispersion would not mend."""
     finding = counts.overdispersed_regimes(fit)
@@ -206,7 +214,7 @@ def least_squares_checks(candidates: Check = better_candidate) -> list[Check]:
     return [
         _rare_counts,
         _SHORT_REGIME,
-        dependence.steps_of_a_random_walk,
+        _steps_of_a_random_walk,
         _outliers,
         term_or_candidate,
         segmented_fits.worse_than_a_constant,
@@ -350,7 +358,8 @@ def caption_of(fit: SegmentedFit) -> str | None:
 def assumption_notes(fit: SegmentedFit) -> list[str]:
     """Give the summary the fit's warnings, and the findings that are too mild for one."""
     notes = [caveat.message for caveat in fit.result.caveats]
-    notes += note(dependence.wandering_level(fit), _WANDERING)
+    follows = events_remedy(fit, " for a level that follows the data", Remedy())
+    notes += note(dependence.wandering_level(fit), _WANDERING, follows)
     consequence = NOTE if fit.covariance.kind == "HAC" else _OVERCONFIDENT
     remedy = None if fit.result.caveats else _dependence_remedy(fit)  # a warning has its own
     notes += note(dependence.fit_autocorrelation(fit), consequence, remedy)

@@ -60,7 +60,9 @@ def _term_in_place_of(
     broken = LinearFit.searched(model, tuple(breaks))
     rivals = [replace(broken, penalty=broken.penalty + slack)]
     unbroken = [LinearFit.searched(model, ())]
-    account = omitted_terms.best_account(sample, unbroken, rivals, are_searched=True)
+    account = omitted_terms.best_account(
+        sample, unbroken, rivals, are_searched=True, only_fewer=True
+    )
     changing = list(range(len(sample.names)))
     for_drift = events_or(NO_OPTION, sample, changing, ", which allows for that")
     finding = omitted_terms.term_in_place_of_changes(account, sample, len(breaks), for_drift)
