@@ -26,7 +26,8 @@ import skbreaks
 from skbreaks import AssumptionWarning
 
 SEED = 1618  # the checks' thresholds were set on other seeds
-FOLLOWED = 40  # warnings in each cell, since a remedy may take a bootstrap
+SLOW = ("automatic", "student", "huber", "events")  # which get half of the samples
+FOLLOWED = 20  # warnings in each cell, since a remedy may take a bootstrap
 UNITS = 5  # of a panel
 
 
@@ -135,6 +136,7 @@ CLEAN = {
 }
 VIOLATIONS = {
     "trend": lambda d: d.series(4 * d.t + d.noise()),
+    "weak trend": lambda d: d.series(1.5 * d.t + d.noise()),
     "trend on uneven dates": Draw.uneven_trend,
     "steady growth": lambda d: d.values(100 * np.exp(2.5 * d.t + 0.05 * d.noise())),
     "season": lambda d: d.series(3 * d.season() + d.noise()),
@@ -277,6 +279,10 @@ def answer(call):
 VALUE = r"""(?:"[^"]*"|\[[^\]]*\]|[\w.]*\w)"""
 OPTIONS = rf"\w+={VALUE}(?:, \w+={VALUE})*"
 NAMED = re.compile(rf"(?:Use|Set|Fit with) (?:(?P<name>\w+)\((?P<own>[^)]*)\)|(?P<more>{OPTIONS}))")
+REMEDY = re.compile(
+    r"(?:Use|Set|Fit with) (?:Event|Auto|[\w(]*\w+=[^,.]*)"
+    "|Fit the log|Pass w|Add y|Average|Start|differences"
+)
 
 
 def parsed(options):
@@ -340,13 +346,12 @@ def cell(case, result, n, samples, seed=SEED, followed=FOLLOWED):
             continue
         counts.update(answers=1, wrong=not right, warned=bool(message))
         counts.update(silent=not right and not message)
-        if message and counts["followed"] < followed and case not in CLEAN:
-            if remedy := following(call, message):
-                mended = bool(answer(remedy)[0])
-                counts.update(followed=1, mended=mended)
-                texts[re.sub(r"-?\d[\d.]*", "#", message), mended] += 1
-            else:
-                texts[re.sub(r"-?\d[\d.]*", "#", message), None] += 1
+        if not message or counts["followed"] >= followed or case in CLEAN:
+            continue
+        if remedy := following(call, message):
+            mended = bool(answer(remedy)[0])
+            counts.update(followed=1, mended=mended)
+            texts[re.sub(r"-?\d[\d.]*", "#", message), mended] += 1
     return {"case": case, "result": result, "rows": n, **counts, "texts": texts}
 
 
@@ -362,6 +367,18 @@ def report(table):
     print("Percent right after the remedy", percent("mended", "followed", VIOLATIONS), sep="\n")
 
 
+def report_remedies(cells):
+    """Pool each remedy over the cells in which it was named."""
+    rows = [
+        (REMEDY.search(text)[0], count, count * mended)
+        for counts in cells
+        for (text, mended), count in counts["texts"].items()
+    ]
+    table = pd.DataFrame(rows, columns=["remedy", "followed", "right"]).groupby("remedy").sum()
+    table["percent"] = (100 * table["right"] / table["followed"]).round()
+    print(table.sort_values("followed").to_string())
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=100)
@@ -370,13 +387,14 @@ def main():
     parser.add_argument("--results", nargs="+", default=RESULTS, choices=RESULTS)
     chosen = parser.parse_args()
     cells = Parallel(-1)(
-        delayed(cell)(case, result, n, chosen.samples)
+        delayed(cell)(case, result, n, chosen.samples // (1 + (result in SLOW)))
         for n in chosen.rows
         for case in chosen.cases
         for result in chosen.results
     )
     columns = ["rows", "case", "result", "answers", "wrong", "silent", "warned"]
     report(pd.DataFrame(cells).reindex(columns=[*columns, "followed", "mended"]))
+    report_remedies(cells)
 
 
 if __name__ == "__main__":

@@ -141,6 +141,18 @@ def seconds(estimator, X, y, repeats=1):
     return min(once() for _ in range(repeats))
 
 
+def student_rates(model, samples):
+    """Give the shares of right counts in 500 t(4) rows: stable, and with a scale that doubles."""
+    rng, estimator = np.random.default_rng(16), GeneralizedBreakpointRegressor(model)
+    rates = []
+    for n_breaks, scales in enumerate((1, np.repeat([1, 2], 250))):
+        series = rng.standard_t(4, (samples, 500)) * scales
+        with warnings.catch_warnings(action="ignore"):
+            counts = [estimator.fit(None, y).n_breaks_ for y in series]
+        rates.append(float(np.mean(np.equal(counts, n_breaks))))
+    return rates
+
+
 def report_cost():
     for model, yardstick in (
         ("poisson", PoissonRegressor(alpha=0)),
@@ -160,7 +172,9 @@ def report_cost():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["misses", "outliers", "warnings", "cost"])
+    parser.add_argument(
+        "parts", nargs="*", default=["misses", "outliers", "tails", "warnings", "cost"]
+    )
     parser.add_argument("--samples", type=int, default=100)
     args = parser.parse_args()
     for model in RESPONSES if "misses" in args.parts else ():
@@ -171,6 +185,8 @@ def main():
         )
     for shift in (1.5, 0) if "outliers" in args.parts else ():
         print(f"shift of {shift}", outlier_rates(shift, 2 * args.samples), flush=True)
+    for model in ("student", "gaussian") if "tails" in args.parts else ():
+        print(model, student_rates(model, 2 * args.samples), flush=True)
     for fault in FAULTS if "warnings" in args.parts else ():
         print(fault, warning_rates(fault, 2 * args.samples), flush=True)
     if "cost" in args.parts:

@@ -16,18 +16,17 @@ from skbreaks.datasets import load_grossarl
 
 parish = load_grossarl().frame
 century = parish[:"1800"]
+# The fits warn that the changes may as well have been gradual. Their reports and plots repeat it.
+warnings.simplefilter("ignore", AssumptionWarning)
 
 test = MFluctuationTest("binomial")
-# The summary repeats the warning, which is that the fall may as well have been gradual.
-with warnings.catch_warnings(action="ignore", category=AssumptionWarning):
-    test.fit(None, century["illegitimate"], n_trials=century["births"])
+test.fit(None, century["illegitimate"], n_trials=century["births"])
 print(test.summary())
 test.plot().figure_.savefig("grossarl_test.png")
 
 # %%
 # Over both centuries, the share has several regimes, or else it drifts, as the plot's note says.
-with warnings.catch_warnings(action="ignore", category=AssumptionWarning):
-    model = BreakpointRegressor(min_size=0.1).fit(None, parish["fraction"])
+model = BreakpointRegressor(min_size=0.1).fit(None, parish["fraction"])
 model.plot().figure_.savefig("grossarl_fit.png")
 
 # %%
@@ -37,8 +36,7 @@ models = {"politics": ["politics"], "all eras": ["politics", "morals", "nuptiali
 figure, axes = plt.subplots(2, 2, figsize=(11, 7), sharex=True, sharey=True, layout="constrained")
 for row, response in zip(axes, ["fraction", "marriages"], strict=True):
     for ax, (name, eras) in zip(row, models.items(), strict=True):
-        mosum = StructuralChangeTest("OLS-MOSUM").fit(
-            pd.get_dummies(parish[eras]), parish[response]
-        )
+        mosum = StructuralChangeTest("OLS-MOSUM")
+        mosum.fit(pd.get_dummies(parish[eras]), parish[response])
         mosum.plot(ax).ax_.set_ylabel(f"{response} on {name}")
 figure.savefig("grossarl_mosum.png")

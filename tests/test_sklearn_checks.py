@@ -29,7 +29,7 @@ pytestmark = [
 ]
 
 # The checks cannot supply successes out of trials.
-FAMILIES_OF_ANY_Y = ("poisson", "quasipoisson", "gamma", "huber")
+FAMILIES_OF_ANY_Y = ("poisson", "quasipoisson", "gamma", "huber", "student")
 DEFAULTS = [
     AutoBreakpointRegressor(),
     BreakpointRegressor(),

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skbreaks._diagnostics.dependence import LEAST_INFLATION
+from skbreaks._diagnostics.dependence import LEAST_INFLATION, autocorrelation
 from skbreaks._diagnostics.findings import Finding, Remedy, Violation
 from skbreaks._diagnostics.sample_size import is_short_for_bic
 from skbreaks._linear.ties import time_sums
@@ -32,6 +32,7 @@ TREND_HANDICAP = 3.0
 _MOST_AR_ORDER = 2  # as in the automatic choice
 # A trend or autocorrelation that fakes breaks of this deviance each also shows in the residuals.
 _CLEAR_GAIN = 60.0
+_GAIN_OF_A_CLEAR_STEP = 45.0  # from a smooth curve, a third as much would be left as drift
 _NEAR = 4.0  # in the criterion: a first look that comes this close calls for the refits
 _MOST_COUNTS, _FURTHER_COUNTS = 8, 3  # that are refitted with fewer breaks, and with more
 
@@ -247,6 +248,19 @@ def _may_lose(fit: SegmentedFit, fewer: list[int], time: np.ndarray | None) -> b
         n * math.log(value) + penalty + (k + 2) * log_n + TREND_HANDICAP < min(criteria)
         for k, value, penalty in zip(fewer, trending, penalties, strict=False)
     )
+
+
+def is_one_clear_step(fit: SegmentedFit) -> bool:
+    """Take a first look at a least-squares fit: no term could replace such a break."""
+    sample, residuals = fit.sample, fit.innovations
+    is_mean = fit.model.changing.shape[1] == 1 and fit.model.regimes_are_separate
+    if not (is_mean and len(fit.breaks) == 1 and can_trend(sample) and residuals.any()):
+        return False
+    costs = fit.result.cost_by_count
+    if sample.n * math.log(costs[0] / costs[1]) < _GAIN_OF_A_CLEAR_STEP:
+        return False
+    drift = _drift(residuals, sample.of_used(trend_of(sample)), fit.breaks)
+    return drift < _chance_drift(2) and autocorrelation(residuals, sample.tie_edges, 2) is None
 
 
 def _chance_drift(n_regimes: int) -> float:

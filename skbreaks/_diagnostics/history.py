@@ -27,7 +27,7 @@ def no_variation(history: Sample) -> Finding | None:
     """Find a constant y, such as counts that were all zero so far."""
     if np.ptp(history.y):
         return None
-    evidence = f"y is {show(history.y[0])} throughout the history"
+    evidence = f"the history is {show(history.y[0])} in every row"
     remedy = Remedy(advice="If y can vary by chance, give a history in which it does.")
     return Finding(Violation.NO_VARIATION, evidence, remedy=remedy)
 

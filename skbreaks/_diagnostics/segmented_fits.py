@@ -106,10 +106,14 @@ def regime_below_min_size(fit: SegmentedFit) -> Finding | None:
         return None
     # A regime's own variance, or a robust loss, would hide the shift.
     model = fit.linear_model(0)[0] if fit.has_link else replace(fit.model.unfiltered(), ar_order=0)
-    fits = [LinearFit.searched(model, result.breaks_by_count[count]) for count in _counts(fit)]
+    # One break can have served a short regime only from the trimming edge.
+    shortest = np.diff([0, *fit.breaks, sample.n]).min()
+    counts = [1] if result.chosen == 1 and shortest > 1.5 * fit.model.min_size else _counts(fit)
+    fits = [LinearFit.searched(model, result.breaks_by_count[count]) for count in counts]
     if (found := short_regime(sample, fits, fit.model.min_size)) is None:
         return None
     finding, criterion = found
+    fits = [LinearFit.searched(model, result.breaks_by_count[count]) for count in _counts(fit)]
     account = omitted_terms.best_account(sample, fits, are_searched=True, has_link=fit.has_link)
     if account is not None and account.criterion < criterion:
         return None

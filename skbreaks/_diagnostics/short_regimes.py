@@ -18,7 +18,7 @@ from skbreaks._support.summary import show_date
 _FEWEST_ROWS = 3  # fewer are outliers
 _LENGTHS = np.unique(np.rint(1.2 ** np.arange(60)).astype(int))  # which are tried, in times
 _LEAST_SIZE = 2.5  # of a shift that a plot shows plainly, in standard deviations
-_LEAST_MEDIAN = 0.7  # of the shifted rows, as a share of their mean: less suggests an outlier
+_MOST_SCATTER = 0.6  # of the shifted rows, as a share of the shift: more suggests outliers
 _LEAST_NEIGHBOURS = 10  # on either side, which tell the local variance
 
 
@@ -69,12 +69,10 @@ def _criterion_with_shift(fit: LinearFit, shift: _Shift, min_size: int) -> float
     penalty = float(_penalty(np.array(start), np.array(stop), n))
     reach = max(_LEAST_NEIGHBOURS, min(stop - start, min_size))
     local_variance = np.mean(np.square(left[max(start - reach, 0) : stop + reach]))
-    shifted = fit.residuals[inside]
-    if coordinate**2 < penalty * local_variance:
+    squared_size = coordinate**2 / (stop - start)
+    if coordinate**2 < penalty * local_variance or squared_size < _LEAST_SIZE**2 * local_variance:
         return np.inf
-    if coordinate**2 < _LEAST_SIZE**2 * (stop - start) * local_variance:
-        return np.inf
-    if np.median(shifted) * shifted.mean() < _LEAST_MEDIAN * shifted.mean() ** 2:
+    if np.mean(np.square(left[inside])) > _MOST_SCATTER**2 * squared_size:
         return np.inf
     return float(fit.criteria(left)) + penalty
 

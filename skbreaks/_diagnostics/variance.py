@@ -190,8 +190,9 @@ def breaks_from_heteroskedasticity(fit: SegmentedFit) -> Finding | None:
     counts = [count for count in fit.result.counts if count <= chosen]
     deviances = fit.model.deviances(fit.result.costs(counts))
     # The inflation is a mean over all rows, and that of a short regime may be twice as much.
-    discounted = deviances / (2 * finding.size) + fit.model.penalties("bic", counts)
-    return finding if counts[int(discounted.argmin())] < chosen else None
+    penalties = fit.model.penalties("bic", counts)
+    discounted = deviances / (2 * finding.size) + penalties
+    return finding if discounted.argmin() < np.argmin(deviances + penalties) else None
 
 
 def breaks_from_heavy_tails(fit: VarianceFit) -> Finding | None:

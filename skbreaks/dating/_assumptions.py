@@ -14,7 +14,7 @@ from skbreaks._diagnostics import (
     segmented_fits,
     variance,
 )
-from skbreaks._diagnostics.candidate_models import better_candidate
+from skbreaks._diagnostics.candidate_models import better_candidate, is_one_clear_step
 from skbreaks._diagnostics.findings import (
     DEPENDENCE,
     Consequence,
@@ -43,6 +43,12 @@ from skbreaks.dating._known_date_assumptions import diagnose_known_dates
 Check = Callable[[Any], Finding | None]  # of the model's own kind of ``SegmentedFit``
 
 _LARGE_COUNT = 10  # a median at which counts are about normal
+# A few noisy rows of high leverage strain even the wild bootstrap, hence the strict level.
+_ROBUST_TESTS = Remedy(
+    {"criterion": "sequential", "cov_type": "HC3", "alpha": 0.01},
+    "BreakpointRegressor",
+    ", which allows for that",
+)
 _BY_WEIGHTS = Remedy(
     advice="Only weights allow for that: pass 1 / each row's variance, if you know it."
 )
@@ -62,11 +68,6 @@ _WANDERING = Consequence(
     "several rows, so a break that is missing here is no proof of stability.",
     "The level wanders: {evidence}",
 )
-
-
-def _with_robust_tests(cov_type: str) -> Remedy:
-    options = {"criterion": "sequential", "cov_type": cov_type}
-    return Remedy(options, "BreakpointRegressor", ", which allows for that")
 
 
 def _ar_or_hac(fit: SegmentedFit) -> Remedy:
@@ -165,7 +166,7 @@ def _heteroskedasticity(fit: SegmentedFit) -> Finding | None:
         return None
     if fit.has_link or fit.result.knots or fit.model.ar_order:
         return replace(finding, remedy=_BY_WEIGHTS)
-    return replace(finding, remedy=_with_robust_tests("HC3"))
+    return replace(finding, remedy=_ROBUST_TESTS)
 
 
 def _heavy_tails(fit: VarianceFit) -> Finding | None:
@@ -206,7 +207,7 @@ def least_squares_checks(candidates: Check = better_candidate) -> list[Check]:
     """List the checks of least-squares breaks, with that of the other candidate models."""
 
     def term_or_candidate(fit: SegmentedFit) -> Finding | None:
-        term = _TERM(fit)
+        term = None if is_one_clear_step(fit) else _TERM(fit)
         if term is None or term.violation in (Violation.OMITTED_TREND, Violation.UNIT_ROOT):
             return candidates(fit) or term  # the first also seeks breaks anew beside a trend
         return term

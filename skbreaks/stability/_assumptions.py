@@ -4,7 +4,7 @@
 false alarms that come without a warning, and those that are left after following one.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -204,6 +204,14 @@ def with_term(findings: list[Finding], for_errors: Remedy) -> Diagnosis:
     return Diagnosis(FALSE_ALARM, [replace(term, remedy=None), *others], remedy)
 
 
+def term_or_else(term: Diagnosis | None, of_errors: Iterable[Diagnosis]) -> list[Diagnosis]:
+    """Put an omitted term first, but a wandering level last, since HAC may allow for that."""
+    if term is None:
+        return list(of_errors)
+    wanders = term.findings[0].violation is Violation.UNIT_ROOT
+    return (list(of_errors) or [term]) if wanders else [term]
+
+
 def _omitted_term(test: ConfiguredTest) -> Diagnosis | None:
     model = test.model
     examined = model.basis.kept.tolist() if METHODS[test.method].examines != "level" else [0]
@@ -263,12 +271,10 @@ def of_verdict(test: ConfiguredTest, outcome: Outcome, reject: bool) -> list[Dia
     is_end_of_sample = test.method == "End-of-sample"
     if not reject:
         return [] if is_end_of_sample else list(_missed_break(test, outcome))
-    diagnosis = _omitted_term(test)
-    if diagnosis is None and is_end_of_sample:
-        diagnosis = _nonstationary_errors(test)
-    elif diagnosis is None:
-        return list(_false_alarm(test, outcome))
-    return [diagnosis] if diagnosis else []
+    term = _omitted_term(test)
+    if is_end_of_sample:
+        return list(filter(None, [term or _nonstationary_errors(test)]))
+    return term_or_else(term, _false_alarm(test, outcome))
 
 
 def of_design(test: ConfiguredTest) -> Iterator[Diagnosis]:

@@ -114,9 +114,6 @@ def _false_alarm(
     # Between the levels of a covariate, differences are the alternative and no common shock.
     if not (in_time or covariance.kind == "model"):
         return
-    if in_time and (diagnosis := _omitted_term(estimation, terms, covariance)):
-        yield diagnosis
-        return
     check = partial(_check_errors, estimation, covariance, in_time)
     findings = after_breaks.check_after_breaks(*_linearised(estimation, terms), check)
     if covariance.kind == "HAC":
@@ -142,7 +139,8 @@ def of_verdict(
     """Check whether a rejection may be a false alarm, or an acceptance a missed break."""
     if reject and isinstance(covariance, Covariance):
         in_time = functional not in ("categorical", "ordinal")
-        return list(_false_alarm(estimation, terms, covariance, in_time))
+        term = _omitted_term(estimation, terms, covariance) if in_time else None
+        return _assumptions.term_or_else(term, _false_alarm(estimation, terms, covariance, in_time))
     return list(_missed_break(estimation, terms)) if covariance == Covariance("HAC") else []
 
 

@@ -125,9 +125,9 @@ def test_the_sequential_choice_counts_breaks_in_autocorrelated_errors(rng, level
 
 def test_the_sequential_choice_is_that_of_the_table():
     rate = load_real_interest().target
-    text = report(BaiPerronTest(cov_type="HAC").fit(None, rate))
-    assert "2 break(s)" in text
-    assert "UDmax does not reject, but the sequence finds breaks" in text
+    test = BaiPerronTest(cov_type="HAC").fit(None, rate)
+    assert "2 break(s)" in report(test)
+    assert test.pvalue_ < 0.01  # Bai and Perron (2003) reject at 1% too
     model = BreakpointRegressor(criterion="sequential", cov_type="HAC").fit(None, rate)
     assert model.breakpoints_.tolist() == [47, 79]
 

@@ -32,7 +32,7 @@ def test_resamples_have_the_statistics_of_fits_to_them(rng, method, cov_type, mo
     monkeypatch.setattr(ErrorModel, "draw", lambda *_: errors)
     test = bootstrap(method, cov_type=cov_type, n_resamples=20).fit(X, rng.normal(size=50))
     plain = StructuralChangeTest(method, cov_type=cov_type)
-    if cov_type == "HAC" and "bandwidth" in METHODS[method].options:
+    if cov_type == "HAC" and not {"trim", "point"} & set(METHODS[method].options):
         plain = bootstrap(method, cov_type=cov_type, n_resamples=20)  # it has its own variance
     expected = sorted(plain.fit(X, row).statistic_ for row in errors)
     np.testing.assert_allclose(test._outcome.draws, expected)
@@ -59,14 +59,18 @@ def test_n_jobs_changes_nothing_and_the_seed_does():
         ("const", True, (0.025000, 1.3346264)),
         ("HC1", False, (0.020000, 1.3048727)),
         ("HC1", True, (0.025000, 1.8203092)),
-        ("HAC", False, (1 / 300, 1.3145292)),
-        ("HAC", True, (0.025000, 1.770076)),
     ],
 )
 def test_seeded_draws_stay_the_same(cov_type, dynamic, expected):
     test = bootstrap("OLS-CUSUM", cov_type=cov_type, dynamic=dynamic).set_params(random_state=3)
     test.set_params(n_resamples=39 if dynamic else 299).fit(*ECM)
     assert (test.pvalue_, test.critical_value_) == pytest.approx(expected, rel=1e-4)
+
+
+def test_seeded_draws_under_hac_stay_the_same():
+    """The F statistics and their resamples are as released; the fluctuation tests' are not."""
+    test = bootstrap("supF", cov_type="HAC", n_resamples=39).set_params(random_state=3).fit(*ECM)
+    assert (test.pvalue_, test.critical_value_) == pytest.approx((0.025, 26.05843), rel=1e-4)
 
 
 def test_a_lag_in_x_is_regenerated_as_that_of_dynamic(rng):

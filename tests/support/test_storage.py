@@ -63,7 +63,8 @@ def structure(value):
     """The keys of a stored state, without its data."""
     # The kind of an index is data: it varies with the version of pandas.
     if isinstance(value, dict) and value.get("_skbreaks_record") != "index":
-        return {key: structure(item) for key, item in value.items()}
+        # Whether a fit has warned is data too.
+        return {key: key == "caveats" or structure(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [structure(item) for item in value if isinstance(item, dict)]
     return None
