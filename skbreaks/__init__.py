@@ -9,6 +9,8 @@ from skbreaks.dating._generalized import GeneralizedBreakpointRegressor
 from skbreaks.dating._kinks import KinkRegressor
 from skbreaks.dating._regressor import BreakpointRegressor
 from skbreaks.dating._transformer import BreakFactorTransformer
+from skbreaks.intervention._impact import impact
+from skbreaks.intervention._result import ImpactResult
 from skbreaks.monitoring._monitor import StructuralChangeMonitor
 from skbreaks.screening import screen
 from skbreaks.stability._m_fluctuation import MFluctuationTest
@@ -25,11 +27,13 @@ __all__ = [
     "BreakpointRegressor",
     "EventRegressor",
     "GeneralizedBreakpointRegressor",
+    "ImpactResult",
     "KinkRegressor",
     "MFluctuationTest",
     "StructuralChangeMonitor",
     "StructuralChangeTest",
     "datasets",
+    "impact",
     "plotting",
     "recursive_residuals",
     "screen",

@@ -9,7 +9,7 @@ import skbreaks
 # From the top down. A part imports only itself and the layers below its own.
 LAYERS = [
     ["__init__"],
-    ["screening"],
+    ["screening", "intervention"],
     ["dating", "stability", "monitoring"],
     ["plotting", "datasets"],
     ["_estimator"],

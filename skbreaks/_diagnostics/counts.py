@@ -39,10 +39,10 @@ def rare_counts(y: np.ndarray, breaks: Sequence[int]) -> Finding | None:
 
 
 def overdispersed_regimes(fit: GlmFit) -> Finding | None:
-    """Find overdispersion around searched breaks, by a z test of the squared Pearson residuals."""
+    """Find overdispersion around the breaks, by a z test of the squared Pearson residuals."""
     model = fit.model
     family = fit.model.family
-    if not (fit.breaks and family.can_be_overdispersed(model.loss.multipliers)):
+    if not family.can_be_overdispersed(model.loss.multipliers):
         return None
     # Weights that multiply the likelihood are no evidence about one row's variance.
     squares = np.square(fit.innovations) / model.loss.weights

@@ -87,8 +87,8 @@ def term_in_place_of_changes(fit: SegmentedFit) -> Finding | None:
     return finding(fuller) if fuller else first
 
 
-def term_beside_known_dates(fit: SegmentedFit) -> Finding | None:
-    """Find a term that the model lacks, part of which then passes for the change."""
+def term_beside_changes(fit: SegmentedFit) -> Finding | None:
+    """Find a term that the model lacks, whether or not its changes are real."""
     fits = [_linear_fit(fit, count) for count in sorted({0, fit.result.chosen})]
     account = omitted_terms.best_account(
         fit.sample, fits, are_searched=False, has_link=fit.has_link

@@ -42,6 +42,8 @@ class EventEstimates:
     innovation_variances: np.ndarray  # in each regime of the variance, at a weight of 1
     df: int
     moves_level: bool  # whether the errors' slow part counts as level
+    may_smooth: bool  # whether the user has left the drift and the errors open, for a forecast
+    may_slope: bool  # and has not ruled out a trend
 
     @property
     def wanders(self) -> bool:
@@ -97,6 +99,8 @@ def estimates_of(fit: EventFit, solved: EventRegression) -> EventEstimates:
         factor * tails * errors.variances[[0, *model.variance_breaks]],
         df,
         _moves_level(fit),
+        any(fit.space.drifts) and len(fit.space.ar_orders) > 1,
+        any(fit.space.trends),
     )
 
 

@@ -17,6 +17,8 @@ from scipy.linalg import lapack
 
 _VALUES_IN_A_BLOCK = 2**22
 
+_MOST_STEPS = 200_000
+
 
 def predictors(ar: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray] | None:
     """Give the lag polynomial of each order up to p as rows, and its prediction variance.
@@ -59,6 +61,25 @@ def continuation(ar: tuple[float, ...], past: np.ndarray, steps: int) -> np.ndar
     for step in range(order):
         inputs[step] = np.array(ar[step:]) @ past[::-1][: order - step]
     return autoregress(ar, inputs)[:steps]
+
+
+def horizons(steps: np.ndarray) -> np.ndarray:
+    """Give whole numbers of steps from 1. Beyond a cap, all share the last one's errors."""
+    return np.clip(np.rint(steps), 1, _MOST_STEPS).astype(np.intp)
+
+
+def accumulated_variances(ar: tuple[float, ...], steps: np.ndarray) -> np.ndarray:
+    """Give the variance that so many unit innovations add to the errors."""
+    impulse = np.zeros(steps.max(initial=1))
+    impulse[0] = 1.0
+    return np.cumsum(autoregress(ar, impulse) ** 2)[steps - 1]
+
+
+def carried_on(ar: tuple[float, ...], latest: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Give the expected (steps, ...) values of autoregressions with these (order, ...) values."""
+    if not ar:
+        return np.zeros((len(steps), *latest.shape[1:]))
+    return continuation(ar, np.eye(len(ar)), steps.max(initial=1))[steps - 1] @ latest
 
 
 def _autocorrelations(ar: tuple[float, ...], polynomials: np.ndarray, most: int) -> np.ndarray:

@@ -17,10 +17,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skbreaks._linear.covariance import Covariance
+from skbreaks._linear.innovations import stationary_predictors
 from skbreaks._linear.ties import rows_of_times, time_means, time_of_rows
 
 # Fewer times have too few patterns of signs for any p-value to be small.
 FEWEST_SHARED_TIMES = 8
+_STRETCHES_OF_A_WALK = 25  # the n (1 - rho) that a random walk hardly ever exceeds
 
 
 def _burg_path(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -76,6 +78,25 @@ def varied(reflections: np.ndarray, n: int, deviations: np.ndarray) -> np.ndarra
     noise = np.sqrt((1 - reflections**2) / n) * deviations
     limit = np.maximum(np.abs(reflections), 0.99)
     return np.clip(reflections + noise, -limit, limit)
+
+
+def plausible_autoregressions(
+    ar: tuple[float, ...], n: int, n_levels: int, rng: np.random.Generator, count: int
+) -> list[tuple[float, ...]]:
+    """Draw autoregressions that could have given this estimate, from n rows.
+
+    The estimate's lag-1 autocorrelation rho is too low by about (2 rho + k (1 + rho)) / n, where
+    k counts the levels and the slopes that were fitted (Kendall 1954). The nearer n (1 - rho) is
+    to 0, the more of the draws are all but a random walk, which that approximation misses.
+    """
+    reflections = stationary_predictors(ar)[0].diagonal()[1:].copy()
+    rho = -reflections[0]
+    noise = np.sqrt((1 - reflections**2) / n) * rng.standard_normal((count, len(ar)))
+    reflections[0] -= (2 * rho + n_levels * (1 + rho)) / n
+    all_reflections = np.clip(reflections + noise, -0.999, 0.999)
+    all_reflections[: round(count * max(1 - n * (1 - rho) / _STRETCHES_OF_A_WALK, 0)), 0] = -0.999
+    drawn = lag_polynomial(all_reflections)
+    return [tuple(each) for each in (-drawn[:, 1:]).tolist()]
 
 
 class RandomNumbers(NamedTuple):

@@ -36,6 +36,14 @@ def as_container(values: Any, name: str) -> tuple[Any, pd.Index | None]:
     return array, None
 
 
+def take_rows(values: Any, rows: np.ndarray) -> Any:
+    """Give some rows of X or y, with their labels; None for None."""
+    if values is None:
+        return None
+    values = as_container(values, "The input")[0]
+    return values[rows] if isinstance(values, np.ndarray) else values.iloc[rows]
+
+
 def is_row_count(index: pd.Index | None, first_row: int = 0) -> bool:
     """Say whether there is no index, or only the one that pandas makes up."""
     return index is None or (

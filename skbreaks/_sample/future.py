@@ -12,12 +12,22 @@ from skbreaks._sample.recognition import UNKNOWN
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.steps import Step, moments
 from skbreaks._sample.table import Table
-from skbreaks._sample.term_coordinates import new_coordinates
+from skbreaks._sample.term_coordinates import future_steps, new_coordinates
+from skbreaks._sample.time_regressor import is_threshold
 
 
 def axis_of(sample: Sample) -> pd.Index:
     """Give every row's time, or without a time axis its number."""
     return pd.RangeIndex(len(sample.dates)) if sample.layout.time_source is None else sample.dates
+
+
+def require_time_order(sample: Sample, subject: str) -> None:
+    """Refuse rows that are ordered by a threshold variable, which has no future."""
+    if is_threshold(sample) and sample.order is not None:  # a sorted feature may well be the year
+        raise ValueError(
+            f"{subject} needs rows that are ordered in time, but these are ordered by a variable "
+            "that is no clock. Use predict, or give order_by a time axis that is not a feature."
+        )
 
 
 def is_later(sample: Sample, times: pd.Index) -> bool:
@@ -59,6 +69,28 @@ def times_after(sample: Sample, step: Step, steps: np.ndarray) -> pd.Index:
         return pd.to_timedelta(values, unit="s").rename(axis.name)
     is_whole = axis.dtype.kind in "iu" and (values == np.rint(values)).all()
     return pd.Index(values.astype(np.int64) if is_whole else values, name=axis.name)
+
+
+def next_times(sample: Sample, count: int) -> pd.Index:
+    """Give the times of the next rows, less the places of a season that the fit did not see."""
+    if isinstance(sample.dates, pd.CategoricalIndex) and sample.layout.time_source:
+        return times_after(sample, Step("row"), np.ones(count))  # which says why it cannot
+    future = future_steps(sample, count)
+    return times_after(sample, future.step, future.steps)
+
+
+def rows_ahead(sample: Sample, times: pd.Index) -> np.ndarray:
+    """Say how many rows after the last used one each time lies, at the sample's usual pace."""
+    axis = axis_of(sample)
+    last = axis[sample.used_rows[-1:]]
+    if isinstance(axis, pd.CategoricalIndex):
+        distances = (pd.CategoricalIndex(times).codes - last.codes).astype(float)
+    else:
+        step, pace, _, _ = future_steps(sample, 1)
+        distances = (
+            step.count(moments(times, step.local)) - step.count(moments(last, step.local))
+        ) / pace
+    return np.maximum(np.rint(np.nan_to_num(distances)), 1).astype(np.intp)
 
 
 def shown_times(sample: Sample, times: pd.Index) -> pd.Index:

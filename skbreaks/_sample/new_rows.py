@@ -1,7 +1,7 @@
 """Which regime a row belongs to: by its time if X has the time axis, else by recognition."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -119,6 +119,32 @@ def locate_rows(
             asked = asked[~np.isin(term.codes(asked), term.codes(sample.all_coordinates[:, slot]))]
         refuse_unseen(carried[slot] or term, asked)
     return _rows(sample, design, found, coordinates, regime, needs_trend)
+
+
+def rows_at(
+    sample: Sample,
+    table: Table | None,
+    times: pd.Index,
+    regime: int,
+    drop_missing: bool,
+    y_index: pd.Index | None = None,
+) -> Rows:
+    """Read rows of one regime whose times are known; without a time axis, their row numbers."""
+    layout, n = sample.layout, len(times)
+    is_undated = layout.time_source is None
+    design = read_regressors(layout, table, n, drop_missing)
+    if layout.trend:
+        design[:, -1] = times.to_numpy(float) if is_undated else elapsed(times, sample.dates)
+    dates = None if is_undated else times
+    coordinates, carried = new_coordinates(sample, table, y_index, dates, n, drop_missing)
+    for slot, term in enumerate(sample.terms):
+        if carried[slot] is None and term.cycle is None:
+            raise absent_error(term)
+        if carried[slot] is None:
+            coordinates[:, slot] = sample.all_coordinates[0, slot] + times.to_numpy(float)
+        refuse_unseen(carried[slot] or term, coordinates[:, slot])
+    rows = _rows(sample, design, np.zeros(n, dtype=np.intp), coordinates, regime, True)
+    return replace(rows, regime=np.where(times.isna(), -1, rows.regime))
 
 
 def _rows(

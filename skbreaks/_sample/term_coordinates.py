@@ -1,7 +1,7 @@
 """The coordinates of rows in the common terms: in a fit, for new rows, and in the future."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -136,14 +136,21 @@ def cycles_along_trend(sample: Sample, least_years: float) -> dict[str, tuple[fl
     }
 
 
-def future_terms(sample: Sample, count: int) -> tuple[np.ndarray | None, np.ndarray]:
-    """Give the trend, or None, and the seasonal columns of the ``count`` steps after the last row.
+class FutureSteps(NamedTuple):
+    """Steps of the axis after the last row, with their coordinates in the seasonal cycles."""
+
+    step: Step
+    pace: float  # the steps from one row to the next
+    steps: np.ndarray
+    coordinates: np.ndarray
+
+
+def future_steps(sample: Sample, count: int) -> FutureSteps:
+    """Give the next ``count`` steps.
 
     An irregular axis goes on at its mean pace. Places that the fit did not see are passed over.
     """
     terms = [term for term in sample.terms if term.cycle is not None]
-    if not terms and not sample.layout.trend:
-        return None, np.empty((count, 0))
     times = None if sample.layout.time_source is None else sample.dates.dropna()
     step = Step("row") if times is None else find_step(times)
     past = np.arange(2.0) if times is None else np.unique(step.count(moments(times, step.local)))
@@ -163,8 +170,18 @@ def future_terms(sample: Sample, count: int) -> tuple[np.ndarray | None, np.ndar
         if known.sum() >= count:
             break
     rows = np.resize(np.flatnonzero(known), count)
-    trend = _future_trend(sample, step, times, steps[rows]) if sample.layout.trend else None
-    return trend, common_columns(terms, coordinates[rows])
+    return FutureSteps(step, float(pace), steps[rows], coordinates[rows])
+
+
+def future_terms(sample: Sample, count: int) -> tuple[np.ndarray | None, np.ndarray]:
+    """Give the trend, or None, and the seasonal columns of the next ``count`` steps."""
+    terms = [term for term in sample.terms if term.cycle is not None]
+    if not terms and not sample.layout.trend:
+        return None, np.empty((count, 0))
+    step, _, steps, coordinates = future_steps(sample, count)
+    times = None if sample.layout.time_source is None else sample.dates.dropna()
+    trend = _future_trend(sample, step, times, steps) if sample.layout.trend else None
+    return trend, common_columns(terms, coordinates)
 
 
 def _future_trend(

@@ -50,6 +50,14 @@ class DesignFit(NamedTuple):
     residuals: np.ndarray  # (n,) y less its fitted mean
 
 
+class PredictorErrors(NamedTuple):
+    """Some rows' errors of estimation: ``loadings`` times standard normals, plus their labels'."""
+
+    rows: np.ndarray
+    loadings: np.ndarray
+    label_variances: np.ndarray  # 0 without effects; NaN where the fit cannot tell the predictor
+
+
 @dataclass(frozen=True)
 class SegmentedFit(ABC):
     """A model of a sample, with the breaks that a search has chosen."""
@@ -102,6 +110,15 @@ class SegmentedFit(ABC):
         self, rows: Rows, predictor: np.ndarray, weights: np.ndarray, level: float, multipliers: Any
     ) -> tuple[np.ndarray, np.ndarray]:
         """Bound new observations, given their predictor and their weights on the sample's scale."""
+
+    def draw(
+        self, predictor: np.ndarray, weights: np.ndarray, multipliers: Any, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Draw observations of the last regime around (draws, rows) values of the predictor."""
+        last = self.inference.regimes[-1]
+        df = min(max(last.df, 1), 1e12)
+        variances = last.variance * df / rng.chisquare(df, (len(predictor), 1))
+        return predictor + np.sqrt(variances / weights) * rng.standard_normal(predictor.shape)
 
     @property
     def breaks(self) -> Breaks:
@@ -194,18 +211,27 @@ class SegmentedFit(ABC):
             along_time=[changing.index(j) for j in self.sample.along_time if j in changing],
         )
 
-    def _predictor_variances(
-        self, rows: Rows, whitening: Whitening, variance: float | None
-    ) -> np.ndarray:
-        """Give the variance of each new row's linear predictor; NaN where the fit cannot tell it.
+    def last_change_of_level(self) -> float:
+        """Give the last break's ``"level"`` in the table of changes; NaN without a break."""
+        if not self.breaks:
+            return np.nan
+        return float(self.changes(0.95).loc[len(self.breaks) - 1, "change"].iloc[0])
 
-        ``whitening`` is that of the regression behind ``inference``, and ``variance`` that of its
-        errors, unless each regime has an estimate.
-        """
-        spec, regimes = self.result.spec, self.inference.regimes
-        columns = np.hstack(
-            [rows.design[:, spec.changing + spec.fixed], rows.common[:, spec.common]]
-        )
+    def columns_of(self, rows: Rows | Sample) -> np.ndarray:
+        """Give the rows' values of the model's columns, the changing ones first."""
+        spec = self.result.spec
+        return np.hstack([rows.design[:, spec.changing + spec.fixed], rows.common[:, spec.common]])
+
+    @property
+    def _inference_errors(self) -> tuple[Whitening, float | None]:
+        """The whitening behind ``inference``, and its errors' variance unless that is estimated."""
+        return self.model.whitening, None
+
+    def predictor_errors(self, rows: Rows) -> Iterator[PredictorErrors]:
+        """Yield the uncertainty of the linear predictor, for the new rows of each regime."""
+        whitening, variance = self._inference_errors
+        regimes = self.inference.regimes
+        columns = self.columns_of(rows)
         if whitening.groups is not None:
             # A label's effect is its mean error, which moves with the coefficients.
             both = np.hstack([self.model.changing, self.model.fixed])
@@ -213,17 +239,24 @@ class SegmentedFit(ABC):
             fitted = np.vstack([both[span] @ regime.inverse for span, regime in parts])
             drift = whitening.group_effects(fitted.T).T
             totals = whitening.group_weights
-        variances = np.full(len(columns), np.nan)
         for j in np.unique(rows.regime[rows.regime >= 0]):
             some = np.flatnonzero(rows.regime == j)
             estimates = regimes[j].combined(columns[some])
             if whitening.groups is None or rows.groups is None:
-                variances[some] = np.where(estimates.is_identified, estimates.std_error**2, np.nan)
+                is_known = estimates.is_identified & ~np.isnan(estimates.std_error)
+                loadings = estimates.inverse @ estimates.root
+                yield PredictorErrors(some, loadings, np.where(is_known, 0.0, np.nan))
             else:
-                root = (estimates.inverse - drift[rows.groups[some]]) @ estimates.root
+                loadings = (estimates.inverse - drift[rows.groups[some]]) @ estimates.root
                 noise = estimates.variance if variance is None else variance
                 share = 1 / totals[rows.groups[some]] - whitening.keeps_mean / totals.sum()
-                variances[some] = np.square(root).sum(axis=1) + share * noise
+                yield PredictorErrors(some, loadings, share * noise)
+
+    def _predictor_variances(self, rows: Rows) -> np.ndarray:
+        """Give the variance of each new row's linear predictor; NaN where it cannot be told."""
+        variances = np.full(len(rows.regime), np.nan)
+        for some, loadings, of_labels in self.predictor_errors(rows):
+            variances[some] = np.square(loadings).sum(axis=1) + of_labels
         return variances
 
     def _t_bounds(

@@ -110,18 +110,20 @@ class GlmFit(LikelihoodFit):
         constants = self.model.family.loglik_constant(loss.y, loss.multipliers)
         return 2 * loss.weights @ (loss.saturated - constants)
 
+    def _dispersions(self, weights: np.ndarray) -> np.ndarray:
+        if self.estimated_dispersion is None:
+            return np.ones(len(weights))
+        return self.model.pearson_dispersion(self.breaks) / (weights * self.model.weight_scale)
+
     def prediction_bounds(
         self, rows: Rows, predictor: np.ndarray, weights: np.ndarray, level: float, multipliers: Any
     ) -> tuple[np.ndarray, np.ndarray]:
         family = self.model.family
-        variances = self._working_variances(rows)
+        variances = self._predictor_variances(rows)
         multipliers = multipliers * np.ones(len(predictor))
-        dispersion = np.ones(len(predictor))
         mean = self.mean(predictor)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            if self.estimated_dispersion is not None:
-                pearson = self.model.pearson_dispersion(self.breaks)
-                dispersion = pearson / (weights * self.model.weight_scale)
+            dispersion = self._dispersions(weights)
             information = family.terms(predictor, multipliers * mean, multipliers).information
             # The fit's own variance widens the tails as it would those of a normal distribution.
             z = ndtri((1 + level) / 2) * np.sqrt(1 + variances * information / dispersion)
@@ -130,3 +132,10 @@ class GlmFit(LikelihoodFit):
                 family.quantile(p, mean, multipliers, dispersion) for p in (tail, 1 - tail)
             )
         return lower, upper
+
+    def draw(
+        self, predictor: np.ndarray, weights: np.ndarray, multipliers: Any, rng: np.random.Generator
+    ) -> np.ndarray:
+        return self.model.family.draw(
+            self.mean(predictor), multipliers, self._dispersions(weights), rng
+        )

@@ -163,5 +163,5 @@ class LeastSquaresFit(SegmentedFit):
     def prediction_bounds(
         self, rows: Rows, predictor: np.ndarray, weights: np.ndarray, level: float, multipliers: Any
     ) -> tuple[np.ndarray, np.ndarray]:
-        variances = self._predictor_variances(rows, self.model.whitening, None)
+        variances = self._predictor_variances(rows)
         return self._t_bounds(rows, predictor, variances, weights, level)

@@ -15,12 +15,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from skbreaks._linear.ties import allowed_cuts
+from skbreaks._linear.whitening import Whitening
 from skbreaks._models.families.base import Family
 from skbreaks._models.families.table import FAMILIES
 from skbreaks._models.inference import Inference, infer
 from skbreaks._models.segmented import SegmentedRegression
 from skbreaks._models.segmented_likelihood import LikelihoodEstimates, SegmentedLikelihood
-from skbreaks._sample.new_rows import Rows
 from skbreaks._search.budget import LIMIT, WorkBudget
 from skbreaks._search.exact.additive_cost import additive_search, additive_search_steps
 from skbreaks._search.local.entry_points import local_search
@@ -191,8 +191,9 @@ class LikelihoodFit(SegmentedFit):
         working = replace(self._working_model, y=self._predictor)
         return infer(working, self.breaks, self.covariance, (variance, df))
 
-    def _working_variances(self, rows: Rows) -> np.ndarray:
-        return self._predictor_variances(rows, self._working_model.whitening, 1.0)
+    @property
+    def _inference_errors(self) -> tuple[Whitening, float | None]:
+        return self._working_model.whitening, 1.0
 
     def mean(self, predictor: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):

@@ -102,7 +102,7 @@ class RobustFit(LikelihoodFit):
     def prediction_bounds(
         self, rows: Rows, predictor: np.ndarray, weights: np.ndarray, level: float, multipliers: Any
     ) -> tuple[np.ndarray, np.ndarray]:
-        variances = self._working_variances(rows)
+        variances = self._predictor_variances(rows)
         errors = self.model.whitening.scale(self.estimates.residuals)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             # The fit's own variance widens the tails as it would those of a normal distribution.
@@ -111,3 +111,9 @@ class RobustFit(LikelihoodFit):
             ends = np.quantile(errors, np.nan_to_num([1 - top, top]), method="weibull")
             lower, upper = np.where(np.isnan(top), np.nan, predictor + ends / np.sqrt(weights))
         return lower, upper
+
+    def draw(
+        self, predictor: np.ndarray, weights: np.ndarray, multipliers: Any, rng: np.random.Generator
+    ) -> np.ndarray:
+        errors = self.model.whitening.scale(self.estimates.residuals)
+        return predictor + rng.choice(errors, predictor.shape) / np.sqrt(weights)

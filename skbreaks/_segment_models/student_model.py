@@ -70,7 +70,13 @@ class StudentFit(VarianceFit):
         with np.errstate(divide="ignore", invalid="ignore"):  # weight 0 is an infinite variance
             squared_scales = self._regimes.variances[rows.regime] / weights
             # The fit's own variance widens the tails as it would those of a normal distribution.
-            inflation = np.sqrt(1 + self._working_variances(rows) / squared_scales)
+            inflation = np.sqrt(1 + self._predictor_variances(rows) / squared_scales)
         top = ndtr(ndtri((1 + level) / 2) * inflation)
         margin = stdtrit(self.model.family.df, top) * np.sqrt(squared_scales)
         return predictor - margin, predictor + margin
+
+    def draw(
+        self, predictor: np.ndarray, weights: np.ndarray, multipliers: Any, rng: np.random.Generator
+    ) -> np.ndarray:
+        scales = np.sqrt(self._regimes.variances[-1] / weights)
+        return predictor + scales * rng.standard_t(self.model.family.df, predictor.shape)

@@ -82,4 +82,4 @@ class VarianceFit(LikelihoodFit):
     def prediction_bounds(
         self, rows: Rows, predictor: np.ndarray, weights: np.ndarray, level: float, multipliers: Any
     ) -> tuple[np.ndarray, np.ndarray]:
-        return self._t_bounds(rows, predictor, self._working_variances(rows), weights, level)
+        return self._t_bounds(rows, predictor, self._predictor_variances(rows), weights, level)

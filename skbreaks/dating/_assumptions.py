@@ -127,6 +127,8 @@ def _outliers(fit: SegmentedFit) -> Finding | None:
     finding = variance.gross_outliers(centred, bool(fit.breaks))
     if finding is None or _change_of_variance(fit):  # the rows of a noisy regime look like outliers
         return None
+    if unequal := _heteroskedasticity(fit):  # and so do those where a regressor is large
+        return unequal
     if fit.has_link or fit.result.knots:
         remedy = Remedy(advice="Leave those rows out.")
     else:
@@ -185,7 +187,7 @@ def _steps_of_a_random_walk(fit: LeastSquaresFit) -> Finding | None:
 
 def _overdispersion(fit: GlmFit) -> Finding | None:
     """Name any dependence or heteroskedasticity instead, which one dispersion would not mend."""
-    finding = counts.overdispersed_regimes(fit)
+    finding = counts.overdispersed_regimes(fit) if fit.breaks else None
     return finding and (dependence.fit_dependence(fit) or _heteroskedasticity(fit) or finding)
 
 

@@ -8,10 +8,14 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
+from skbreaks._diagnostics.messages import Diagnosis
 from skbreaks._estimator.base import Estimator, defaults
-from skbreaks._sample.new_rows import Rows, locate_rows, rows_of_target
+from skbreaks._sample.future import is_later, next_times, require_time_order, shown_times
+from skbreaks._sample.layout import read_time_axis
+from skbreaks._sample.new_rows import Rows, locate_rows, rows_at, rows_of_target
 from skbreaks._sample.reading import read_target
 from skbreaks._sample.sample import Sample
+from skbreaks._sample.table import read_weights
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.search_result import SearchResult
 from skbreaks._segment_models.selection import place_known_breaks, possible_count, search_breaks
@@ -28,6 +32,7 @@ SEARCH_PARAMETERS = (
     "verbose",
     *TEST_PARAMETERS,
 )
+_FOR_THE_ORDER = {"drop_missing": True, "fit_intercept": True, "trend": False, "seasonal": None}
 
 
 class DatingEstimator(Estimator):
@@ -67,6 +72,70 @@ class BreakRegressor(RegressorMixin, DatingEstimator):
         breaks = self.breakpoints_, self._break_times()
         drop = self._drops_missing()
         return locate_rows(self._sample, self._read_table(X), *breaks, drop_missing=drop, **options)
+
+    def _ordered(self, X: Any, y: Any, **options: Any) -> Sample:
+        """Read rows only to put them in time order, and to see which are complete."""
+        return self._read(X, y, **_FOR_THE_ORDER, **options)
+
+    def _times_after(self, count: int) -> pd.Index:
+        return next_times(self._sample, count)
+
+    def _later_rows(self, X: Any, steps: int | None) -> tuple[Rows, pd.Index]:
+        """Read the arguments of ``forecast``, and give the rows with their times."""
+        check_is_fitted(self)
+        sample, layout = self._sample, self._sample.layout
+        require_time_order(sample, "forecast")
+        if (X is None) == (steps is None):
+            raise ValueError(
+                "forecast needs either X, the rows to forecast, or steps, their number."
+            )
+        if X is None and (layout.features or layout.effects):
+            raise ValueError(
+                "steps cannot say what the regressors and effects will be. Pass X with their "
+                "values in the rows to forecast."
+            )
+        table = None if X is None else self._read_table(X)
+        drop = self._drops_missing()
+        if table is None:
+            times = self._times_after(validate.count("steps", steps, 1))
+        elif layout.time_source in ("column", "index"):
+            times = read_time_axis(layout, table, None, drop_missing=drop, like=sample.dates)
+            if not is_later(sample, times):
+                raise ValueError(
+                    "forecast is for rows after the last one fitted, and X has others. Use predict "
+                    "and predict_interval for those."
+                )
+        else:
+            sample.refuse_ties("Without the time axis in X, forecast", ", or put the dates in X")
+            times = self._times_after(table.n_rows)
+        return rows_at(sample, table, times, len(self.breakpoints_), drop), times
+
+    def _relative_weights(self, weights: Any, n_rows: int, index: pd.Index | None) -> np.ndarray:
+        """Put new rows' weights on the sample's scale; None gives each the typical one."""
+        if weights is None:
+            return np.ones(n_rows)
+        given = read_weights(weights, n_rows, index, self._drops_missing())
+        return given / self._sample.weight_scale
+
+    def _forecast_table(self, bounds: np.ndarray, times: pd.Index) -> pd.DataFrame:
+        index = shown_times(self._sample, times)
+        return pd.DataFrame(bounds.T, index, ["forecast", "lower", "upper"])
+
+    def _futures(
+        self,
+        rows: Rows,
+        times: pd.Index,
+        weights: np.ndarray,
+        multipliers: Any,
+        rng: np.random.Generator,
+        count: int,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give the forecasts of later rows, and (count, rows) draws of what they may all be."""
+        raise NotImplementedError
+
+    def _diagnose_futures(self) -> Diagnosis | None:
+        """Check what those draws rest on, beyond the checks of ``fit``."""
+        raise NotImplementedError
 
     def predict_segment(self, X: Any) -> np.ndarray:
         """Give each row's regime, by the rules of :meth:`predict`.

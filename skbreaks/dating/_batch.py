@@ -108,6 +108,31 @@ def batch_of_regressors(
     yield from fit_groups(_groups(regressor, X, y, values), prepare)
 
 
+def _last_changes(
+    group: Group, found: _Searched, indices: np.ndarray, counts: np.ndarray
+) -> np.ndarray:
+    """Give the jump in level at each series's last break, as ``change_table`` defines it."""
+    regimes, coef = reductions.regime_coefficients(found.sums, indices, group.model.n)
+    each = np.arange(len(counts))
+    change = coef[each, counts] - coef[each, np.maximum(counts - 1, 0)]
+    jumps = np.einsum("...q,...qn->...n", change, found.sums.moments.designs.changing)
+    around = regimes >= counts[:, None] - 1
+    jump = np.average(jumps, axis=1, weights=around)
+    model = group.whole
+    # A jump is linear in the columns, and is taken at the break in those that follow time.
+    slots = [j for j, kept in enumerate(model.basis.kept) if kept in model.sample.along_time]
+    if slots:
+        columns = np.broadcast_to(model.design[group.rows], (len(counts), group.model.n, model.k))
+        at_break = columns[each, (regimes == counts[:, None]).argmax(axis=1)]
+        means = np.einsum("sn,snk->sk", around, columns) / around.sum(axis=1, keepdims=True)
+        centred = columns - means[:, None] * model.sample.layout.intercept
+        centred[..., 0] += model.sample.layout.intercept
+        sizes = np.linalg.norm(centred, axis=1)
+        slopes = (np.linalg.pinv(centred / sizes[:, None]) @ jumps[..., None])[..., 0] / sizes
+        jump += (slopes * (at_break - means))[:, slots].sum(axis=1)
+    return np.where(counts > 0, jump, np.nan)
+
+
 def _dated(model: LeastSquaresModel, penalty: np.ndarray, group: Group) -> BatchResults:
     found = _search(group, model, len(penalty) - 1)
     criteria = penalised(model.deviances(found.rss), penalty[:, None])
@@ -129,6 +154,7 @@ def _dated(model: LeastSquaresModel, penalty: np.ndarray, group: Group) -> Batch
         "breakpoints": [breakpoints[span] for span in spans],
         "break_dates": [dates[span] for span in spans],
         "rss": found.rss[counts, np.arange(len(counts))].tolist(),
+        "last_change": _last_changes(group, found, indices, counts).tolist(),
     }
     diagnostic_pvalues = _diagnostic_pvalues(group, found, indices)
     return BatchResults(

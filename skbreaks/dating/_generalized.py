@@ -95,7 +95,7 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
     1984Q2 [18.6  5.8]
     """
 
-    _SCREENED = (*SegmentedRegressor._SCREENED, "loglik")
+    _SCREENED = (*SegmentedRegressor._SCREENED, "loglik", "last_change")
 
     def __init__(
         self,
@@ -253,6 +253,7 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
         weights: Any = None,
         n_trials: Any = None,
         exposure: Any = None,
+        segment: int | None = None,
     ) -> pd.DataFrame:
         """Give intervals for new observations, supposing no further break.
 
@@ -269,17 +270,68 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
             The rows' precisions, as in :meth:`BreakpointRegressor.predict_interval`.
         n_trials, exposure : float or array-like of shape (n_samples,), default=None
             The rows' sizes. None means 1.
+        segment : int, default=None
+            A regime to use for every row; -1 is the last.
 
         Returns
         -------
         pandas.DataFrame
             ``lower`` and ``upper``, on X's index.
         """
+        sizes = self._multipliers(
+            len(self._rows_in(X, segment).regime), weights, n_trials, exposure
+        )
+        return self._prediction_table(X, level, weights, segment, sizes)
+
+    def _multipliers(self, n_rows: int, weights: Any, n_trials: Any, exposure: Any) -> Any:
+        """Read new rows' sizes, and warn of weights that the model has no use for."""
         name = self._likelihood().name
         if weights is not None and FAMILIES[name].has_fixed_dispersion:
             warn(f"weights is ignored: it has no effect on a {name} model's new observations.")
-        given = read_multipliers(name, self.predict(X), n_trials=n_trials, exposure=exposure)
-        return self._prediction_table(X, level, weights, 1.0 if given is None else given.values)
+        given = read_multipliers(name, np.zeros(n_rows), n_trials=n_trials, exposure=exposure)
+        if given is not None and len(given.values) != n_rows:
+            raise ValueError(
+                f"{given.name} has {len(given.values)} values for {n_rows} rows. Give one for each "
+                "row, or one number for all."
+            )
+        return 1.0 if given is None else given.values
+
+    def forecast(
+        self,
+        X: Any = None,
+        level: float = 0.95,
+        *,
+        steps: int | None = None,
+        weights: Any = None,
+        n_trials: Any = None,
+        exposure: Any = None,
+    ) -> pd.DataFrame:
+        """Forecast rows after the sample from the last regime, supposing no further break.
+
+        Parameters
+        ----------
+        X, level, steps, weights
+            As in :meth:`BreakpointRegressor.forecast`.
+        n_trials, exposure : float or array-like of shape (n_samples,), default=None
+            The rows' sizes, which multiply the forecast. None means 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``forecast``, ``lower`` and ``upper``, by date. The bounds are those of
+            :meth:`predict_interval`.
+
+        Examples
+        --------
+        >>> from skbreaks import GeneralizedBreakpointRegressor
+        >>> from skbreaks.datasets import load_coal
+        >>> model = GeneralizedBreakpointRegressor("poisson").fit(None, load_coal().target)
+        >>> model.forecast(steps=1).round(1).to_numpy().tolist()
+        [[0.9, 0.0, 3.0]]
+        """
+        rows, times = self._later_rows(X, steps)
+        sizes = self._multipliers(len(times), weights, n_trials, exposure)
+        return self._forecast(rows, times, level, weights, sizes)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Give the R² of the predicted means.

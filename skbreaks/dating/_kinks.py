@@ -106,7 +106,7 @@ class KinkRegressor(SegmentedRegressor):
     (array([0.0411]), array([-0.42, -1.02]))
     """
 
-    _SCREENED = ("n_kinks", "kinks", "slopes", "rss")
+    _SCREENED = ("n_kinks", "kinks", "slopes", "rss")  # the level never jumps
 
     def __init__(
         self,
@@ -165,6 +165,10 @@ class KinkRegressor(SegmentedRegressor):
         if not is_named or name in sample.names:
             return sample
         return replace(sample, names=[*sample.names[:-1], name])
+
+    def _ordered(self, X: Any, y: Any, **options: Any) -> Sample:
+        order_by, features = find_variable(X, y, self.order_by, self.features, self.effects)
+        return super()._ordered(X, y, order_by=order_by, features=features)
 
     def _spec_for(self, sample: Sample) -> ModelSpec:
         last = len(sample.names) - 1

@@ -95,7 +95,7 @@ def _outliers(fit: SegmentedFit) -> Finding | None:
 # In order of weight, since only the first finding is reported.
 CHECKS: list[Callable[[SegmentedFit], Finding | None]] = [
     _outliers,
-    segmented_fits.term_beside_known_dates,
+    segmented_fits.term_beside_changes,
     _dependence,
     _overdispersion,
     _unequal_variances,

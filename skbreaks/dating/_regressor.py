@@ -75,7 +75,7 @@ class BreakpointRegressor(SegmentedRegressor):
     array([1097.75,  849.97])
     """
 
-    _SCREENED = (*SegmentedRegressor._SCREENED, "rss")
+    _SCREENED = (*SegmentedRegressor._SCREENED, "rss", "last_change")
 
     def __init__(
         self,

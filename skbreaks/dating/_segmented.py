@@ -12,13 +12,15 @@ from skbreaks._diagnostics.messages import Diagnosis, warn_of
 from skbreaks._estimator.base import defaults
 from skbreaks._linear.covariance import check_covariance, read_covariance
 from skbreaks._models.segmented import by_row
+from skbreaks._sample.future import rows_ahead
 from skbreaks._sample.new_rows import Rows, training_frame
 from skbreaks._sample.sample import Sample
-from skbreaks._sample.table import read_weights
+from skbreaks._segment_models import forecasts
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.criteria import PENALTIES
 from skbreaks._segment_models.date_intervals import DateIntervals
 from skbreaks._segment_models.fit import CommonTerms, SegmentedFit
+from skbreaks._segment_models.forecasts import LaterRows
 from skbreaks._segment_models.least_squares_model import LeastSquaresModel
 from skbreaks._segment_models.search_result import SearchResult
 from skbreaks._segment_models.selection import check_feasible, with_count
@@ -29,6 +31,7 @@ from skbreaks.dating import _tables
 from skbreaks.dating._assumptions import diagnose, diagnose_intervals
 from skbreaks.dating._base import TEST_PARAMETERS, BreakRegressor, FittedRegimes
 from skbreaks.dating._display import segments_display
+from skbreaks.dating._forecast_assumptions import diagnose_futures
 from skbreaks.dating._summary import SummaryParts, least_squares_facts, regime_facts, summary_parts
 from skbreaks.plotting import PathDisplay, SegmentsDisplay
 
@@ -176,6 +179,11 @@ class SegmentedRegressor(BreakRegressor):
         return _tables.segment_table(self._sample, self._search.breaks)
 
     @property
+    def last_change_(self) -> float:
+        """The last break's change in level, as in :meth:`change_table`; NaN without a break."""
+        return self._fitted().last_change_of_level()
+
+    @property
     def segment_rss_(self) -> np.ndarray:
         """Each regime's sum of squared residuals, times their weights."""
         return self._fitted().segment_rss()
@@ -221,18 +229,23 @@ class SegmentedRegressor(BreakRegressor):
         ndarray of shape (n_samples,)
             The predictions. With ``missing="drop"``, NaN for an incomplete row.
         """
+        return self._mean(self._predictor(self._rows_in(X, segment)))
+
+    def _rows_in(self, X: Any, segment: int | None) -> Rows:
         check_is_fitted(self)
         count = self.n_breaks_ + 1
         if segment is not None and not (validate.is_count(segment) and -count <= segment < count):
             raise ValueError(f"segment must be an int from 0 to {count - 1}; got {segment!r}.")
-        rows = self._locate(X, regime=None if segment is None else segment % count)
-        return self._mean(self._predictor(rows))
+        return self._locate(X, regime=None if segment is None else segment % count)
 
-    def predict_interval(self, X: Any, level: float = 0.95, *, weights: Any = None) -> pd.DataFrame:
+    def predict_interval(
+        self, X: Any, level: float = 0.95, *, weights: Any = None, segment: int | None = None
+    ) -> pd.DataFrame:
         """Give intervals for new observations, supposing no further break.
 
         They allow for the errors and for the coefficients' uncertainty, and take the breaks as
-        known. With AR errors they hold at any horizon, as they do not use the latest residuals.
+        known. With AR errors they hold at any horizon, as they do not use the latest residuals;
+        :meth:`forecast` does.
 
         Parameters
         ----------
@@ -243,6 +256,8 @@ class SegmentedRegressor(BreakRegressor):
         weights : array-like of shape (n_samples,), default=None
             The rows' weights, on the scale of those in ``fit``. None gives each the geometric
             mean of those.
+        segment : int, default=None
+            A regime to use for every row; -1 is the last.
 
         Returns
         -------
@@ -259,22 +274,84 @@ class SegmentedRegressor(BreakRegressor):
               lower   upper
         1971  599.0  1100.0
         """
-        return self._prediction_table(X, level, weights)
+        return self._prediction_table(X, level, weights, segment)
 
     def _prediction_table(
-        self, X: Any, level: float, weights: Any, multipliers: Any = 1.0
+        self, X: Any, level: float, weights: Any, segment: int | None, multipliers: Any = 1.0
     ) -> pd.DataFrame:
         fit = self._fitted()
         level = validate.fraction("level", level)
-        rows = self._locate(X)
+        rows = self._rows_in(X, segment)
         table = self._read_table(X)
         index = training_frame(self._sample).index if table is None else table.index
-        relative = np.ones(len(rows.regime))
-        if weights is not None:
-            relative = read_weights(weights, len(relative), index, self._drops_missing())
-            relative = relative / self._sample.weight_scale
+        relative = self._relative_weights(weights, len(rows.regime), index)
         bounds = fit.prediction_bounds(rows, self._predictor(rows), relative, level, multipliers)
         return pd.DataFrame({"lower": bounds[0], "upper": bounds[1]}, index=index)
+
+    def forecast(
+        self, X: Any = None, level: float = 0.95, *, steps: int | None = None, weights: Any = None
+    ) -> pd.DataFrame:
+        """Forecast rows after the sample from the last regime, supposing no further break.
+
+        AR errors go on from the latest residuals, so the bounds widen with the horizon.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features), default=None
+            The rows. If they do not carry the time axis, they are the next ones, in their order.
+        level : float, default=0.95
+            The chance that an interval holds its observation.
+        steps : int, default=None
+            In place of X where there are no regressors or effects, the number of rows.
+        weights : array-like of shape (n_samples,), default=None
+            The rows' weights, as in :meth:`predict_interval`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``forecast``, ``lower`` and ``upper``, by date. The bounds allow for the errors and the
+            coefficients' uncertainty, and take the breaks and any AR coefficients as known.
+
+        Examples
+        --------
+        >>> from skbreaks import BreakpointRegressor
+        >>> from skbreaks.datasets import load_nile
+        >>> BreakpointRegressor(ar_order=1).fit(None, load_nile().target).forecast(steps=2).round()
+              forecast  lower   upper
+        date
+        1971     832.0  579.0  1085.0
+        1972     847.0  590.0  1104.0
+        """
+        return self._forecast(*self._later_rows(X, steps), level, weights)
+
+    def _later(self, rows: Rows, times: pd.Index, weights: Any, multipliers: Any) -> LaterRows:
+        steps = rows_ahead(self._sample, times) if self._common.ar else np.ones(len(times))
+        return LaterRows(rows, self._predictor(rows), steps, weights, multipliers)
+
+    def _forecast(
+        self, rows: Rows, times: pd.Index, level: float, weights: Any, multipliers: Any = 1.0
+    ) -> pd.DataFrame:
+        level = validate.fraction("level", level)
+        relative = self._relative_weights(weights, len(times), None)
+        later = self._later(rows, times, relative, multipliers)
+        return self._forecast_table(forecasts.forecast(self._fitted(), later, level), times)
+
+    def _futures(
+        self,
+        rows: Rows,
+        times: pd.Index,
+        weights: np.ndarray,
+        multipliers: Any,
+        rng: np.random.Generator,
+        count: int,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        fit = self._fitted()
+        later = self._later(rows, times, weights, multipliers)
+        return forecasts.forecast(fit, later, 0.95)[0], forecasts.simulate(fit, later, rng, count)
+
+    def _diagnose_futures(self) -> Diagnosis | None:
+        diagnosis = None if self._search.caveats else diagnose_futures(self._fitted())
+        return diagnosis and replace(diagnosis, options=self._options_set())
 
     def coef_table(self, level: float = 0.95) -> pd.DataFrame:
         """Tabulate each regime's coefficients with their standard errors under ``cov_type``.

@@ -2,6 +2,7 @@
 
 from skbreaks.plotting._dating import PathDisplay, SegmentsDisplay
 from skbreaks.plotting._events import EventsDisplay
+from skbreaks.plotting._impact import ImpactDisplay
 from skbreaks.plotting._process import ProcessDisplay
 
-__all__ = ["EventsDisplay", "PathDisplay", "ProcessDisplay", "SegmentsDisplay"]
+__all__ = ["EventsDisplay", "ImpactDisplay", "PathDisplay", "ProcessDisplay", "SegmentsDisplay"]

@@ -130,7 +130,7 @@ def _column(name: str, values: list[Any]) -> pd.Series:
     if name in _COUNTS or name == "reject":
         return pd.Series(values, dtype="boolean" if name == "reject" else "Int64")
     if name in ("statistic", "pvalue", "critical_value", "rss") or name.endswith(
-        ("_size", "_evidence")
+        ("_size", "_evidence", "_change")
     ):
         return pd.Series(values, dtype=float)
     present = [value for value in values if value is not None]

@@ -52,6 +52,12 @@ class ExponentialFamily(Family):
     ) -> np.ndarray:
         """Give the quantiles of y at the probabilities ``tail``; ``mean`` is mu(eta)."""
 
+    def draw(
+        self, mean: np.ndarray, multipliers: Any, dispersion: Any, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Draw y. Inverting the distribution always serves, but is slow."""
+        return self.quantile(rng.random(mean.shape), mean, multipliers, dispersion)
+
     def can_be_overdispersed(self, multipliers: np.ndarray) -> bool:
         """Say whether such rows could vary more than the model allows."""
         return self.has_fixed_dispersion
@@ -147,6 +153,9 @@ class Logit(ClosedFormMeanFamily):
     def quantile(self, tail: Any, mean: Any, trials: Any, dispersion: Any) -> np.ndarray:
         return stats.binom.ppf(tail, trials, mean)
 
+    def draw(self, mean: Any, trials: Any, dispersion: Any, rng: np.random.Generator) -> np.ndarray:
+        return rng.binomial(np.asarray(trials, dtype=np.int64), mean)
+
     def can_be_overdispersed(self, trials: np.ndarray) -> bool:
         return bool(trials.max() > 1)  # the mean of a single trial fixes its variance
 
@@ -210,6 +219,12 @@ class Poisson(ClosedFormMeanFamily):
         overdispersed = stats.nbinom.ppf(tail, mean / excess, 1 / (1 + excess))
         return np.where(dispersion > 1, overdispersed, stats.poisson.ppf(tail, mean))
 
+    def draw(self, rate: Any, exposure: Any, dispersion: Any, rng: np.random.Generator) -> Any:
+        excess = np.maximum(dispersion - 1, 1e-9)
+        # A rate without a finite estimate has an enormous standard error.
+        mean = np.minimum(rate * exposure, 1e15)
+        return rng.poisson(rng.gamma(mean / excess, excess))
+
 
 class QuasiPoisson(Poisson):
     """Counts whose variance is an estimated multiple of their mean."""
@@ -246,3 +261,6 @@ class Gamma(ClosedFormMeanFamily):
 
     def quantile(self, tail: Any, rate: Any, exposure: Any, dispersion: Any) -> np.ndarray:
         return stats.gamma.ppf(tail, 1 / dispersion, scale=rate * exposure * dispersion)
+
+    def draw(self, rate: Any, exposure: Any, dispersion: Any, rng: np.random.Generator) -> Any:
+        return rng.gamma(1 / dispersion, rate * exposure * dispersion)

@@ -17,6 +17,7 @@ from skbreaks._diagnostics.variance import gross_outliers, large_change_of_varia
 from skbreaks._events.estimates import Decomposition
 from skbreaks._events.fit import EventFit
 from skbreaks._support.validate import listing
+from skbreaks.dating._forecast_assumptions import MISLEADING_IMPACT
 
 _SPURIOUS = Consequence(
     "The events may be spurious: {evidence}.", "Events may be spurious: {evidence}"
@@ -94,3 +95,13 @@ def diagnose_events(
         remedy = Remedy({"kinds": sorted(kinds | {"variance"})})
         return Diagnosis(_SPURIOUS, [finding.with_detail("")], remedy)
     return None
+
+
+def diagnose_pinned_errors(parts: Decomposition) -> Diagnosis | None:
+    """Check that the user's AR order leaves independent innovations, as a simulation needs."""
+    estimates = parts.estimates
+    polynomial = np.append(1, np.negative(estimates.ar))
+    innovations = np.convolve(estimates.errors * np.sqrt(parts.series.weights), polynomial, "valid")
+    if (finding := autocorrelation(innovations, None)) is None:
+        return None
+    return Diagnosis(MISLEADING_IMPACT, [finding], Remedy({"ar_order": "auto"}))

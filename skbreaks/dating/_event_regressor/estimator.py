@@ -7,18 +7,19 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skbreaks._diagnostics.messages import warn_of
+from skbreaks._diagnostics.messages import Diagnosis, warn_of
 from skbreaks._estimator.base import public
 from skbreaks._estimator.facts import sample_facts
 from skbreaks._events.estimates import Decomposition
+from skbreaks._events.forecasts import Horizon
 from skbreaks._events.limits import check_size, limit_notes, work_budget
-from skbreaks._events.prediction import predictions
+from skbreaks._events.prediction import in_range, predictions
 from skbreaks._events.preparation import find_frame, regressor_names, regressors_of
 from skbreaks._events.result import conclude
 from skbreaks._events.search import search_events
-from skbreaks._sample.future import is_later, row_times, shown_times
+from skbreaks._sample.future import row_times
 from skbreaks._sample.new_rows import Rows, training_frame
-from skbreaks._sample.table import Table, read_weights
+from skbreaks._sample.table import Table
 from skbreaks._sample.time_regressor import with_trend
 from skbreaks._segment_models.date_intervals import DateIntervals
 from skbreaks._support import validate
@@ -26,7 +27,7 @@ from skbreaks._support.summary import Summary, make_summary
 from skbreaks._support.warn import Caveat, warn
 from skbreaks.dating._base import BreakRegressor, FittedRegimes
 from skbreaks.dating._event_regressor import tables
-from skbreaks.dating._event_regressor.assumptions import diagnose_events
+from skbreaks.dating._event_regressor.assumptions import diagnose_events, diagnose_pinned_errors
 from skbreaks.dating._event_regressor.display import events_display
 from skbreaks.dating._event_regressor.parameters import read_kinds, scales_of, space_of
 from skbreaks.dating._event_regressor.story import Story
@@ -361,14 +362,12 @@ class EventRegressor(BreakRegressor):
         """
         table, rows, times = self._rows_and_times(X)
         index = training_frame(self._sample).index if table is None else table.index
-        if weights is not None:
-            weights = read_weights(weights, len(times), index, self._drops_missing())
-            weights = weights / self._sample.weight_scale
+        weights = self._relative_weights(weights, len(times), index)
         _, lower, upper = self._bounds(times, rows, level, weights)
         return pd.DataFrame({"lower": lower, "upper": upper}, index=index)
 
     def forecast(
-        self, X: Any = None, level: float = 0.95, *, steps: int | None = None
+        self, X: Any = None, level: float = 0.95, *, steps: int | None = None, weights: Any = None
     ) -> pd.DataFrame:
         """Forecast rows after the sample from the latest residuals, supposing no further event.
 
@@ -380,12 +379,15 @@ class EventRegressor(BreakRegressor):
             The chance that an interval holds its observation.
         steps : int, default=None
             In place of X where there are no regressors or effects, the number of rows.
+        weights : array-like of shape (n_samples,), default=None
+            The rows' weights, as in :meth:`predict_interval`.
 
         Returns
         -------
         pandas.DataFrame
             ``forecast``, ``lower`` and ``upper``, by date. The bounds allow for the errors, the
-            drift and the coefficients' uncertainty, and take the chosen model as known.
+            drift and the coefficients' uncertainty. Unless ``drift`` or ``ar_order`` is pinned,
+            the model's forecast is averaged with that of exponential smoothing.
 
         Examples
         --------
@@ -397,33 +399,29 @@ class EventRegressor(BreakRegressor):
         1971     800.0  600.0  1100.0
         1972     800.0  600.0  1100.0
         """
-        check_is_fitted(self)
-        sample = self._sample
-        if (X is None) == (steps is None):
-            raise ValueError(
-                "forecast needs either X, the rows to forecast, or steps, their number."
-            )
-        if X is None:
-            if len(sample.names) > 1 or sample.terms:
-                raise ValueError(
-                    "steps cannot say what the regressors and effects will be. Pass X with their "
-                    "values in the rows to forecast."
-                )
-            count = validate.count("steps", steps, 1)
-            rows = Rows(np.ones((count, 1)), np.zeros(count, np.intp), np.empty((count, 0)), None)
-            times = self._times_after(count)
-        elif sample.layout.time_source in ("column", "index"):
-            _, rows, times = self._rows_and_times(X)
-            if not is_later(sample, times):
-                raise ValueError(
-                    "forecast is for rows after the last one fitted, and X has others. Use predict "
-                    "and predict_interval for those."
-                )
-        else:
-            rows = self._locate(X, regime=0)
-            times = self._times_after(len(rows.regime))
-        bounds = self._bounds(times, rows, level).T
-        return pd.DataFrame(bounds, shown_times(sample, times), ["forecast", "lower", "upper"])
+        rows, times = self._later_rows(X, steps)
+        relative = self._relative_weights(weights, len(times), None)
+        return self._forecast_table(self._bounds(times, rows, level, relative), times)
+
+    def _futures(
+        self,
+        rows: Rows,
+        times: pd.Index,
+        weights: np.ndarray,
+        multipliers: Any,
+        rng: np.random.Generator,
+        count: int,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        parts = self._parts()
+        forecast = self._bounds(times, rows, 0.95, weights)[0]
+        regressors = regressors_of(self._sample, rows.design, rows.common, rows.groups)
+        horizon = Horizon(parts, self._frame.points(times, regressors), weights)
+        return forecast, in_range(parts, horizon.simulate(rng, count))
+
+    def _diagnose_futures(self) -> Diagnosis | None:
+        if self._caveats or self._chooses("ar_order"):
+            return None
+        return diagnose_pinned_errors(self._parts())
 
     def confint(self, level: float = 0.95) -> pd.DataFrame:
         """Give likelihood-ratio intervals for the dates of the breaks, in level or in slope.

@@ -119,21 +119,24 @@ def most_inflation(moments: Moments, min_size: int) -> np.ndarray:
         return np.square(roots).sum(axis=(0, 1)).max(axis=1)
 
 
-def fit_regimes(sums: Sums, indices: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give each row's regime and residual, for (responses, n) residuals and breaks from
-    `walk_back`.
-    """
+def regime_coefficients(sums: Sums, indices: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Give each of n rows' regime and each regime's coefficients, for ``walk_back``'s breaks."""
     bounds = sums.moments.bounds
     gram = sums.moments.gram
-    z = sums.moments.designs.changing
-    each = np.arange(len(y))[:, None]
+    each = np.arange(len(indices))[:, None]
     q = gram.shape[-1]
-    ends = np.column_stack([indices, np.full(len(y), len(bounds) - 1)])
+    ends = np.column_stack([indices, np.full(len(indices), len(bounds) - 1)])
     grams = np.diff(gram[each % len(gram), ends], axis=1, prepend=0) + _UNRESOLVED * np.eye(q)
     scores = np.diff(sums.scores[ends, :, each], axis=1, prepend=0)
     coef = np.linalg.solve(grams, scores[..., None])[..., 0]
-    regimes = (bounds[indices][..., None] <= np.arange(y.shape[1])).sum(axis=1)
-    return regimes, y - np.einsum("...nq,...qn->...n", coef[each, regimes], z)
+    return (bounds[indices][..., None] <= np.arange(n)).sum(axis=1), coef
+
+
+def fit_regimes(sums: Sums, indices: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give each row's regime and residual, for (responses, n) residuals and those breaks."""
+    regimes, coef = regime_coefficients(sums, indices, y.shape[1])
+    own = coef[np.arange(len(y))[:, None], regimes]
+    return regimes, y - np.einsum("...nq,...qn->...n", own, sums.moments.designs.changing)
 
 
 def _best_addition(sums: Sums, others: np.ndarray, min_size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,108 @@
+"""Forecasts from the last regime of a segmented fit, supposing no further break.
+
+AR errors go on from the latest residuals. Those depend on the coefficients too, so the columns
+whose coefficients matter are the new rows' less the same continuation of the latest rows'.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from skbreaks._linear.innovations import (
+    accumulated_variances,
+    autoregress,
+    carried_on,
+    horizons,
+    stationary_predictors,
+)
+from skbreaks._models.error_model import plausible_autoregressions
+from skbreaks._sample.new_rows import Rows
+from skbreaks._segment_models.fit import SegmentedFit
+
+_AR_DRAWS = 40  # each of which refits the regression
+
+
+class LaterRows(NamedTuple):
+    """Rows after the sample."""
+
+    rows: Rows
+    predictor: np.ndarray
+    steps: np.ndarray  # how many rows each lies after the last one fitted
+    weights: np.ndarray  # on the sample's scale
+    multipliers: Any  # their trials or exposure
+
+
+class _Continued(NamedTuple):
+    """A forecast under AR errors, whose coefficients' errors are ``loadings`` times normals."""
+
+    mean: np.ndarray
+    loadings: np.ndarray
+    innovation_variance: float
+    df: float
+
+
+def _continued(fit: SegmentedFit, later: LaterRows) -> _Continued:
+    ar = fit.model.whitening.ar
+    last = fit.inference.regimes[-1]
+    latest = slice(fit.sample.n - len(ar), None)
+    columns = np.hstack([fit.model.changing[latest], fit.model.fixed[latest]])
+    both = np.column_stack([fit.estimates.residuals[latest], columns])
+    carried = carried_on(ar, both * fit.model.root_weights[latest, None], horizons(later.steps))
+    with np.errstate(divide="ignore", invalid="ignore"):  # weight 0 is an infinite variance
+        carried /= np.sqrt(later.weights[:, None])
+    new = fit.columns_of(later.rows)
+    mean = np.where(later.rows.regime < 0, np.nan, new @ last.coef + carried[:, 0])
+    estimates = last.combined(new - carried[:, 1:])
+    loadings = estimates.inverse @ estimates.root
+    loadings[~estimates.is_identified] = np.nan
+    variance = last.variance / stationary_predictors(ar)[1][0]
+    return _Continued(mean, loadings, variance, min(max(last.df, 1), 1e12))
+
+
+def forecast(fit: SegmentedFit, later: LaterRows, level: float) -> np.ndarray:
+    """Give the (3, rows) forecasts with their bounds."""
+    ar = fit.model.whitening.ar
+    if not ar:
+        bounds = fit.prediction_bounds(
+            later.rows, later.predictor, later.weights, level, later.multipliers
+        )
+        return np.array([later.multipliers * fit.mean(later.predictor), *bounds])
+    mean, loadings, variance, df = _continued(fit, later)
+    with np.errstate(divide="ignore"):
+        noise = variance * accumulated_variances(ar, horizons(later.steps)) / later.weights
+    margin = special.stdtrit(df, (1 + level) / 2) * np.sqrt(noise + (loadings**2).sum(axis=1))
+    return np.array([mean, mean - margin, mean + margin])
+
+
+def simulate(
+    fit: SegmentedFit, later: LaterRows, rng: np.random.Generator, count: int
+) -> np.ndarray:
+    """Draw (count, rows) futures, each with its own error in the coefficients."""
+    if ar := fit.model.whitening.ar:
+        n_levels = (len(fit.breaks) + 1) * (1 + fit.sample.regresses_on_time)
+        drawn = plausible_autoregressions(ar, fit.sample.n, n_levels, rng, _AR_DRAWS)
+        whitenings = (replace(fit.model.whitening, ar=each) for each in drawn)
+        fits = (replace(fit, model=replace(fit.model, whitening=each)) for each in whitenings)
+        size = -(-count // _AR_DRAWS)
+        return np.vstack([_simulate_ar(each, later, rng, size) for each in fits])[:count]
+    ((_, loadings, label_variances),) = fit.predictor_errors(later.rows)
+    df = min(max(fit.inference.regimes[-1].df, 1), 1e12)
+    errors = rng.standard_t(df, (count, loadings.shape[1])) @ loadings.T
+    labels = np.zeros(len(loadings), dtype=int) if later.rows.groups is None else later.rows.groups
+    errors += rng.standard_normal((count, labels.max() + 1))[:, labels] * np.sqrt(label_variances)
+    if np.isnan(errors).any():
+        return errors
+    return fit.draw(later.predictor + errors, later.weights, later.multipliers, rng)
+
+
+def _simulate_ar(
+    fit: SegmentedFit, later: LaterRows, rng: np.random.Generator, count: int
+) -> np.ndarray:
+    mean, loadings, variance, df = _continued(fit, later)
+    steps = horizons(later.steps)
+    noise = autoregress(fit.model.whitening.ar, rng.standard_normal((steps.max(), count)))
+    errors = noise[steps - 1].T * np.sqrt(variance / later.weights)
+    errors += rng.standard_normal((count, loadings.shape[1])) @ loadings.T
+    return mean + errors * np.sqrt(df / rng.chisquare(df, (count, 1)))

@@ -1,0 +1,1 @@
+"""What did an intervention do? Start at ``impact`` in ``_impact.py``."""
