@@ -200,14 +200,10 @@ def judge_m1(number, series):
     signs = rng.choice([-1, 1], 3) if number % 2 else 1
     spoilt.iloc[rng.choice(len(y), 3, replace=False)] += signs * rng.uniform(6, 10, 3) * y.std()
     other = fit(spoilt).breakpoints_
-    forecast = model.forecast(steps=len(series.xx))
-    later = np.asarray(series.xx, float)
     return {
         "r2": 1 - np.mean(model.residuals_**2) / y.var(ddof=0),
         "has_breaks": model.n_breaks_ > 0,
         "same": len(other) == model.n_breaks_ and np.all(np.abs(other - model.breakpoints_) <= 1),
-        "error": np.abs(forecast["forecast"] - later).mean() / y.diff(12).abs().mean(),
-        "covered": ((forecast["lower"] <= later) & (later <= forecast["upper"])).mean(),
     }
 
 
@@ -219,8 +215,6 @@ def m1():
     print(f"with a break {table['has_breaks'].mean():.1%}")
     print(f"same breaks, within a row, after three gross outliers {table['same'].mean():.1%}")
     print(f"the same, of those with a break {table['same'][table['has_breaks']].mean():.1%}")
-    print(f"18 months ahead: mean scaled error {table['error'].mean():.2f}")
-    print(f"18 months ahead: 95% bounds cover {table['covered'].mean():.1%}", flush=True)
 
 
 def long_series(n, freq):

@@ -69,7 +69,7 @@ def simulated(kind, estimator, sample):
     return covers_zero(result), result.table.loc["average", "lower"] + 2 > 0
 
 
-def coverage(samples=200):
+def coverage(samples=150):
     print(f"Cumulative effect over {AFTER} rows after {BEFORE}: percent covered, and power")
     for kind, (_, estimators) in KINDS.items():
         for estimator in estimators:

@@ -21,7 +21,7 @@ class BreakpointRegressor(SegmentedRegressor):
 
     The breaks are the exact global minimum of the residual sum of squares. With ``fixed``,
     ``seasonal`` or ``effects`` that is guaranteed for one break, and with ``ar_order`` the search
-    is local. ``fit`` warns if a trend or autocorrelation would explain the data with fewer breaks.
+    is local. ``fit`` warns where the data clearly violate an assumption behind the result.
 
     Parameters
     ----------

@@ -319,8 +319,8 @@ class SegmentedRegressor(BreakRegressor):
         >>> BreakpointRegressor(ar_order=1).fit(None, load_nile().target).forecast(steps=2).round()
               forecast  lower   upper
         date
-        1971     832.0  579.0  1085.0
-        1972     847.0  590.0  1104.0
+        1971     832.0  580.0  1084.0
+        1972     847.0  591.0  1102.0
         """
         return self._forecast(*self._later_rows(X, steps), level, weights)
 

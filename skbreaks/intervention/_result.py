@@ -51,6 +51,21 @@ def _amount(value: float) -> str:
 class ImpactResult:
     """The effect of an intervention, as :func:`impact` gives it.
 
+    Parameters
+    ----------
+    estimator : estimator
+        A regressor that was fitted to the rows before the intervention.
+    dates : pandas.Index
+        The dates after it.
+    observed, expected : ndarray of shape (n_dates,)
+        Their values, and the forecasts.
+    futures : ndarray of shape (n_draws, n_dates)
+        Draws of what the values may have been without the intervention.
+    level : float
+        Confidence level of the intervals.
+    caveats : list
+        The fit's warnings, for the summary and the plot.
+
     Attributes
     ----------
     table : pandas.DataFrame
