@@ -319,7 +319,7 @@ def following(call, message):
         data = with_lag(data)
     if "Average each label" in message:
         data = averaged(data, options["break_dates"][0])
-    if "weights=1 / level**2" in message:
+    if "weights=1 / fitted**2" in message:
         level = skbreaks.BreakpointRegressor(0, trend=True).fit(data.X, data.y).fitted_values_
         data = replace(data, weights=1 / np.maximum(level, level.max() / 50) ** 2)
     if "Start the history after" in message:

@@ -1,15 +1,17 @@
 """Checks of counts: that they vary no more than the model says, and are not too rare."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from skbreaks._diagnostics.dependence import LEAST_INFLATION
-from skbreaks._diagnostics.findings import Finding, Remedy, Violation
+from skbreaks._diagnostics.findings import Finding, Remedy, Violation, found
 from skbreaks._linear.stacks import ratio
 from skbreaks._models.families.base import Family
 from skbreaks._models.regression import Regression
+from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.glm_model import GlmFit
 
 _LEAST_DISPERSION = 1.4  # a judgement; ``benchmarks/likelihoods.py`` measures how often it warns
@@ -78,3 +80,11 @@ def overdispersion(
         return None
     evidence = f"the counts are overdispersed ({pearson / df:.1f} times the model's variance)"
     return Finding(Violation.OVERDISPERSION, evidence, pearson / df)
+
+
+def with_overdispersion(finding: Finding, fit: SegmentedFit) -> list[Finding]:
+    """Add overdispersion to another finding, whose remedy stands: it may be the larger fault."""
+    if finding.violation is Violation.OVERDISPERSION or not isinstance(fit, GlmFit):
+        return [finding]
+    other = overdispersed_regimes(fit)
+    return found(finding, other and replace(other, remedy=None))

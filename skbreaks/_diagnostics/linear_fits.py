@@ -56,6 +56,7 @@ class LinearFit:
     breaks: Breaks
     n_changes: int  # its breaks, or the kinks among its columns
     penalty: float = 0.0  # for those
+    variance_gain: float = 0.0  # the fall in the deviance, if each regime has its own variance
 
     @classmethod
     def searched(cls, model: SegmentedRegression, breaks: Breaks) -> Self:
@@ -67,6 +68,15 @@ class LinearFit:
     def known(cls, model: SegmentedRegression, breaks: Breaks) -> Self:
         """Charge for the breaks' coefficients alone."""
         return cls(model, breaks, len(breaks), len(breaks) * model.changing.shape[1])
+
+    def with_regime_variances(self) -> Self:
+        """Credit the fit with its changes of variance, beyond what chance gives them."""
+        starts = [0, *self.breaks]
+        lengths = np.diff(starts, append=self.model.n)
+        squares = np.square(self.residuals)
+        shares = ratio(np.add.reduceat(squares, starts) / lengths, squares.mean())
+        gain = -lengths @ np.log(np.maximum(shares, 1e-12)) - GAIN_BY_CHANCE * len(self.breaks)
+        return replace(self, variance_gain=max(float(gain), 0.0))
 
     @property
     def is_affordable(self) -> bool:
@@ -101,10 +111,12 @@ class LinearFit:
 
     def criteria(self, residuals: np.ndarray) -> np.ndarray:
         """Give the criterion for (..., n) residuals of this fit with further terms, unpaid for."""
-        return deviances(residuals, self.model.tie_edges, np.log(self.model.n)) + self.penalty
+        deviance = deviances(residuals, self.model.tie_edges, np.log(self.model.n))
+        return deviance - self.variance_gain + self.penalty
 
     def with_model(self, **fields: Any) -> Self:
-        return replace(self, model=replace(self.model, **fields))
+        """Give the fit on another scale, which stands in for any changes of variance."""
+        return replace(self, model=replace(self.model, **fields), variance_gain=0.0)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from numpy.polynomial.legendre import legvander
 from skbreaks._diagnostics.dependence import autocorrelation, near_random_walk
 from skbreaks._diagnostics.findings import Finding, Remedy, Violation, found
 from skbreaks._diagnostics.linear_fits import GAIN_BY_CHANCE, Blocks, LinearFit, date_penalty
+from skbreaks._diagnostics.remedies import NO_OPTION
 from skbreaks._linear.least_squares import least_squares
 from skbreaks._linear.ties import time_sums
 from skbreaks._models.lags import find_lags
@@ -38,7 +39,8 @@ _ROWS_PER_TERM = 8
 _LEAST_YEARS = 1.2  # over which a yearly cycle is more than a smooth curve
 
 LOGARITHM = "Fit the logarithm of y."
-WEIGHTS = "Pass weights=1 / level**2 to fit, where level is the fit without a change."
+WEIGHTS = "Pass weights=1 / fitted**2, for the fitted values of the model without a change."
+_ONLY_THE_CYCLE = Remedy(advice="The option seasonal allows for the cycle, but none for the rest.")
 
 
 class Account(NamedTuple):
@@ -247,7 +249,8 @@ def _fits_closely(account: Account, ranked: list[Account]) -> bool:
 
 def _remedy(account: Account, sample: Sample, for_drift: Remedy) -> Remedy:
     if account.smooth == "drift" or (account.smooth == "growth" and for_drift.estimator):
-        return for_drift
+        is_half_mended = account.cycles and for_drift == NO_OPTION
+        return _ONLY_THE_CYCLE if is_half_mended else for_drift
     options: dict[str, Any] = {}
     if account.smooth and can_trend(sample):
         options["trend"] = True

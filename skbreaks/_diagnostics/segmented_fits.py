@@ -39,7 +39,8 @@ def _linear_fit(fit: SegmentedFit, count: int) -> LinearFit:
         return LinearFit.known(model, breaks)
     if count and not breaks:  # a kink has one coefficient
         return LinearFit(model, breaks, count, count * (1 + date_penalty(model.n)))
-    return LinearFit.searched(model, breaks)
+    linear = LinearFit.searched(model, breaks)
+    return linear if fit.variances is None else linear.with_regime_variances()
 
 
 def _counts(fit: SegmentedFit) -> list[int]:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from skbreaks._sample.containers import is_row_count
 from skbreaks._sample.layout import read_time_axis
 from skbreaks._sample.new_rows import training_ranks
 from skbreaks._sample.reading import read_regressors
@@ -14,6 +15,9 @@ from skbreaks._sample.steps import Step, moments
 from skbreaks._sample.table import Table
 from skbreaks._sample.term_coordinates import future_steps, new_coordinates
 from skbreaks._sample.time_regressor import is_threshold
+from skbreaks._support.warn import warn
+
+_BY_INDEX = 'If it holds times, such as years, set order_by="index".'
 
 
 def axis_of(sample: Sample) -> pd.Index:
@@ -101,6 +105,27 @@ def shown_times(sample: Sample, times: pd.Index) -> pd.Index:
         if np.allclose(gaps, gaps[0], atol=0):
             return pd.Index(labels[0] + gaps[0] * times.to_numpy(), name=labels.name)
     return sample.shown(times)
+
+
+def _is_scale(labels: pd.Index | None) -> bool:
+    """Say whether labels are numbers that may be times, as years are, and no mere row count."""
+    return labels is not None and labels.dtype.kind in "iuf" and not is_row_count(labels)
+
+
+def warn_of_other_labels(sample: Sample, labels: pd.Index | None, times: pd.Index) -> None:
+    """Warn if rows that are taken as the next ones have labels that say otherwise."""
+    if sample.layout.time_source is not None or not (_is_scale(labels) and _is_scale(sample.dates)):
+        return
+    if not np.array_equal(np.asarray(labels), shown_times(sample, times)):
+        warn(f"The rows are taken as the next ones, whatever their index says. {_BY_INDEX}")
+
+
+def warn_of_uneven_labels(sample: Sample) -> None:
+    """Warn if an index that is not the time axis seems to be one, and skips some times."""
+    if sample.layout.time_source is None and _is_scale(sample.dates):
+        gaps = np.diff(sample.dates)
+        if (gaps > 0).all() and gaps.max() > 1.5 * gaps.min():
+            warn(f"The rows are taken as equally spaced, though their index has gaps. {_BY_INDEX}")
 
 
 def row_times(

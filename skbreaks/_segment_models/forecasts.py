@@ -21,6 +21,7 @@ from skbreaks._models.error_model import plausible_autoregressions
 from skbreaks._sample.new_rows import Rows
 from skbreaks._segment_models.fit import SegmentedFit
 
+_UNBOUNDED = 30.0  # a standard error on a link's scale that only a fit at a limit has
 _AR_DRAWS = 40  # each of which refits the regression
 
 
@@ -88,6 +89,11 @@ def simulate(
         size = -(-count // _AR_DRAWS)
         return np.vstack([_simulate_ar(each, later, rng, size) for each in fits])[:count]
     ((_, loadings, label_variances),) = fit.predictor_errors(later.rows)
+    if fit.has_link and np.linalg.norm(loadings, axis=1).max() > _UNBOUNDED:
+        raise ValueError(
+            "The last regime has only zeros, or only successes, for some of the later rows, so its "
+            "rate has no finite estimate to simulate from. Use n_breaks=0, or EventRegressor."
+        )
     df = min(max(fit.inference.regimes[-1].df, 1), 1e12)
     errors = rng.standard_t(df, (count, loadings.shape[1])) @ loadings.T
     labels = np.zeros(len(loadings), dtype=int) if later.rows.groups is None else later.rows.groups

@@ -132,6 +132,8 @@ class LikelihoodModel(SegmentModel):
         return Partition(breaks, self.objective.deviance(breaks) * self.dispersion)
 
     def search(self, counts: list[int], **workers: Any) -> dict[int, Partition]:
+        if not (max(counts) or self.has_exact_search):
+            return {0: self.partition(())}
         if not self.is_exact(max(counts)):
             return self._search_locally(lambda search: search.solve(counts), workers)
         problem = self.n, self._positions, self.min_size, max(counts)
@@ -185,6 +187,16 @@ class LikelihoodFit(SegmentedFit):
 
     def linear_model(self, count: int) -> tuple[SegmentedRegression, Breaks]:
         return self._working_model, self.result.breaks_by_count[count]
+
+    def _without_wild_rows(self) -> SegmentedRegression:
+        """Give the linear model of y itself, with only its few wildest rows drawn in.
+
+        A robust loss's working response would resemble the fit, whatever the data are.
+        """
+        root = self.model.root_weights
+        errors = root * self.estimates.residuals
+        bound = 3 * np.quantile(np.abs(errors), 0.9)
+        return replace(self.model, y=self._predictor + errors.clip(-bound, bound) / root)
 
     def _inference_given(self, variance: float, df: float) -> Inference:
         """Invert the information, for working errors of a known variance."""

@@ -5,7 +5,6 @@ before the search, from the median absolute difference of neighbouring residuals
 blocks, which neither breaks nor outliers inflate.
 """
 
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -92,12 +91,7 @@ class RobustFit(LikelihoodFit):
         return infer(self._working_model, self.breaks, self.covariance)
 
     def linear_model(self, count: int) -> tuple[SegmentedRegression, Breaks]:
-        """Draw in only the few wildest rows. The working response would resemble the fit."""
-        root = self.model.root_weights
-        errors = root * self.estimates.residuals
-        bound = 3 * np.quantile(np.abs(errors), 0.9)
-        y = self._predictor + errors.clip(-bound, bound) / root
-        return replace(self.model, y=y), self.result.breaks_by_count[count]
+        return self._without_wild_rows(), self.result.breaks_by_count[count]
 
     def prediction_bounds(
         self, rows: Rows, predictor: np.ndarray, weights: np.ndarray, level: float, multipliers: Any

@@ -12,11 +12,12 @@ from scipy.special import ndtr, ndtri, stdtrit
 from skbreaks._linear.covariance import Covariance
 from skbreaks._models.families.student import Student
 from skbreaks._models.inference import Inference
-from skbreaks._models.segmented import by_row
+from skbreaks._models.segmented import SegmentedRegression, by_row
 from skbreaks._models.segmented_likelihood import StudentLikelihood
 from skbreaks._sample.new_rows import Rows
 from skbreaks._sample.sample import Sample
 from skbreaks._search.local.student_objective import StudentObjective
+from skbreaks._search.segments.problem import Breaks
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.search_result import SearchResult
 from skbreaks._segment_models.variance_model import VarianceFit, VarianceModel
@@ -60,6 +61,9 @@ class StudentFit(VarianceFit):
         scales = by_row(np.sqrt(self._regimes.variances), self.breaks, self.model.n)
         influence = 2 * family.scale_score(errors / scales) / family.scale_information
         return by_row(self.variances, self.breaks, self.model.n) * (1 + influence)
+
+    def linear_model(self, count: int) -> tuple[SegmentedRegression, Breaks]:
+        return self._without_wild_rows(), self.result.breaks_by_count[count]
 
     def deviances_of_means(self, counts: list[int]) -> np.ndarray:
         return SegmentedFit.deviances_of_means(self, counts)

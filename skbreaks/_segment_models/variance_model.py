@@ -13,11 +13,13 @@ import pandas as pd
 from skbreaks._linear.covariance import Covariance
 from skbreaks._models.changes import with_variance_changes
 from skbreaks._models.inference import Inference, infer
+from skbreaks._models.segmented import SegmentedRegression
 from skbreaks._models.segmented_likelihood import RegimeVarianceLikelihood, SegmentedLikelihood
 from skbreaks._sample.new_rows import Rows
 from skbreaks._sample.sample import Sample
 from skbreaks._search.local.likelihood_objective import LikelihoodObjective, RegimeVarianceObjective
 from skbreaks._search.segments.deviances import GaussianDeviances, SegmentDeviances
+from skbreaks._search.segments.problem import Breaks
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.likelihood_model import LikelihoodFit, LikelihoodModel
 from skbreaks._segment_models.regime_coefficients import fit_segments
@@ -74,6 +76,9 @@ class VarianceFit(LikelihoodFit):
         table = super().changes(level)
         terms = self._variance_terms()
         return with_variance_changes(table, terms, self.breaks, level, self.sample.names)
+
+    def linear_model(self, count: int) -> tuple[SegmentedRegression, Breaks]:
+        return self.model, self.result.breaks_by_count[count]
 
     def deviances_of_means(self, counts: list[int]) -> np.ndarray:
         fits = (fit_segments(self.model, self.result.breaks_by_count[count]) for count in counts)

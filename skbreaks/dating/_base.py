@@ -10,7 +10,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from skbreaks._diagnostics.messages import Diagnosis
 from skbreaks._estimator.base import Estimator, defaults
-from skbreaks._sample.future import is_later, next_times, require_time_order, shown_times
+from skbreaks._sample.future import (
+    is_later,
+    next_times,
+    require_time_order,
+    shown_times,
+    warn_of_other_labels,
+)
 from skbreaks._sample.layout import read_time_axis
 from skbreaks._sample.new_rows import Rows, locate_rows, rows_at, rows_of_target
 from skbreaks._sample.reading import read_target
@@ -85,6 +91,8 @@ class BreakRegressor(RegressorMixin, DatingEstimator):
         check_is_fitted(self)
         sample, layout = self._sample, self._sample.layout
         require_time_order(sample, "forecast")
+        if validate.is_count(X):
+            raise ValueError(f"X holds the rows to forecast. For a number of them, use steps={X}.")
         if (X is None) == (steps is None):
             raise ValueError(
                 "forecast needs either X, the rows to forecast, or steps, their number."
@@ -108,6 +116,7 @@ class BreakRegressor(RegressorMixin, DatingEstimator):
         else:
             sample.refuse_ties("Without the time axis in X, forecast", ", or put the dates in X")
             times = self._times_after(table.n_rows)
+            warn_of_other_labels(sample, table.index, times)
         return rows_at(sample, table, times, len(self.breakpoints_), drop), times
 
     def _relative_weights(self, weights: Any, n_rows: int, index: pd.Index | None) -> np.ndarray:

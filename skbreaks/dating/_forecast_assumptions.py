@@ -53,4 +53,4 @@ def diagnose_futures(fit: SegmentedFit) -> Diagnosis | None:
         return None
     if finding.remedy in (None, NO_OPTION):
         finding = replace(finding, remedy=_events(fit))
-    return Diagnosis(MISLEADING_IMPACT, [finding])
+    return Diagnosis(MISLEADING_IMPACT, counts.with_overdispersion(finding, fit))

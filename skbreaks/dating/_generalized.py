@@ -331,7 +331,16 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
         """
         rows, times = self._later_rows(X, steps)
         sizes = self._multipliers(len(times), weights, n_trials, exposure)
+        if n_trials is None and exposure is None and (name := self._size_in_fit()):
+            warn(f"The fit had {name}, but these rows have none, so the forecast is for {name}=1.")
         return self._forecast(rows, times, level, weights, sizes)
+
+    def _size_in_fit(self) -> str | None:
+        """Name the argument that gave the rows sizes other than 1, if any did."""
+        likelihood = self._likelihood()
+        if likelihood.multipliers is None or (likelihood.multipliers == 1).all():
+            return None
+        return FAMILIES[likelihood.name].multiplier_name
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Give the R² of the predicted means.
@@ -350,9 +359,7 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
         float
             The coefficient of determination.
         """
-        likelihood = self._likelihood()
-        if likelihood.multipliers is not None and (likelihood.multipliers != 1).any():
-            size = FAMILIES[likelihood.name].multiplier_name
+        if size := self._size_in_fit():
             warn(f"score compares y with the mean for a size of 1, so it must be given y / {size}.")
         return super().score(X, y, sample_weight)
 

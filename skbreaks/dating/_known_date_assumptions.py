@@ -107,4 +107,6 @@ def diagnose_known_dates(fit: SegmentedFit) -> Diagnosis | None:
     if not (fit.breaks and fit.innovations.any()):
         return None
     finding = next(filter(None, (check(fit) for check in CHECKS)), None)
-    return None if finding is None else Diagnosis(_MISLEADING, [finding])
+    if finding is None:
+        return None
+    return Diagnosis(_MISLEADING, counts.with_overdispersion(finding, fit))

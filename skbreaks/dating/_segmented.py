@@ -298,7 +298,7 @@ class SegmentedRegressor(BreakRegressor):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features), default=None
-            The rows. If they do not carry the time axis, they are the next ones, in their order.
+            The rows, with the time axis if X had it in ``fit``. Otherwise they are the next ones.
         level : float, default=0.95
             The chance that an interval holds its observation.
         steps : int, default=None
@@ -350,7 +350,7 @@ class SegmentedRegressor(BreakRegressor):
         return forecasts.forecast(fit, later, 0.95)[0], forecasts.simulate(fit, later, rng, count)
 
     def _diagnose_futures(self) -> Diagnosis | None:
-        diagnosis = None if self._search.caveats else diagnose_futures(self._fitted())
+        diagnosis = diagnose_futures(self._fitted())
         return diagnosis and replace(diagnosis, options=self._options_set())
 
     def coef_table(self, level: float = 0.95) -> pd.DataFrame:

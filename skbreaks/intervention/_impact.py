@@ -9,8 +9,8 @@ from skbreaks._diagnostics.messages import warn_of
 from skbreaks._estimator.base import ignoring_underflow
 from skbreaks._linear.least_squares import independent_columns
 from skbreaks._models.families.table import read_multipliers
-from skbreaks._sample.containers import as_container, take_rows
-from skbreaks._sample.future import axis_of, require_time_order, rows_ahead
+from skbreaks._sample.containers import as_container, is_row_count, take_rows
+from skbreaks._sample.future import axis_of, require_time_order, rows_ahead, warn_of_uneven_labels
 from skbreaks._sample.new_rows import rows_at
 from skbreaks._sample.positions import rows_through
 from skbreaks._sample.sample import Sample
@@ -31,12 +31,23 @@ def _rows_before(point: Any, sample: Sample) -> int:
     """Count the rows up to the intervention, in time order, and refuse too few on either side."""
     n = len(sample.dates)
     is_count = validate.is_count(point)
-    cut = int(point) if is_count else rows_through(point, sample.dates, "point")
-    if not 0 <= cut < n or sample.cut_at(cut) == sample.n:
+    cut = (
+        validate.count("point, unless a date,", point)
+        if is_count
+        else rows_through(point, sample.dates, "point")
+    )
+    if cut >= n or sample.cut_at(cut) == sample.n:
         hint = f' An int counts rows; write a year as text, such as "{point}".' * is_count
         raise ValueError(
             f"point={point!r} leaves no complete row after it, of the {n} given. Give the last "
             f"date before the intervention.{hint}"
+        )
+    labels = sample.dates
+    is_label = is_count and labels.dtype.kind in "iuf" and point in labels
+    if is_label and not is_row_count(labels) and labels[cut - 1] != point:
+        warn(
+            f"point={point} counts rows, so the intervention follows {show_date(labels[cut - 1])}. "
+            f'To name the row labelled {point}, write point="{point}".'
         )
     used = sample.cut_at(cut)
     if used and sample.tie_edges is not None and used not in sample.tie_edges:
@@ -172,6 +183,8 @@ def impact(
             f"impact takes one of the package's regressors, such as EventRegressor(); got "
             f"{estimator!r}."
         )
+    if y is None or (X is not None and np.ndim(X) == 1 and np.ndim(y) == 2):
+        raise ValueError("impact takes the series first, and then any controls: (estimator, y, X).")
     level = validate.fraction("level", level)
     rng = np.random.default_rng(validate.seed_from(random_state))
     model = clone(estimator)
@@ -179,6 +192,7 @@ def impact(
         model._check_parameters()
         whole = model._ordered(X, y)
     require_time_order(whole, "impact")
+    warn_of_uneven_labels(whole)
     cut = _rows_before(point, whole)
     drops_missing = model._drops_missing()
     _require_later_values(whole, cut, drops_missing)
@@ -190,13 +204,12 @@ def impact(
     with collect_warnings() as messages:
         options = {name: values[earlier] for name, values in by_row.items()}
         model.fit(take_rows(X, earlier), take_rows(y, earlier), **options)
+    caveats = []
     for message in messages:
-        warn(message, message.category)
-    caveats = [
-        Caveat("The fit before the intervention has a warning: see summary()", str(message))
-        for message in messages
-        if message.category is AssumptionWarning
-    ]
+        text = f"In the fit before the intervention: {message}"
+        warn(text, message.category)
+        if message.category is AssumptionWarning:
+            caveats.append(Caveat("The fit before the intervention has a warning", text))
     if diagnosis := model._diagnose_futures():
         warn_of(diagnosis)
         caveats.append(Caveat(diagnosis.caption, diagnosis.message))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from skbreaks._estimator.base import public
 from skbreaks._linear.ties import allowed_cuts
-from skbreaks._support.summary import Summary, make_summary, show_date
+from skbreaks._support.summary import Summary, make_summary, show_count, show_date
 from skbreaks._support.warn import Caveat
 from skbreaks.plotting import ImpactDisplay
 
@@ -25,8 +25,9 @@ def _effects(
     least, most = np.quantile(futures, [(1 - level) / 2, (1 + level) / 2], axis=0)
     beyond = np.minimum((futures <= observed).sum(axis=0), (futures >= observed).sum(axis=0))
     with np.errstate(divide="ignore", invalid="ignore"):
-        relative = np.where(expected != 0, observed / expected - 1, np.nan)
-        ends = np.where(least * most > 0, np.sort([observed / least, observed / most], 0), np.nan)
+        relative = np.where(expected != 0, (observed - expected) / np.abs(expected), np.nan)
+        ends = np.sort([(observed - end) / np.abs(end) for end in (least, most)], axis=0)
+    ends = np.where(least * most > 0, ends, np.nan)
     columns = {
         "observed": observed,
         "expected": expected,
@@ -34,17 +35,21 @@ def _effects(
         "lower": observed - most,
         "upper": observed - least,
         "relative": relative,
-        "relative_lower": ends[0] - 1,
-        "relative_upper": ends[1] - 1,
+        "relative_lower": ends[0],
+        "relative_upper": ends[1],
         "pvalue": np.minimum(2 * (1 + beyond) / (1 + len(futures)), 1.0),
     }
     return pd.DataFrame(columns, index)
 
 
-def _amount(value: float) -> str:
-    """Write a number to three significant digits."""
-    rounded = float(f"{value:.3g}")
-    return f"{rounded:,.0f}" if 100 <= abs(rounded) < 1e15 else f"{rounded:.3g}"
+def _amount(value: float, beside: float = 0.0) -> str:
+    """Write a number to three significant digits, or to as many as show a difference beside it."""
+    more = np.log10(abs(value / beside)) - 1 if value and beside else 0
+    digits = 3 + int(np.clip(more, 0, 9))
+    rounded = float(f"{value:.{digits}g}")
+    return (
+        f"{rounded:,.0f}" if 10 ** (digits - 1) <= abs(rounded) < 1e15 else f"{rounded:.{digits}g}"
+    )
 
 
 @public
@@ -71,7 +76,7 @@ class ImpactResult:
     table : pandas.DataFrame
         The rows ``"average"``, per date, and ``"cumulative"``. The columns are ``observed``,
         ``expected``, ``effect`` (their difference) with its ``lower`` and ``upper``; ``relative``
-        (the effect as a fraction of the expected) with ``relative_lower`` and ``relative_upper``,
+        (the effect over the size of the expected) with ``relative_lower`` and ``relative_upper``,
         which are NaN if the expected may be zero; and the two-sided ``pvalue``.
     pointwise : pandas.DataFrame
         The same for each date after the intervention. Rows that share a date are summed.
@@ -115,7 +120,8 @@ class ImpactResult:
         average, total = (row for _, row in self.table.iterrows())
         interval = f"{100 * self.level:g}% interval"
         sentences = [
-            f"{opening} {_amount(row['observed'])}, where {_amount(row['expected'])} was expected: "
+            f"{opening} {_amount(row['observed'], row['effect'])}, where "
+            f"{_amount(row['expected'], row['effect'])} was expected: "
             f"an effect of {_amount(row['effect'])} ({interval} {_amount(row['lower'])} to "
             f"{_amount(row['upper'])})."
             for opening, row in (("The average was", average), ("The total was", total))
@@ -141,11 +147,12 @@ class ImpactResult:
         sample = self.estimator_._sample
         before = sample.dates_before([1, sample.n])
         after = self.pointwise.index
+        ends = map(show_date, after[[0, -1]].unique())
         facts = {
             "Response": sample.target_name,
             "Model": type(self.estimator_).__name__,
             "Before": f"{sample.n_times} dates, {show_date(before[0])} to {show_date(before[1])}",
-            "After": f"{len(after)} dates, {show_date(after[0])} to {show_date(after[-1])}",
+            "After": f"{show_count(len(after), 'date')}, {' to '.join(ends)}",
         }
         start = int(sample.layout.intercept)
         if controls := sample.names[start : start + len(sample.layout.features)]:

@@ -115,6 +115,8 @@ def test_weights_and_sizes_of_the_later_rows(rng):
     assert np.ptp(precise) == pytest.approx(np.ptp(plain) / 2, rel=0.01)
     counts = GeneralizedBreakpointRegressor("poisson", 0).fit(None, np.full(50, 30), exposure=10)
     assert_allclose(counts.forecast(steps=2, exposure=[1, 20])["forecast"], [3, 60])
+    with pytest.warns(UserWarning, match="forecast is for exposure=1"):
+        counts.forecast(steps=2)
     with pytest.raises(ValueError, match="3 values for 2 rows"):
         counts.forecast(steps=2, exposure=[1, 2, 3])
 
@@ -125,6 +127,8 @@ def test_what_cannot_be_forecast(rng):
     for arguments, message in [({}, "either X"), ({"steps": 3}, "Pass X"), ({"X": X}, "after the")]:
         with pytest.raises(ValueError, match=message):
             model.forecast(**arguments)
+    with pytest.raises(ValueError, match="steps=3"):
+        model.forecast(3)
     with pytest.raises(ValueError, match="ordered in time"):
         BreakpointRegressor(order_by="x").fit(X, rng.normal(size=60)).forecast(X)
 

@@ -94,3 +94,15 @@ def test_equal_values_get_a_floor_and_no_infinite_likelihood(rng):
     model = student().fit(None, np.r_[np.full(50, 2.0), rng.normal(2, 3, 50).round(1)])
     assert model.breakpoints_.tolist() == [50]
     assert np.isfinite(model.loglik_)
+
+
+@pytest.mark.parametrize("options", [{"n_breaks": 0}, {"max_breaks": 0}, {}])
+def test_without_a_break_the_likelihood_is_still_students(rng, options):
+    y = rng.standard_t(4, 200)
+    assert student(**options).fit(None, y).loglik_ == pytest.approx(best_loglik(y))
+
+
+@pytest.mark.parametrize("name", ["gaussian", "student"])
+def test_a_trend_does_not_explain_changes_of_variance(rng, name):
+    y = np.linspace(0, 0.8, 900) + rng.normal(size=900) * np.repeat([1, 3, 1], 300)
+    assert GeneralizedBreakpointRegressor(name).fit(None, y).n_breaks_ == 2

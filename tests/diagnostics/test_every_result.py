@@ -93,7 +93,7 @@ def test_engels_households_in_any_order(rng):
             count = BreakpointRegressor().fit(X, y.ravel()).n_breaks_
         level = BreakpointRegressor(0).fit(X, y.ravel()).fitted_values_
         weighted = BreakpointRegressor().fit(X, y.ravel(), weights=1 / level**2)
-        names_weights = bool(caught) and "weights=1 / level**2" in str(caught[0].message)
+        names_weights = bool(caught) and "weights=1 / fitted**2" in str(caught[0].message)
         outcomes.append([count > 0 and not caught, names_weights, weighted.n_breaks_ > 0])
     unwarned, names_weights, still_wrong = np.sum(outcomes, axis=0)
     assert unwarned <= 2
@@ -174,3 +174,10 @@ def test_long_series_are_checked_through_the_means_of_blocks(rng):
     with warnings.catch_warnings(action="error"):  # the means hide a change of slope
         Generalized(n_breaks=1).fit(X, 0.1 * t + X[:, 0] * (t > 0.5) + noise)
         StructuralChangeTest().fit(None, 0.1 * ((t > 0.3) & (t < 0.6)) + noise)
+
+
+def test_autocorrelation_does_not_hide_overdispersion():
+    y = assumptions.CASES["AR(0.7)"](assumptions.Draw(200, 0)).y * 10
+    message = only_warning(Generalized("poisson", break_dates=[y.index[99]]), None, y)
+    assert "autocorrelated" in message
+    assert "overdispersed" in message

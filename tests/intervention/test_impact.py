@@ -1,6 +1,7 @@
 """impact, against closed forms and simulation."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -128,6 +129,7 @@ def test_missing_values_after_the_intervention(rng, y):
         ({"point": 4}, "leaves 4 complete row"),
         ({"point": 80}, "no complete row after"),
         ({"point": 2024}, "write a year as text"),
+        ({"point": -22}, "point, unless a date"),
         ({"point": "2030"}, "outside the sample"),
         ({"point": 60, "level": 95}, "level"),
         ({"point": 60, "exposure": 2.0}, "needs a model of counts"),
@@ -173,3 +175,34 @@ def test_the_summary_and_the_plot(y):
     assert display.ax_.get_ylabel() == r"\$a\$ <b>"
     assert_allclose(display.axes_[2].lines[1].get_ydata(), result.pointwise["effect"].cumsum())
     impact(MEAN, y, point=79).plot().figure_.canvas.draw()
+
+
+def test_numbers_in_the_index_are_not_silently_ignored(rng):
+    y = pd.Series(np.arange(60) / 2 + rng.normal(size=60), np.arange(1961, 2021))
+    skipping = y.drop(range(2001, 2011))
+    line = BreakpointRegressor(0, trend=True)
+    with pytest.warns(UserWarning, match='index has gaps.*order_by="index"'):
+        impact(line, skipping, point="2000")
+    by_year = BreakpointRegressor(0, trend=True, order_by="index")
+    assert abs(impact(by_year, skipping, point="2000").table.loc["average", "effect"]) < 1.5
+    with pytest.warns(UserWarning, match='counts rows.*follows 46.*point="37"'):
+        impact(line, y.set_axis(range(10, 70)), point=37)
+    with pytest.warns(UserWarning, match="taken as the next ones"):
+        line.fit(None, y).forecast(pd.DataFrame(index=[2030, 2031]))
+    assert by_year.fit(None, y).forecast(pd.DataFrame(index=[2030])).index.tolist() == [2030]
+
+
+@pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
+def test_a_last_regime_of_zeros_has_no_rate_to_simulate():
+    y = np.r_[np.tile([3, 5, 4], 10), np.zeros(20), np.full(10, 5)]
+    with pytest.raises(ValueError, match=r"only zeros.*n_breaks=0, or EventRegressor"):
+        impact(Generalized("poisson"), y, point=50)
+    for estimator in (Generalized("poisson", 0), EventRegressor()):
+        assert 0 < impact(estimator, y, point=50).table.loc["average", "effect"] < 6
+
+
+def test_a_small_effect_on_a_large_or_negative_level(y):
+    result = impact(MEAN, y - 1e6 + 5 * (np.arange(80) >= 60), point=60)
+    assert result.table.loc["average", "relative_lower"] > 0
+    observed, expected = re.search(r"average was (\S+), where (\S+)", result.summary()).groups()
+    assert observed != expected

@@ -374,7 +374,7 @@ class EventRegressor(BreakRegressor):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features), default=None
-            The rows. If they do not carry the time axis, they are the next ones, in their order.
+            The rows, with the time axis if X had it in ``fit``. Otherwise they are the next ones.
         level : float, default=0.95
             The chance that an interval holds its observation.
         steps : int, default=None
