@@ -17,9 +17,9 @@ from skbreaks._linear.innovations import autoregress
 _RATES = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0)  # of the smoothing
 _FEWEST_ROWS, _MOST_ROWS = 12, 5000  # the latest, which are smoothed
 MOST_WEIGHT = 0.7
-# The smoothing has that weight while it trails the model by so much in BIC. Beyond, the weight
-# falls as a posterior probability would at half the evidence.
-_TOLERATED, _WEIGHT_SCALE = 8.0, 4.0
+# The smoothing has that weight while it trails the model by so much in BIC, or by less if the
+# model's level is flat. Beyond, the weight falls as a posterior would at half the evidence.
+_TOLERATED, _TOLERATED_IF_FLAT, _WEIGHT_SCALE = 8.0, 2.0, 4.0
 
 
 class LocalLevel(NamedTuple):
@@ -63,7 +63,7 @@ def _smooth(values: np.ndarray, time: np.ndarray, has_slope: bool, rate: float) 
     return _Smoothing(deviance, rate, errors, line, loadings @ inverse @ loadings.T)
 
 
-def _weight(parts: Decomposition, errors: np.ndarray) -> float:
+def _weight(parts: Decomposition, errors: np.ndarray, tolerated: float) -> float:
     """Weigh the smoothing's latest one-step errors against the model's innovations."""
     estimates = parts.estimates
     order = len(estimates.ar)
@@ -74,7 +74,7 @@ def _weight(parts: Decomposition, errors: np.ndarray) -> float:
     ratio = (errors[-n:] @ errors[-n:]) / max(innovations[-n:] @ innovations[-n:], 1e-300)
     lead = n * np.log(max(ratio, 1e-300)) + np.log(n) * (1 - order)
     lead -= parts.columns.drift.stop - parts.columns.drift.start
-    return MOST_WEIGHT * float(np.exp(min(_TOLERATED - lead, 0) / _WEIGHT_SCALE))
+    return MOST_WEIGHT * float(np.exp(min(tolerated - lead, 0) / _WEIGHT_SCALE))
 
 
 def local_level(parts: Decomposition) -> LocalLevel | None:
@@ -92,11 +92,14 @@ def local_level(parts: Decomposition) -> LocalLevel | None:
     smooth = partial(
         _smooth, values - origin, series.time[rows], estimates.may_slope and bool(moves)
     )
-    # The likeliest rate is often 0 where a slow movement is plausible too, so they are averaged.
     deviances = np.array([smooth(rate).deviance for rate in _RATES])
-    chances = np.exp((deviances.min() - deviances) / 2)
-    best = smooth(float(np.sqrt(np.average(np.square(_RATES), weights=chances))))
-    if (weight := _weight(parts, best.errors)) < 1e-3:
+    rate = _RATES[deviances.argmin()]
+    if moves:  # a trend can take up a slow movement and leave a rate of 0, so they are averaged
+        chances = np.exp((deviances.min() - deviances) / 2)
+        rate = float(np.sqrt(np.average(np.square(_RATES), weights=chances)))
+    best = smooth(rate)
+    weight = _weight(parts, best.errors, _TOLERATED if moves else _TOLERATED_IF_FLAT)
+    if not rate or weight < 1e-3:
         return None
     n = len(values)
     since = min(series.n - max(estimates.model.variance_breaks, default=0), n)
