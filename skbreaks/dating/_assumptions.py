@@ -9,7 +9,6 @@ import numpy as np
 from skbreaks._diagnostics import (
     counts,
     dependence,
-    regressors,
     sample_size,
     segmented_fits,
     variance,
@@ -23,10 +22,10 @@ from skbreaks._diagnostics.findings import (
     Violation,
     size_of,
 )
-from skbreaks._diagnostics.messages import NOTE, Diagnosis, note
+from skbreaks._diagnostics.messages import Diagnosis
 from skbreaks._diagnostics.remedies import LONGER_PERIODS, NO_OPTION
 from skbreaks._diagnostics.segmented_fits import events_remedy
-from skbreaks._sample.time_regressor import is_threshold
+from skbreaks._linear.stacks import ratio
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.glm_model import GlmFit, GlmModel
@@ -37,12 +36,11 @@ from skbreaks._segment_models.selection import chosen_by
 from skbreaks._segment_models.specification import why_no_ar
 from skbreaks._segment_models.student_model import StudentModel
 from skbreaks._segment_models.variance_model import VarianceFit, VarianceModel
-from skbreaks._support.validate import listing
 from skbreaks.dating._known_date_assumptions import diagnose_known_dates
 
 Check = Callable[[Any], Finding | None]  # of the model's own kind of ``SegmentedFit``
 
-_LARGE_COUNT = 10  # a median at which counts are about normal
+_NARROW_SCATTER = 0.5  # the interquartile range of y over its mean, as for counts of about 8
 # A few noisy rows of high leverage strain even the wild bootstrap, hence the strict level.
 _ROBUST_TESTS = Remedy(
     {"criterion": "sequential", "cov_type": "HC3", "alpha": 0.01},
@@ -59,14 +57,6 @@ _FAKED_OR_HIDDEN = Consequence(
 )
 _MISPLACED = Consequence(
     "The breaks may be spurious or misplaced: {evidence}.", "Breaks may be spurious: {evidence}"
-)
-_BEYOND_BAI = Consequence("Bai's intervals do not cover {evidence}.")
-_NARROW = Consequence("The intervals are too narrow: {evidence}.")
-_OVERCONFIDENT = Consequence("{Evidence}. Intervals are then too narrow, and p-values too small.")
-_WANDERING = Consequence(
-    "The level wanders: {evidence}. Such errors also take in a real change that is spread over "
-    "several rows, so a break that is missing here is no proof of stability.",
-    "The level wanders: {evidence}",
 )
 
 
@@ -137,9 +127,11 @@ def _outliers(fit: SegmentedFit) -> Finding | None:
     return replace(finding, remedy=remedy, consequence=_FAKED_OR_HIDDEN)
 
 
-def _outliers_of_counts(fit: GlmFit) -> Finding | None:
-    """Look only among large counts, since Pearson's residuals of small ones are skewed."""
-    return _outliers(fit) if np.median(fit.sample.y) >= _LARGE_COUNT else None
+def _outliers_under_a_link(fit: GlmFit) -> Finding | None:
+    """Look only where y stays near its mean, since Pearson's residuals are otherwise skewed."""
+    observed, fitted = fit.observed_and_fitted()
+    lower, upper = np.nanquantile(ratio(observed, fitted), [0.25, 0.75])
+    return _outliers(fit) if lower > 0 and upper - lower < _NARROW_SCATTER else None
 
 
 def _lacks_breaks(fit: SegmentedFit) -> bool:
@@ -265,7 +257,7 @@ ASSUMPTIONS: dict[type[SegmentModel], Assumptions] = {
         [
             _rare_counts_for_a_dispersion,
             _SHORT_REGIME,
-            _outliers_of_counts,
+            _outliers_under_a_link,
             _TERM,
             _overdispersion,
             _FEW_ROWS,
@@ -304,7 +296,8 @@ def _assumptions_of(fit: SegmentedFit) -> Assumptions:
     return ASSUMPTIONS[type(fit.model)]
 
 
-def _dependence_remedy(fit: SegmentedFit) -> Remedy:
+def dependence_remedy(fit: SegmentedFit) -> Remedy:
+    """Give the remedy for dependent errors that suits the fit's model."""
     return _assumptions_of(fit).for_dependence(fit)
 
 
@@ -316,55 +309,9 @@ def diagnose(fit: SegmentedFit, checks: list[Check] | None = None) -> Diagnosis 
         if finding := check(fit):
             caption = f"{fit.model.noun.title()}s may be spurious: {{evidence}}"
             spurious = Consequence(f"The {caption.lower()}.", caption)
-            remedy = _dependence_remedy(fit) if finding.violation in DEPENDENCE else None
-            return Diagnosis(finding.consequence or spurious, [finding], remedy)
+            consequence = finding.consequence or spurious
+            if finding.violation not in DEPENDENCE:
+                return Diagnosis(consequence, [finding])
+            findings = counts.with_overdispersion(finding, fit)
+            return Diagnosis(consequence, findings, dependence_remedy(fit))
     return None
-
-
-def _beyond_bai(fit: SegmentedFit, method: str) -> Finding | None:
-    """Check what Bai's intervals assume: stationary regressors, and no AR filter."""
-    if not fit.breaks or fit.result.known is not None or fit.interval_method(method) != "bai":
-        return None
-    names = [fit.sample.names[j] for j in fit.result.spec.changing]
-    if trending := regressors.trending_columns(fit.model.changing, names):
-        evidence = f"regressors that trend with the time axis ({listing(trending)})"
-        return Finding(Violation.TRENDING_REGRESSOR, evidence)
-    if fit.model.ar_order:
-        return Finding(Violation.AUTOCORRELATION, "AR errors")
-    return (
-        Finding(Violation.TRENDING_REGRESSOR, "a threshold") if is_threshold(fit.sample) else None
-    )
-
-
-def diagnose_intervals(fit: SegmentedFit, method: str) -> Diagnosis | None:
-    """Check whether the intervals of the break dates are clearly too narrow."""
-    if finding := _beyond_bai(fit, method):
-        return Diagnosis(_BEYOND_BAI, [finding], Remedy({"method": "likelihood"}))
-    is_estimated = fit.breaks and fit.result.known is None
-    if (
-        is_estimated
-        and fit.covariance.kind != "HAC"
-        and (finding := dependence.fit_autocorrelation(fit))
-    ):
-        return Diagnosis(_NARROW, [finding], _dependence_remedy(fit))
-    return None
-
-
-def caption_of(fit: SegmentedFit) -> str | None:
-    """Give the line that the plot shows, if there is anything to beware of."""
-    if fit.result.caveats:
-        return fit.result.caveats[0].note
-    finding = dependence.wandering_level(fit)
-    return None if finding is None else Diagnosis(_WANDERING, [finding]).caption
-
-
-def assumption_notes(fit: SegmentedFit) -> list[str]:
-    """Give the summary the fit's warnings, and the findings that are too mild for one."""
-    notes = [caveat.message for caveat in fit.result.caveats]
-    follows = events_remedy(fit, " for a level that follows the data", Remedy())
-    notes += note(dependence.wandering_level(fit), _WANDERING, follows)
-    consequence = NOTE if fit.covariance.kind == "HAC" else _OVERCONFIDENT
-    remedy = None if fit.result.caveats else _dependence_remedy(fit)  # a warning has its own
-    notes += note(dependence.fit_autocorrelation(fit), consequence, remedy)
-    remedy = Remedy({"method": "likelihood"}, verb="Use confint with")
-    return notes + note(_beyond_bai(fit, "auto"), _BEYOND_BAI, remedy)

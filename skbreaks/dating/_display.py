@@ -7,7 +7,7 @@ from skbreaks._models.segmented import by_row, spans
 from skbreaks._sample.time_regressor import is_threshold
 from skbreaks._segment_models.date_intervals import DateIntervals
 from skbreaks._segment_models.fit import SegmentedFit
-from skbreaks.dating._assumptions import caption_of
+from skbreaks.dating._assumption_notes import caption_of
 from skbreaks.plotting import SegmentsDisplay
 
 

@@ -28,7 +28,8 @@ from skbreaks._support import validate
 from skbreaks._support.summary import Summary
 from skbreaks._support.warn import Caveat, warn
 from skbreaks.dating import _tables
-from skbreaks.dating._assumptions import diagnose, diagnose_intervals
+from skbreaks.dating._assumption_notes import diagnose_intervals
+from skbreaks.dating._assumptions import diagnose
 from skbreaks.dating._base import TEST_PARAMETERS, BreakRegressor, FittedRegimes
 from skbreaks.dating._display import segments_display
 from skbreaks.dating._forecast_assumptions import diagnose_futures

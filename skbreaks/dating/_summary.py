@@ -11,7 +11,7 @@ from skbreaks._estimator.facts import sample_facts
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._support.summary import Summary, make_summary, show, show_date
 from skbreaks._support.validate import listing
-from skbreaks.dating._assumptions import assumption_notes
+from skbreaks.dating._assumption_notes import assumption_notes
 from skbreaks.dating._tables import coefficient_table, fit_interval_table, path_table, segment_table
 
 _MOST_PATH_ROWS = 12  # those nearest to the chosen number of breaks

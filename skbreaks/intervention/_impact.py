@@ -176,7 +176,7 @@ def impact(
     >>> from skbreaks.datasets import load_nile
     >>> dam = impact(EventRegressor(), load_nile().target[:"1920"], point="1898")
     >>> print(round(dam.table.loc["average", "effect"], -1))
-    -280.0
+    -260.0
     """
     if not isinstance(estimator, BreakRegressor):
         raise TypeError(

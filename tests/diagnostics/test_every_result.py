@@ -181,3 +181,10 @@ def test_autocorrelation_does_not_hide_overdispersion():
     message = only_warning(Generalized("poisson", break_dates=[y.index[99]]), None, y)
     assert "autocorrelated" in message
     assert "overdispersed" in message
+
+
+def test_the_long_tail_of_amounts_is_not_taken_for_outliers(rng):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for _ in range(40):
+            Generalized("gamma").fit(None, rng.exponential(np.repeat([20, 100], 50)))
+    assert len(caught) <= 3

@@ -396,8 +396,8 @@ class EventRegressor(BreakRegressor):
         >>> EventRegressor().fit(None, load_nile().target).forecast(steps=2).round(-2)
               forecast  lower   upper
         date
-        1971     900.0  600.0  1100.0
-        1972     900.0  600.0  1100.0
+        1971     800.0  600.0  1100.0
+        1972     800.0  600.0  1100.0
         """
         rows, times = self._later_rows(X, steps)
         relative = self._relative_weights(weights, len(times), None)
