@@ -211,10 +211,10 @@ class SegmentedFit(ABC):
             along_time=[changing.index(j) for j in self.sample.along_time if j in changing],
         )
 
-    def last_change_of_level(self) -> float:
-        """Give the last break's ``"level"`` in the table of changes; NaN without a break."""
+    def last_change_of_level(self) -> float | None:
+        """Give the last break's ``"level"`` in the table of changes; None without a break."""
         if not self.breaks:
-            return np.nan
+            return None
         return float(self.changes(0.95).loc[len(self.breaks) - 1, "change"].iloc[0])
 
     def columns_of(self, rows: Rows | Sample) -> np.ndarray:

@@ -146,8 +146,8 @@ class KinkFit(LeastSquaresFit):
     def changes(self, level: float) -> pd.DataFrame:
         return super().changes(level).iloc[1::2]  # the level never jumps
 
-    def last_change_of_level(self) -> float:
-        return 0.0 if self.breaks else np.nan
+    def last_change_of_level(self) -> float | None:
+        return 0.0 if self.breaks else None
 
     def criteria(self, counts: np.ndarray) -> dict[str, Any]:
         kinks = [tuple(self.values_at(self.result.knots[m]).tolist()) for m in counts]

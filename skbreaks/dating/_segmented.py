@@ -180,8 +180,8 @@ class SegmentedRegressor(BreakRegressor):
         return _tables.segment_table(self._sample, self._search.breaks)
 
     @property
-    def last_change_(self) -> float:
-        """The last break's change in level, as in :meth:`change_table`; NaN without a break."""
+    def last_change_(self) -> float | None:
+        """The last break's change in level, as in :meth:`change_table`; None without a break."""
         return self._fitted().last_change_of_level()
 
     @property
