@@ -194,6 +194,15 @@ def fits_a_random_walk(model: SegmentModel, residuals: np.ndarray) -> bool:
     return bool(walk_rss < ar_rss * np.exp(_GAIN_OF_A_BREAK / len(steps)))
 
 
+def changes_of_a_walk(fit: SegmentedFit) -> Finding | None:
+    """Find changes in a model without AR errors that a random walk explains about as well."""
+    if not fit.breaks or fit.model.ar_order or (finding := fit_autocorrelation(fit)) is None:
+        return None
+    if not fits_a_random_walk(fit.model, fit.innovations):
+        return None
+    return finding.with_detail(", and a random walk fits about as well")
+
+
 def near_random_walk(residuals: np.ndarray, is_detrended: bool = False) -> Finding | None:
     """Find residuals in which Dickey and Fuller's test, of n (1 - rho), may not reject a walk."""
     fewest_stretches = _STRETCHES_ABOUT_A_TREND if is_detrended else _STRETCHES_ABOUT_A_MEAN

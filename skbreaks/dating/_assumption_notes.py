@@ -1,7 +1,5 @@
 """What a segmented fit's intervals, plot and summary say of its assumptions."""
 
-
-
 from skbreaks._diagnostics import (
     dependence,
     regressors,

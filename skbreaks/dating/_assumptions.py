@@ -31,7 +31,8 @@ from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.glm_model import GlmFit, GlmModel
 from skbreaks._segment_models.kink_model import KinkModel
 from skbreaks._segment_models.least_squares_model import LeastSquaresFit, LeastSquaresModel
-from skbreaks._segment_models.robust_model import RobustModel
+from skbreaks._segment_models.regime_coefficients import fit_segments
+from skbreaks._segment_models.robust_model import RobustFit, RobustModel
 from skbreaks._segment_models.selection import chosen_by
 from skbreaks._segment_models.specification import why_no_ar
 from skbreaks._segment_models.student_model import StudentModel
@@ -103,10 +104,13 @@ def _rare_counts_for_a_dispersion(fit: GlmFit) -> Finding | None:
 def _change_of_variance(fit: SegmentedFit) -> Finding | None:
     if not fit.breaks:
         return None
-    finding = variance.large_change_of_variance(fit.innovations, fit.sample.tie_edges)
+    residuals = fit.innovations
+    if isinstance(fit, RobustFit):  # whose own are bounded, and so hide how much noisier rows are
+        residuals = fit_segments(*fit.linear_model(fit.result.chosen)).residuals
+    finding = variance.large_change_of_variance(residuals, fit.sample.tie_edges)
     if finding is None:
         return None
-    centred = variance.about_medians(fit.innovations, fit.breaks)
+    centred = variance.about_medians(residuals, fit.breaks)
     return finding if variance.changing_variance(centred, fit.sample.tie_edges) else None
 
 
@@ -191,10 +195,20 @@ def _term_in_place_of_kinks(fit: SegmentedFit) -> Finding | None:
 
 def _kinks_from_dependence(fit: SegmentedFit) -> Finding | None:
     """A robust covariance does not change the number of kinks, so only AR errors can help."""
-    finding = dependence.breaks_from_dependence(fit)
+    finding = dependence.breaks_from_dependence(fit) or dependence.changes_of_a_walk(fit)
     if finding is None or "ar_order" in _ar_or_hac(fit).options:
         return finding
     return replace(finding, remedy=NO_OPTION)
+
+
+def _dependence_within_units(fit: SegmentedFit) -> Finding | None:
+    """The candidate models see only each time's sum, which shows little of it."""
+    if fit.sample.tie_edges is None or fit.sample.groups is None:
+        return None
+    finding = dependence.breaks_from_dependence(fit)
+    options = {"criterion": "sequential", "cov_type": "HAC"}
+    remedy = Remedy(options, "BreakpointRegressor", ", which allows for dependent errors")
+    return finding and replace(finding, remedy=remedy)
 
 
 def least_squares_checks(candidates: Check = better_candidate) -> list[Check]:
@@ -212,6 +226,7 @@ def least_squares_checks(candidates: Check = better_candidate) -> list[Check]:
         _steps_of_a_random_walk,
         _outliers,
         term_or_candidate,
+        _dependence_within_units,
         segmented_fits.worse_than_a_constant,
         _heteroskedasticity,
         _unequal_variances,

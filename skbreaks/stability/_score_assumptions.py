@@ -61,6 +61,13 @@ def _remedy(estimation: Estimation, violated: set[Violation], cov_type: str) -> 
     return Remedy({"hac_lags": None} if cov_type == "HAC" else {"cov_type": "HAC"})
 
 
+def _changing_variance(estimation: Estimation, fit: FitWithBreaks) -> Finding | None:
+    """No covariance of the whole sum allows for scores that are noisier in one part."""
+    finding = variance.large_change_of_variance(fit.residuals, fit.model.sample.tie_edges)
+    remedy = _resampling_test(cov_type="HC3") if estimation.is_least_squares else NO_OPTION
+    return finding and replace(finding, detail="", remedy=remedy)
+
+
 def _check_errors(
     estimation: Estimation, covariance: Covariance, in_time: bool, fit: FitWithBreaks
 ) -> list[Finding]:
@@ -72,6 +79,9 @@ def _check_errors(
     elif in_time:
         findings.append(dependence.autocorrelation_given_terms(*around_breaks))
         findings.append(dependence.common_shock_given_terms(*around_breaks))
+    is_variance_tested = max(estimation.tested) >= estimation.n_coefficients
+    if in_time and estimation.model is not None and not is_variance_tested:
+        findings.append(_changing_variance(estimation, fit))
     family, model, multipliers = estimation.family, estimation.model, estimation.multipliers
     if covariance.kind == "model":
         assert family is not None and model is not None and multipliers is not None

@@ -49,6 +49,8 @@ from skbreaks import GeneralizedBreakpointRegressor as Generalized
         ("trend", "scores, poisson", "a trend"),
         ("trend", "end of sample", "a trend"),
         ("AR(0.7)", "poisson", "autocorrelated"),
+        ("random walk", "kinks", "autocorrelated"),
+        ("AR(0.7) within units", "least squares", "autocorrelated"),
     ],
 )
 def test_a_wrong_answer_gets_a_warning_whose_remedy_works(case, result, cause):
@@ -188,3 +190,9 @@ def test_the_long_tail_of_amounts_is_not_taken_for_outliers(rng):
         for _ in range(40):
             Generalized("gamma").fit(None, rng.exponential(np.repeat([20, 100], 50)))
     assert len(caught) <= 3
+
+
+@pytest.mark.parametrize("result", ["huber", "scores"])
+def test_a_variance_that_changes_over_time_is_named(result):
+    counts = assumptions.cell("variance over time", result, 100, 24, followed=0)
+    assert counts["silent"] <= 1 < counts["warned"]
