@@ -1,6 +1,7 @@
 """Every violation of an assumption against every kind of result.
 
-    python benchmarks/assumptions.py [--samples 100] [--rows 100 250] [--cases ..] [--results ..]
+    python benchmarks/assumptions.py [--samples 100] [--followed 20] [--rows 100 250]
+                                     [--cases ...] [--results ...]
 
 An answer is *wrong* if it reports a change where there is none, or dates a large one wrongly. For
 each cell this counts the answers that are wrong and have no AssumptionWarning. It also follows each
@@ -382,12 +383,15 @@ def report_remedies(cells):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--samples", type=int, default=100)
+    parser.add_argument("--followed", type=int, default=FOLLOWED)
     parser.add_argument("--rows", type=int, nargs="+", default=[100, 250])
     parser.add_argument("--cases", nargs="+", default=CASES, choices=CASES)
     parser.add_argument("--results", nargs="+", default=RESULTS, choices=RESULTS)
     chosen = parser.parse_args()
     cells = Parallel(-1)(
-        delayed(cell)(case, result, n, chosen.samples // (1 + (result in SLOW)))
+        delayed(cell)(
+            case, result, n, chosen.samples // (1 + (result in SLOW)), followed=chosen.followed
+        )
         for n in chosen.rows
         for case in chosen.cases
         for result in chosen.results
