@@ -182,8 +182,11 @@ def breaks_from_dependence(fit: SegmentedFit) -> Finding | None:
     return cause.with_detail(f", and the evidence then supports only {counts[discounted]}")
 
 
-def fits_a_random_walk(model: SegmentModel, residuals: np.ndarray) -> bool:
-    """Say whether a random walk fits about as well as AR(1) errors around the breaks do."""
+def fits_a_random_walk(model: SegmentModel, residuals: np.ndarray, n_changes: int = 1) -> bool:
+    """Say whether a random walk fits about as well as AR(1) errors around the breaks do.
+
+    It may lose what so many needless changes would gain.
+    """
     sums = time_sums(residuals, model.tie_edges)
     steps = np.diff(time_sums(fit_segments(model, ()).residuals, model.tie_edges))
     walk_rss = float(steps @ steps)
@@ -191,14 +194,14 @@ def fits_a_random_walk(model: SegmentModel, residuals: np.ndarray) -> bool:
         columns = np.diff(model.whitening(model.columns().T)).T
         walk_rss = least_squares(np.c_[np.ones(len(steps)), columns], steps).rss
     ar_rss = least_squares(sums[:-1, None], sums[1:]).rss
-    return bool(walk_rss < ar_rss * np.exp(_GAIN_OF_A_BREAK / len(steps)))
+    return bool(walk_rss < ar_rss * np.exp(n_changes * _GAIN_OF_A_BREAK / len(steps)))
 
 
 def changes_of_a_walk(fit: SegmentedFit) -> Finding | None:
     """Find changes in a model without AR errors that a random walk explains about as well."""
     if not fit.breaks or fit.model.ar_order or (finding := fit_autocorrelation(fit)) is None:
         return None
-    if not fits_a_random_walk(fit.model, fit.innovations):
+    if not fits_a_random_walk(fit.model, fit.innovations, len(fit.breaks)):
         return None
     return finding.with_detail(", and a random walk fits about as well")
 
