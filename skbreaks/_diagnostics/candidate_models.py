@@ -15,6 +15,7 @@ import numpy as np
 
 from skbreaks._diagnostics.dependence import LEAST_INFLATION, autocorrelation
 from skbreaks._diagnostics.findings import Finding, Remedy, Violation
+from skbreaks._diagnostics.remedies import STRICT_ALPHA
 from skbreaks._diagnostics.sample_size import is_short_for_bic
 from skbreaks._linear.ties import time_sums
 from skbreaks._sample.sample import Sample
@@ -79,6 +80,8 @@ def _remedy(best: CandidateModel, sample: Sample, is_automatic: bool) -> Remedy:
     options: dict[str, Any] = {}
     if best.common_shock or (best.ar_order and sample.groups is not None):  # no AR model has those
         options = {"criterion": "sequential", "cov_type": "HAC"}
+        if best.ar_order and sample.groups is not None:
+            options["alpha"] = STRICT_ALPHA
         if best.trend:
             options["trend"] = True
         return Remedy(options, "BreakpointRegressor", ", which allows for dependent errors")

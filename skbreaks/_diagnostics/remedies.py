@@ -13,6 +13,8 @@ from skbreaks._sample.time_regressor import is_threshold
 
 NO_OPTION = Remedy(advice="No option allows for that.")
 LONGER_PERIODS = Remedy(advice="Sum the rows over longer periods, so that most are above zero.")
+# A few rows of high leverage, or a few persistent units, strain even the wild bootstrap.
+STRICT_ALPHA = 0.01
 
 _OF_INPUT = ("order_by", "features", "trend", "seasonal", "effects", "missing")
 _OF_REGRESSION = (*_OF_INPUT, "fit_intercept", "fixed")

@@ -23,7 +23,7 @@ from skbreaks._diagnostics.findings import (
     size_of,
 )
 from skbreaks._diagnostics.messages import Diagnosis
-from skbreaks._diagnostics.remedies import LONGER_PERIODS, NO_OPTION
+from skbreaks._diagnostics.remedies import LONGER_PERIODS, NO_OPTION, STRICT_ALPHA
 from skbreaks._diagnostics.segmented_fits import events_remedy
 from skbreaks._linear.stacks import ratio
 from skbreaks._segment_models.base import SegmentModel
@@ -42,9 +42,8 @@ from skbreaks.dating._known_date_assumptions import diagnose_known_dates
 Check = Callable[[Any], Finding | None]  # of the model's own kind of ``SegmentedFit``
 
 _NARROW_SCATTER = 0.5  # the interquartile range of y over its mean, as for counts of about 8
-# A few noisy rows of high leverage strain even the wild bootstrap, hence the strict level.
 _ROBUST_TESTS = Remedy(
-    {"criterion": "sequential", "cov_type": "HC3", "alpha": 0.01},
+    {"criterion": "sequential", "cov_type": "HC3", "alpha": STRICT_ALPHA},
     "BreakpointRegressor",
     ", which allows for that",
 )
@@ -206,7 +205,7 @@ def _dependence_within_units(fit: SegmentedFit) -> Finding | None:
     if fit.sample.tie_edges is None or fit.sample.groups is None:
         return None
     finding = dependence.breaks_from_dependence(fit)
-    options = {"criterion": "sequential", "cov_type": "HAC"}
+    options = {"criterion": "sequential", "cov_type": "HAC", "alpha": STRICT_ALPHA}
     remedy = Remedy(options, "BreakpointRegressor", ", which allows for dependent errors")
     return finding and replace(finding, remedy=remedy)
 

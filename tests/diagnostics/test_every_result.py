@@ -194,5 +194,5 @@ def test_the_long_tail_of_amounts_is_not_taken_for_outliers(rng):
 
 @pytest.mark.parametrize("result", ["huber", "scores"])
 def test_a_variance_that_changes_over_time_is_named(result):
-    counts = assumptions.cell("variance over time", result, 100, 24, followed=0)
-    assert counts["silent"] <= 1 < counts["warned"]
+    counts = assumptions.cell("variance over time", result, 100, 50, followed=0)
+    assert counts["silent"] <= 2 < counts["warned"]

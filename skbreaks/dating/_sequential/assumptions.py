@@ -104,8 +104,8 @@ def diagnose_tests(
         columns = whitened_basis(model.changing, Whitening(sample.weights)).columns
         by_regressors = variance.heteroskedasticity(residuals, columns)
         unequal = found(by_regressors, variance.changing_variance(residuals, model.tie_edges))
-        # Those factors are means over all rows, and that of a short regime may be twice as much.
-        if unequal and margin < 2 * np.prod([finding.size for finding in unequal]):
+        # Unequal variances raise a statistic by their factors at most.
+        if unequal and margin < np.prod([finding.size for finding in unequal]):
             findings += unequal
             covariance = Covariance("HC3")
     if tests.bootstrap is None:
