@@ -196,3 +196,8 @@ def test_the_long_tail_of_amounts_is_not_taken_for_outliers(rng):
 def test_a_variance_that_changes_over_time_is_named(result):
     counts = assumptions.cell("variance over time", result, 100, 50, followed=0)
     assert counts["silent"] <= 2 < counts["warned"]
+
+
+def test_events_on_a_straight_trend_with_proportional_noise():
+    counts = assumptions.cell("variance with the level", "events", 250, 4)
+    assert counts["silent"] == 0 < counts["mended"] == counts["followed"]

@@ -12,10 +12,12 @@ from skbreaks._diagnostics.counts import mostly_zero
 from skbreaks._diagnostics.dependence import autocorrelation
 from skbreaks._diagnostics.findings import Consequence, Finding, Remedy, Violation
 from skbreaks._diagnostics.messages import Diagnosis
+from skbreaks._diagnostics.omitted_terms import WEIGHTS
 from skbreaks._diagnostics.remedies import LONGER_PERIODS
 from skbreaks._diagnostics.variance import gross_outliers, large_change_of_variance
 from skbreaks._events.estimates import Decomposition
 from skbreaks._events.fit import EventFit
+from skbreaks._linear.least_squares import least_squares
 from skbreaks._support.validate import listing
 from skbreaks.dating._forecast_assumptions import MISLEADING_IMPACT
 
@@ -32,6 +34,7 @@ _TOO_DISCRETE = Consequence(
 )
 _ARBITRARY = Consequence("Some coefficients are arbitrary: {evidence}.")
 _MOST_INFLATION = 1e7  # of a coefficient's variance, beyond which the solver's ridge decides it
+_LEAST_RISE = 2.0  # of a level, for noise in proportion to it to differ from constant noise
 _LEAST_OTHER_VALUES = 5  # fewer are well told as outliers
 
 
@@ -64,6 +67,31 @@ def _unidentified(parts: Decomposition, names: list[str]) -> Finding | None:
     return Finding(Violation.COLLINEARITY, evidence, remedy=Remedy(advice=advice))
 
 
+def _straight_with_proportional_noise(fit: EventFit) -> Finding | None:
+    """Find breaks in a straight trend whose noise grows with it, which neither scale describes."""
+    series = fit.series
+    y = series.in_units(series.response)
+    if not fit.model.breaks or np.ptp(series.weights) or not y.min() > 0:
+        return None
+    design = np.column_stack([np.ones(series.n), series.time, series.points.regressors])
+    level = np.full(series.n, y.mean())
+    for _ in range(3):  # each fit weights the rows by the one before
+        level = design @ least_squares(design / level[:, None], y / level).coef
+        level = np.maximum(level, y.max() / 100)
+    variance = max(np.mean(np.square(y / level - 1)), 1e-300)
+    deviance = series.n * (np.log(2 * np.pi * variance) + 1) + 2 * np.log(level).sum()
+    # As in the search's criterion, a trend counts as two parameters and a scale as one.
+    criterion = deviance + (design.shape[1] + 3) * np.log(series.n)
+    if level.max() < _LEAST_RISE * level.min() or criterion > fit.criterion:
+        return None
+    evidence = (
+        "a straight trend with noise that grows with the level explains as much without a break"
+    )
+    return Finding(
+        Violation.HETEROSKEDASTICITY, evidence, remedy=Remedy({"log": False}, advice=WEIGHTS)
+    )
+
+
 def diagnose_events(
     estimator: Any, fit: EventFit, parts: Decomposition, names: list[str]
 ) -> Diagnosis | None:
@@ -76,6 +104,8 @@ def diagnose_events(
         return Diagnosis(_ARBITRARY, [finding])
     if not fit.innovations.std() > 0.1:  # the fit is as good as exact
         return None
+    if finding := _straight_with_proportional_noise(fit):
+        return Diagnosis(_SPURIOUS, [finding])
     resists_outliers = fit.errors.heavy_tails or "outlier" in kinds
     if not resists_outliers and (finding := gross_outliers(fit.innovations, has_events)):
         return Diagnosis(_FAKED_OR_HIDDEN, [finding], Remedy({"heavy_tails": "auto"}))
