@@ -13,7 +13,7 @@ import numpy as np
 
 from skbreaks._linear.gls import whitened_basis
 from skbreaks._linear.stacks import ratio
-from skbreaks._linear.ties import allowed_cuts, rows_at_times
+from skbreaks._linear.ties import allowed_cuts, time_sums
 from skbreaks._linear.whitening import Whitening
 from skbreaks._models.segmented import SegmentedRegression
 from skbreaks._search.segments.problem import Breaks
@@ -35,10 +35,7 @@ def deviances(
     """Give -2 log-likelihood of (..., n) residuals, as dependent ones if that earns the penalty."""
     n = residuals.shape[-1]
     total = np.square(residuals).sum(axis=-1)
-    sums = residuals
-    if tie_edges is not None:
-        sums = np.add.reduceat(residuals, np.append(0, tie_edges), axis=-1)
-        sums = sums / np.sqrt(rows_at_times(tie_edges, n))
+    sums = time_sums(residuals, tie_edges)
     n_times = sums.shape[-1]
     between = np.square(sums).sum(axis=-1)
     rho = np.maximum(ratio((sums[..., 1:] * sums[..., :-1]).sum(axis=-1), between), 0)

@@ -33,7 +33,6 @@ _MOST_ROWS = 20_000  # that are ranked, which is enough to show what is large en
 # measure how often they warn.
 _LARGE_VARIANCE_RATIO, _LARGE_INFLATION = 5.0, 1.5
 _CLEAR_GAIN = 60.0  # in BIC, which tails cannot fake without showing in the residuals
-_TAILS_LEAD = 0.0  # in BIC, by which Student's t must win
 _GROSS = 8.0  # robust standard deviations
 _SHARE_TO_FAKE, _SHARE_TO_HIDE = 0.2, 0.5  # of the RSS, which outliers need to do that to a break
 
@@ -208,7 +207,7 @@ def breaks_from_heavy_tails(fit: VarianceFit) -> Finding | None:
     student = likelihood_model(Likelihood("student", None), fit.sample, result.spec)
     costs = np.array([student.partition(result.breaks_by_count[count]).cost for count in counts])
     best = int(np.argmin(costs + penalties))
-    if best == len(counts) - 1 or costs[best] + penalties[best] > bic.min() - _TAILS_LEAD:
+    if best == len(counts) - 1 or costs[best] + penalties[best] > bic.min():
         return None
     evidence = f"heavy tails would explain the data better with {show_count(counts[best])}"
     return Finding(Violation.HEAVY_TAILS, evidence, remedy=Remedy({"model": "student"}))

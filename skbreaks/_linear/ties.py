@@ -37,13 +37,12 @@ def time_means(values: np.ndarray, tie_edges: np.ndarray) -> np.ndarray:
 
 def time_sums(residuals: np.ndarray, tie_edges: np.ndarray | None) -> np.ndarray:
     """Give the sum of each time's residuals, scaled to the variance of one if they
-    are independent.
+    are independent. Rows run along the last axis.
     """
     if tie_edges is None:
         return residuals
-    return np.add.reduceat(residuals, np.r_[0, tie_edges]) / np.sqrt(
-        rows_at_times(tie_edges, len(residuals))
-    )
+    sums = np.add.reduceat(residuals, np.r_[0, tie_edges], axis=-1)
+    return sums / np.sqrt(rows_at_times(tie_edges, residuals.shape[-1]))
 
 
 def at_time_ends(values: np.ndarray, tie_edges: np.ndarray | None, n: int) -> np.ndarray:
