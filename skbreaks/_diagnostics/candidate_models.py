@@ -64,7 +64,9 @@ def better_candidate(
         causes[Violation.OMITTED_TREND] = "a trend"
     if best.ar_order:
         causes[Violation.AUTOCORRELATION] = "autocorrelated errors"
-    if best.common_shock:
+    if best.common_shock and fit.sample.is_cross_section:
+        causes[Violation.CLUSTERS] = f"correlated errors in {fit.sample.ties_in_words}"
+    elif best.common_shock:
         causes[Violation.COMMON_SHOCK] = "a shock common to rows that share a time"
     causes = causes or {Violation.FEW_ROWS: "chance, in so few rows,"}
     count = show_count(best.n_breaks)
@@ -80,6 +82,8 @@ def _remedy(best: CandidateModel, sample: Sample, is_automatic: bool) -> Remedy:
     options: dict[str, Any] = {}
     if best.common_shock or (best.ar_order and sample.groups is not None):  # no AR model has those
         options = {"criterion": "sequential", "cov_type": "HAC"}
+        if sample.is_cross_section and not best.ar_order:  # tied rows are resampled together
+            options = {"criterion": "sequential", "pvalue_method": "bootstrap"}
         if best.ar_order and sample.groups is not None:
             options["alpha"] = STRICT_ALPHA
         if best.trend:

@@ -40,8 +40,10 @@ def rare_counts(y: np.ndarray, breaks: Sequence[int]) -> Finding | None:
     return finding.with_detail(", so the counts are too rare to tell a variance")
 
 
-def overdispersed_regimes(fit: GlmFit) -> Finding | None:
+def overdispersed_regimes(fit: SegmentedFit) -> Finding | None:
     """Find overdispersion around the breaks, by a z test of the squared Pearson residuals."""
+    if not isinstance(fit, GlmFit):
+        return None
     model = fit.model
     family = fit.model.family
     if not family.can_be_overdispersed(model.loss.multipliers):
@@ -84,7 +86,7 @@ def overdispersion(
 
 def with_overdispersion(finding: Finding, fit: SegmentedFit) -> list[Finding]:
     """Add overdispersion to another finding, whose remedy stands: it may be the larger fault."""
-    if finding.violation is Violation.OVERDISPERSION or not isinstance(fit, GlmFit):
+    if finding.violation is Violation.OVERDISPERSION:
         return [finding]
     other = overdispersed_regimes(fit)
     return found(finding, other and replace(other, remedy=None))

@@ -13,7 +13,7 @@ from skbreaks._linear.least_squares import least_squares
 from skbreaks._linear.stacks import ratio
 from skbreaks._linear.ties import time_sums
 from skbreaks._sample.sample import Sample
-from skbreaks._sample.time_regressor import is_threshold
+from skbreaks._sample.time_regressor import has_no_clock, is_threshold
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.least_squares_model import LeastSquaresFit
@@ -77,13 +77,14 @@ def autocorrelation_in_groups(residuals: np.ndarray, groups: np.ndarray) -> Find
 
 
 def common_shock(
-    residuals: np.ndarray, tie_edges: np.ndarray | None, n_regimes: int = 1, n_effects: int = 0
+    residuals: np.ndarray, sample: Sample, n_regimes: int = 1, n_effects: int = 0
 ) -> Finding | None:
     """Find a shock that the rows of a time share, by a one-way analysis of variance.
 
     ``n_effects`` further coefficients, such as each unit's, were fitted within the times.
     """
-    if tie_edges is None:
+    tie_edges = sample.tie_edges
+    if tie_edges is None or has_no_clock(sample):
         return None
     between = np.square(time_sums(residuals, tie_edges)).sum()
     df_between = len(tie_edges) + 1 - n_regimes
@@ -96,7 +97,10 @@ def common_shock(
     alpha = 0.01 if df_between > 5 else 0.04  # a few times can give only weak evidence
     if not (inflation > LEAST_INFLATION and special.fdtrc(df_between, df_within, f) < alpha):
         return None
-    detail = f" (their sums have {inflation:.1f} times the variance of independent rows')"
+    detail = f" (the variance of their sums is {inflation:.1f}-fold that of independent rows)"
+    if sample.is_cross_section:
+        evidence = f"the errors of {sample.ties_in_words} are correlated"
+        return Finding(Violation.CLUSTERS, evidence, inflation, detail=detail)
     evidence = "rows that share a time share a common shock"
     return Finding(Violation.COMMON_SHOCK, evidence, inflation, detail=detail)
 
@@ -112,6 +116,8 @@ def autocorrelation_given_terms(
     residuals: np.ndarray, sample: Sample, n_regimes: int = 1
 ) -> Finding | None:
     """Find autocorrelation beside the sample's seasons and effects; in a panel, also by unit."""
+    if has_no_clock(sample):
+        return None
     seasonal, effects = _n_terms(sample)
     if sample.tie_edges is None:
         return autocorrelation(residuals, None, n_regimes, seasonal + effects)
@@ -125,7 +131,7 @@ def common_shock_given_terms(
     residuals: np.ndarray, sample: Sample, n_regimes: int = 1
 ) -> Finding | None:
     """Find a common shock beside the sample's effects."""
-    return common_shock(residuals, sample.tie_edges, n_regimes, _n_terms(sample)[1])
+    return common_shock(residuals, sample, n_regimes, _n_terms(sample)[1])
 
 
 def autocorrelation_beyond_hac(
@@ -166,7 +172,7 @@ def breaks_from_dependence(fit: SegmentedFit) -> Finding | None:
     correlated = fit_autocorrelation(fit)
     if correlated is None and fit.sample.tie_edges is not None and fit.sample.groups is not None:
         correlated = autocorrelation_in_groups(fit.innovations, fit.sample.groups)
-    shock = common_shock(fit.innovations, fit.sample.tie_edges, chosen + 1)
+    shock = common_shock(fit.innovations, fit.sample, chosen + 1)
     if (cause := correlated or shock) is None:
         return None
     counts = [count for count in fit.result.counts if count <= chosen]

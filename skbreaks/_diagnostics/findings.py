@@ -13,6 +13,7 @@ class Violation(Enum):
 
     AUTOCORRELATION = "autocorrelation"
     COMMON_SHOCK = "common shock"
+    CLUSTERS = "correlation among tied rows"  # the same, where the axis need not be time
     UNIT_ROOT = "a near unit root"
     HETEROSKEDASTICITY = "heteroskedasticity"
     CHANGING_VARIANCE = "changing variance"
@@ -34,10 +35,10 @@ class Violation(Enum):
     EXTRAPOLATION = "extrapolation"
     UNEVEN_WEIGHTS = "uneven weights"
     FEW_ROWS = "few rows"
-    FEW_TIMES = "few distinct times"
+    FEW_TIMES = "few distinct values"
 
 
-DEPENDENCE = {Violation.AUTOCORRELATION, Violation.COMMON_SHOCK}
+DEPENDENCE = {Violation.AUTOCORRELATION, Violation.COMMON_SHOCK, Violation.CLUSTERS}
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,10 @@ class Account(NamedTuple):
     def has_terms(self) -> bool:
         return bool(self.scale or self.smooth or self.cycles)
 
+    @property
+    def is_plain_trend(self) -> bool:
+        return self.smooth == "trend" and not (self.scale or self.cycles)
+
 
 @dataclass(frozen=True)
 class _Terms:

@@ -69,7 +69,7 @@ def uneven_weights(weights: np.ndarray | None) -> Finding | None:
     if weights is None:
         return None
     drift = np.abs(np.cumsum(weights - weights.mean())).max() / weights.sum()
-    evidence = "the weights are spread unevenly over time"
+    evidence = "the weights are spread unevenly over the sample"
     return (
         Finding(Violation.UNEVEN_WEIGHTS, evidence, drift) if drift > _MOST_WEIGHT_DRIFT else None
     )

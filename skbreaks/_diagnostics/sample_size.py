@@ -20,6 +20,7 @@ from skbreaks._linear.ties import time_sums
 from skbreaks._models.error_model import FEWEST_SHARED_TIMES
 from skbreaks._models.regression import Regression
 from skbreaks._sample.sample import Sample
+from skbreaks._sample.time_regressor import has_no_clock
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.selection import chosen_by
@@ -40,7 +41,7 @@ _ROWS_FOR_A_VARIANCE = 6  # beyond a regime's coefficients
 def _too_few(count: int, sample: Sample, cov_type: str, where: str = "") -> Finding:
     counts_times = cov_type == "HAC" and sample.n_times < sample.n
     violation = Violation.FEW_TIMES if counts_times else Violation.FEW_ROWS
-    unit = "distinct times" if counts_times else "rows"
+    unit = sample.times_in_words if counts_times else "rows"
     evidence = f"{count} {unit}{where} are too few for the limiting distribution with {cov_type}"
     return Finding(violation, evidence, count)
 
@@ -106,9 +107,9 @@ def too_short_for_chi_squared(
 
 def too_few_times_for_dependence(sample: Sample) -> Finding | None:
     """Find tied rows with too few times for any method to tell a common shock from a break."""
-    if sample.tie_edges is None or sample.n_times >= FEWEST_SHARED_TIMES:
+    if sample.tie_edges is None or sample.n_times >= FEWEST_SHARED_TIMES or has_no_clock(sample):
         return None
-    return Finding(Violation.FEW_TIMES, f"there are only {sample.n_times} distinct times")
+    return Finding(Violation.FEW_TIMES, f"there are only {sample.n_times} {sample.times_in_words}")
 
 
 def beyond_bai_perron_limit(
@@ -120,7 +121,7 @@ def beyond_bai_perron_limit(
     unit = "rows"
     if covariance.kind == "HAC" and sample.tie_edges is not None:
         size = size * sample.n_times / sample.n
-        unit = "distinct time(s)"
+        unit = sample.times_in_words
     needed = q * _ROWS_FOR_A_REGIME[covariance.kind]
     if size < needed * (_CLEARLY_TOO_FEW if clearly and covariance.robust else 1):
         evidence = (

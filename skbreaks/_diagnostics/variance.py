@@ -110,8 +110,8 @@ def changing_variance(residuals: np.ndarray, tie_edges: np.ndarray | None) -> Fi
     if (change := change_of_variance(residuals, tie_edges)) is None:
         return None
     evidence = (
-        "the residuals are heteroskedastic over time (the variance changes "
-        f"{change.factor:.1f}-fold)"
+        f"the residuals are heteroskedastic (the variance changes {change.factor:.1f}-fold along "
+        "the sample)"
     )
     return Finding(Violation.CHANGING_VARIANCE, evidence, change.factor)
 

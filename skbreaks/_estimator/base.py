@@ -11,11 +11,12 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from skbreaks._models.families.table import read_multipliers
 from skbreaks._sample.columns import as_list
 from skbreaks._sample.reading import read_sample
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.seasons import read_seasonal
-from skbreaks._sample.table import Table, read_table
+from skbreaks._sample.table import Table, Vector, named_column, read_table
 from skbreaks._support import validate
 from skbreaks._support.docs import SHARED_DOCS
 from skbreaks._support.storage import from_stored, to_stored
@@ -139,7 +140,29 @@ class Estimator(BaseEstimator):
                 "effects must give names or positions of columns of X, or names of index levels; "
                 f"got {effects!r}."
             )
+        for name, column in self._multiplier_columns().items():
+            if not isinstance(column, str):
+                raise ValueError(
+                    f"The parameter {name} is the name of a column of X; got {column!r}. Give the "
+                    f"values themselves to fit, as in fit(X, y, {name}=...)."
+                )
         self._drops_missing()
+
+    def _multiplier_columns(self) -> dict[str, str]:
+        """Give the parameters ``n_trials`` and ``exposure``, if they name columns of X."""
+        columns = {name: self._input(name) for name in ("n_trials", "exposure")}
+        return {name: column for name, column in columns.items() if column is not None}
+
+    def _read_multipliers(self, family: str, X: Any, y: Any, **given: Any) -> Vector | None:
+        """Give each row's trials or exposure, from the column of X or from the arguments."""
+        for name, column in self._multiplier_columns().items():
+            if given.get(name) is not None:
+                raise ValueError(
+                    f"{name} is given twice: as the column {column!r} of X, and as an argument. "
+                    "Leave one of them out."
+                )
+            given[name] = named_column(X, column, name)
+        return read_multipliers(family, y, **given)
 
     def _options_set(self) -> dict[str, Any]:
         """Give the parameters that are not at their defaults, which a remedy must carry over."""
@@ -157,6 +180,8 @@ class Estimator(BaseEstimator):
             "seasonal": self._input("seasonal"),
             "effects": self._input("effects"),
             "drop_missing": self._drops_missing(),
+            "multiplier_columns": self._multiplier_columns(),
+            "may_use_dates": any(map(self._chooses, {"trend", "seasonal"} & {*self._AUTOMATIC})),
         }
         return read_sample(X, y, **(parameters | options))
 

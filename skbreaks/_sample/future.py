@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skbreaks._sample.containers import is_row_count
+from skbreaks._sample.forgotten_axis import is_uneven
 from skbreaks._sample.layout import read_time_axis
 from skbreaks._sample.new_rows import training_ranks
 from skbreaks._sample.reading import read_regressors
@@ -122,10 +123,10 @@ def warn_of_other_labels(sample: Sample, labels: pd.Index | None, times: pd.Inde
 
 def warn_of_uneven_labels(sample: Sample) -> None:
     """Warn if an index that is not the time axis seems to be one, and skips some times."""
-    if sample.layout.time_source is None and _is_scale(sample.dates):
-        gaps = np.diff(sample.dates)
-        if (gaps > 0).all() and gaps.max() > 1.5 * gaps.min():
-            warn(f"The rows are taken as equally spaced, though their index has gaps. {_BY_INDEX}")
+    if sample.layout.time_source is not None or not _is_scale(sample.dates):
+        return
+    if (np.diff(sample.dates) > 0).all() and is_uneven(sample.dates.to_numpy()):
+        warn(f"The rows are taken as equally spaced, though their index has gaps. {_BY_INDEX}")
 
 
 def row_times(

@@ -1,67 +1,17 @@
 """Signs that the input was not read as its author meant it."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from skbreaks._sample.sample import Sample
-from skbreaks._sample.time_axis import holds_dates
 from skbreaks._support.warn import warn
 
 # Within this range, products of the values neither overflow nor vanish.
 _SMALLEST, _LARGEST = 1e-70, 1e70
-
-
-def warn_of_row_order(labels: pd.Index, order_by: Any, counting: list[str]) -> None:
-    """Warn where there is no time axis, and the index shows that the rows are none either.
-
-    ``counting`` names the terms of the model that count rows.
-    """
-    is_auto = order_by is not None
-    if is_auto and isinstance(labels, pd.MultiIndex) and _warn_of_stacked_rows(labels):
-        return
-    if not labels.is_monotonic_increasing:
-        warn(
-            "There is no time axis, and the index is not increasing: the rows look shuffled, "
-            "and are taken in the order given. Sort them, or name the time axis in order_by."
-        )
-    elif is_auto and counting and len(labels) > 2 and labels.dtype.kind in "iufm":
-        gaps = np.diff(labels.to_numpy())
-        if gaps.max() > 1.5 * gaps.min():
-            warn(
-                f"There is no time axis, so {' and '.join(counting)} "
-                f"count{'s' * (len(counting) == 1)} rows, but the index advances in unequal "
-                'steps. Set order_by="index" if it is the time, or order_by=None to count rows.'
-            )
-
-
-def _warn_of_stacked_rows(index: pd.MultiIndex) -> bool:
-    levels = range(index.nlevels)
-    dated = [i for i in levels if holds_dates(index.levels[i])]
-    # Numbers that start again, as years do for each unit. (year, month) is in order as it stands.
-    is_calendar = _are_years(index.levels[0]) and all(
-        level.dtype.kind in "iu" and level.max() <= 366 for level in index.levels[1:]
-    )
-    numeric = [i for i in levels[1:] if index.levels[i].dtype.kind in "iuf" and not is_calendar]
-    restarting = [i for i in numeric if not index.get_level_values(i).is_monotonic_increasing]
-    if not dated and not restarting:
-        return False
-    years = [i for i in levels if _are_years(index.levels[i])]
-    name = index.names[(dated or years or restarting[::-1])[0]]
-    remedy = "Name the time level with rename_axis and give that name in order_by"
-    if isinstance(name, str):
-        remedy = f"Set order_by={name!r} if that level is the time"
-    warn(
-        f"The {'dates' if dated else 'numbers'} in the MultiIndex are not the time axis: rows are "
-        f"taken in their order, so series stacked one after another count as one. {remedy}, or "
-        "set order_by=None if the order is right."
-    )
-    return True
-
-
-def _are_years(level: pd.Index) -> bool:
-    return bool(level.dtype.kind in "iuf" and level.min() >= 1500 and level.max() <= 2200)
+# The columns of seasons and effects are held in full, several times over, and are factorised.
+_MOST_COMMON_VALUES = 5e7  # rows times columns
+_MOST_COMMON_PRODUCTS = 2e10  # rows times the square of the columns
 
 
 def warn_of_target_in_x(sample: Sample) -> None:
@@ -78,6 +28,35 @@ def warn_of_target_in_x(sample: Sample) -> None:
                 f"The column {sample.names[slot]!r} of X equals y, so the fit is perfect and no "
                 "change can be found. Drop it from X, or leave it out with features=[...]."
             )
+
+
+def warn_of_pivot(sample: Sample, fixed: Sequence[int]) -> None:
+    """Warn of a trend that may change beside a fixed intercept, as if that joined the lines."""
+    if sample.layout.intercept and 0 in fixed and set(sample.along_time) - set(fixed):
+        warn(
+            "With the intercept fixed, the regimes' lines meet at time 0 and not at the break, so "
+            "a change of slope comes with a jump. For lines that meet at the break, use "
+            'KinkRegressor; to let them jump freely, take "intercept" out of fixed.'
+        )
+
+
+def check_common_size(sample: Sample) -> None:
+    """Refuse seasons and effects whose columns would exhaust the memory, or take minutes."""
+    width = sum(term.n_columns for term in sample.terms)
+    most = int(min(_MOST_COMMON_VALUES / sample.n, np.sqrt(_MOST_COMMON_PRODUCTS / sample.n)))
+    if width <= most:
+        return
+    widest = max(sample.terms, key=lambda term: term.n_columns)
+    remedy = 'Ask for fewer harmonics, as in seasonal={"year": 10}'
+    if widest.cycle is None:
+        remedy = (
+            "Only the set of effects with the most labels is absorbed. Merge the labels of "
+            f"{widest.name!r}, or subtract their means from y and X"
+        )
+    raise ValueError(
+        f"The seasons and effects need {width:,} columns, most of them for {widest}, and the limit "
+        f"for {sample.n:,} rows is {most:,}. {remedy}; or aggregate the rows."
+    )
 
 
 def no_rows_error(sample: Sample) -> ValueError:

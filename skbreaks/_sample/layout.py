@@ -1,5 +1,6 @@
 """Finding the time axis and the regressors in X and y."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -107,6 +108,7 @@ def find_layout(
     features: Any,
     trend: bool,
     effects: Any = None,
+    multiplier_columns: Mapping[str, str] | None = None,
 ) -> Layout:
     """Apply the input parameters to X and y."""
     names, n_columns = (None, 0) if table is None else (table.names, table.n_columns)
@@ -115,16 +117,20 @@ def find_layout(
     labelled = tuple(find_column_or_level(key, table, y_index, "effects") for key in keys)
     if len(set(labelled)) < len(labelled):
         raise ValueError(f"effects selects the same labels twice: {effects!r}. List each once.")
+    # The columns that have another part than a regressor's, each with the parameter that says so.
+    taken = dict.fromkeys(labelled, "effects")
+    for parameter, key in (multiplier_columns or {}).items():
+        taken[column_position(key, names, n_columns, parameter)] = parameter
     if features is None:
-        positions = [i for i in range(n_columns) if i != time and i not in labelled]
+        positions = [i for i in range(n_columns) if i != time and i not in taken]
     else:
         positions = [column_position(k, names, n_columns, "features") for k in as_list(features)]
         if len(set(positions)) < len(positions):
             raise ValueError(f"features selects a column twice: {features!r}. List each once.")
-        if table is not None and (both := [i for i in positions if i in labelled]):
+        if table is not None and (both := [i for i in positions if i in taken]):
             raise ValueError(
-                f"{table.describe(both[0])} is in both features and effects. Labels are no "
-                "regressors: take it out of one of them."
+                f"{table.describe(both[0])} is in both features and {taken[both[0]]}, which makes "
+                "it no regressor. Take it out of one of them."
             )
     values = _time_values(source, time, table, y_index)[0]
     calendar_days = source is not None and holds_calendar_days(values)

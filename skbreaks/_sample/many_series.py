@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skbreaks._sample.columns import as_list, column_position
-from skbreaks._sample.containers import as_container
+from skbreaks._sample.containers import as_container, series_of_cube
 from skbreaks._sample.layout import date_columns, find_layout, read_time_axis, row_labels
 from skbreaks._sample.positions import rows_in, rows_through
 from skbreaks._sample.table import Table, Vector, check_paired, missing_error, read_table
@@ -46,6 +46,7 @@ def _frames(Y: Any, X: Any, order_by: Any, labels: list[Any]) -> tuple[pd.DataFr
 
 def read_wide(Y: Any, X: Any, order_by: Any, effects: Any) -> tuple[list[Block], pd.Index]:
     """Give a column for each series as one block, and the series' names."""
+    Y = series_of_cube(Y, order_by)
     if as_container(Y, "Y")[0].ndim == 1:
         raise ValueError(
             "Y is a single column. For a long table, name the column or index level that tells "

@@ -1,5 +1,6 @@
 """Building a Sample from X and y."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,9 +10,9 @@ import pandas as pd
 from skbreaks._sample import input_problems, term_coordinates
 from skbreaks._sample.columns import unique_name
 from skbreaks._sample.containers import is_row_count
+from skbreaks._sample.forgotten_axis import warn_of_forgotten_axis
 from skbreaks._sample.layout import find_layout, read_time_axis, row_labels
 from skbreaks._sample.sample import Layout, Sample
-from skbreaks._sample.seasons import read_seasonal
 from skbreaks._sample.table import (
     Table,
     Vector,
@@ -42,10 +43,14 @@ def read_sample(
     labels_allowed: bool = False,
     target_optional: bool = False,
     multipliers: Vector | None = None,
+    multiplier_columns: Mapping[str, str] | None = None,
+    may_use_dates: bool = False,
 ) -> Sample:
     """Give the sample of a fit.
 
     ``multipliers`` is a further value for each row, whose missing values count like y's.
+    ``multiplier_columns`` names, by parameter, the columns that hold those and are no regressors.
+    ``may_use_dates`` if the estimator goes on to seek a trend or a season.
     """
     table = None if X is None else read_table(X)
     if y is None and target_optional and table is not None:
@@ -71,13 +76,10 @@ def read_sample(
         features=features,
         trend=trend,
         effects=effects,
+        multiplier_columns=multiplier_columns,
     )
     if layout.time_source is None:
         dates = _labels(table, target, 0)
-        counting = (["the trend"] if trend else []) + (
-            ["the seasonal cycle"] if read_seasonal(seasonal) else []
-        )
-        input_problems.warn_of_row_order(dates, order_by, counting)
     else:
         dates = read_time_axis(
             layout, table, target.index, drop_missing=drop_missing, labels_allowed=labels_allowed
@@ -92,6 +94,10 @@ def read_sample(
     sample = _assemble(layout, regressors, target, dates, coordinates, weights)
     if terms:
         sample = replace(sample, terms=terms)
+    if layout.time_source is None:
+        warn_of_forgotten_axis(
+            sample, table, is_auto=order_by is not None, may_use_dates=may_use_dates
+        )
     if lagged_target:
         sample = _with_lagged_target(sample)
     if not sample.n:
@@ -150,7 +156,9 @@ def with_fitted_terms(sample: Sample) -> Sample:
                 f"In {parameter}, {term} has an effect for each of the n_samples={sample.n} rows, "
                 f"which leaves nothing to fit. Give more rows, or take it out of {parameter}."
             )
-    return replace(sample, terms=terms)
+    sample = replace(sample, terms=terms)
+    input_problems.check_common_size(sample)
+    return sample
 
 
 def read_target(table: Table | None, y: Any, drop_missing: bool) -> Vector:

@@ -202,11 +202,40 @@ class Sample:
         ordered = values if self.order is None else values[self.order]
         return ordered if self.used is None else ordered[self.used]
 
+    @cached_property
+    def is_cross_section(self) -> bool:
+        """Whether the rows are tied on a numeric column, and yet form no panel.
+
+        A panel has effects, or mostly the same number of rows at each value. Any other such column
+        need not be time, so messages call it by its name.
+        """
+        layout = self.layout
+        is_numeric_column = layout.time_column is not None and self.dates.dtype.kind in "iuf"
+        if self.tie_edges is None or layout.effects or not is_numeric_column:
+            return False
+        sizes = np.unique(self.dates.dropna(), return_counts=True)[1]
+        return bool(np.bincount(sizes).max() < len(sizes) / 2)
+
+    @property
+    def axis_name(self) -> str:
+        """How a message names the column that orders the rows."""
+        return repr(self.dates.name) if isinstance(self.dates.name, str) else "order_by"
+
+    @property
+    def times_in_words(self) -> str:
+        """How a message names the axis's distinct values."""
+        return f"distinct values of {self.axis_name}" if self.is_cross_section else "distinct times"
+
+    @property
+    def ties_in_words(self) -> str:
+        """How a message names the rows that are tied."""
+        shared = f"a value of {self.axis_name}" if self.is_cross_section else "a time"
+        return f"rows that share {shared}"
+
     def refuse_ties(self, subject: str, remedy: str = "") -> None:
         """Raise unless every row has a time of its own."""
         if self.tie_edges is not None:
             raise ValueError(
-                f"{subject} needs distinct times, but rows are tied on the time axis "
-                f"({self.n_times} distinct values in {self.n} rows). Aggregate the rows "
-                f"that share a time{remedy}."
+                f"{subject} needs {self.times_in_words}, but rows are tied ({self.n_times} "
+                f"distinct values in {self.n} rows). Aggregate the {self.ties_in_words}{remedy}."
             )

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from skbreaks._sample.columns import as_list
-from skbreaks._sample.steps import DAY, YEAR, Step, find_step, moments
+from skbreaks._sample.cycle_lengths import cycle_of_length, length_error
+from skbreaks._sample.steps import CALENDAR, DAY, Step, find_step, moments, steps_in
 from skbreaks._sample.time_axis import describe_times
 from skbreaks._support import validate
 from skbreaks._support.storage import record
 from skbreaks._support.warn import warn
 
-CALENDAR = {"year": YEAR, "week": 7 * DAY, "day": DAY}
+# Two years without a leap day, or of 52 weeks each, fall just short of two mean years.
+TWICE = 1.99
 _MOST_PLACES, _HARMONICS = 24, 3
 # Not the calendar module's names, which depend on the locale.
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
@@ -85,15 +87,20 @@ def read_seasonal(seasonal: Any) -> list[tuple[str | float, int | None]]:
     cycles: list[tuple[str | float, int | None]] = []
     for cycle, harmonics in pairs:
         is_name = isinstance(cycle, str) and cycle.lower() in CALENDAR
-        if not (is_name or (validate.is_number(cycle) and 2 <= cycle < np.inf)):
-            raise ValueError(
-                f"A cycle in seasonal must be {validate.listing(CALENDAR)} or a length of "
-                f"at least 2 steps; got {cycle!r}. It is the time after which the pattern "
-                "repeats: 'year' or 12 for monthly data."
-            )
+        if not (is_name or (validate.is_number(cycle) and 0 < cycle < np.inf)):
+            raise length_error(cycle)
         harmonics = validate.optional_count("A number of harmonics in seasonal", harmonics, 1)
-        cycles.append((cycle.lower() if is_name else float(cycle), harmonics))
+        cycles.append((cycle.lower() if is_name else cycle, harmonics))
     return cycles
+
+
+def covered_cycles(dates: pd.Index, ends: pd.Index, least_years: float = TWICE) -> list[str]:
+    """Give the calendar's cycles that the dates resolve, and that pass twice between two ends."""
+    step = find_step(dates)
+    covered = np.ptp(step.count(moments(ends, step.local))) + 1
+    lengths = {name: steps_in(name, step) for name in CALENDAR}
+    needed = dict.fromkeys(CALENDAR, TWICE) | {"year": least_years}
+    return [name for name, length in lengths.items() if 2 <= length <= covered / needed[name]]
 
 
 def find_cycles(seasonal: Any, times: pd.Index | None) -> list[Cycle]:
@@ -124,12 +131,6 @@ def _spells_dates(times: pd.Index) -> bool:
     return bool(are_months.all() and np.ptp(months) > 1 and np.ptp(numbers) > 12)
 
 
-def steps_in(name: str, step: Step) -> float:
-    """Say how many steps a calendar cycle has."""
-    length = CALENDAR[name] / step.seconds
-    return float(round(length)) if abs(length - round(length)) < 1e-9 * length else length
-
-
 def _cycle(cycle: str | float, harmonics: int | None, step: Step, times: pd.Index | None) -> Cycle:
     calendar: str | None
     if isinstance(cycle, str):
@@ -138,14 +139,13 @@ def _cycle(cycle: str | float, harmonics: int | None, step: Step, times: pd.Inde
         step, length = _calendar_cycle(cycle, step, times)
     else:
         name = f"cycle_{cycle:g}"
-        calendar = _calendar_of_length(cycle, step)
-        length = cycle
-        if calendar is None and times is not None:
-            step = _from_first_row(step, length, times)
+        step, length, calendar = cycle_of_length(cycle, step, times)
     has_places = step.on_grid and length.is_integer()
     most = int(length // 2) if step.on_grid else None
     if harmonics is None:
-        few = has_places and length <= _MOST_PLACES
+        # The rows of a working day or week take only some of its places.
+        n_places = length if isinstance(cycle, str) or cycle < 2 else cycle
+        few = has_places and n_places <= _MOST_PLACES
         harmonics = 0 if few else min(_HARMONICS, most or _HARMONICS)
     elif most is not None and harmonics > most:
         raise ValueError(
@@ -162,7 +162,7 @@ def _calendar_cycle(name: str, step: Step, times: pd.Index | None) -> tuple[Step
         raise ValueError(
             f"seasonal={name!r} needs a time axis of dates or periods, but {found}. Give the "
             "cycle's length in steps, such as seasonal=12, or put the dates in the index or in a "
-            "column named in order_by."
+            "column named in order_by. Dates as text need pd.to_datetime."
         )
     if steps_in(name, step) < 2:
         usable = [other for other in CALENDAR if steps_in(other, step) >= 2]
@@ -176,29 +176,3 @@ def _calendar_cycle(name: str, step: Step, times: pd.Index | None) -> tuple[Step
         unit, size = ("day", step.seconds / DAY) if step.unit != "second" else ("second", step.size)
         step = replace(step, unit=unit, size=size, origin=0.0, offset=0.0)
     return step, steps_in(name, step)
-
-
-def _calendar_of_length(length: float, step: Step) -> str | None:
-    if step.unit in ("row", "number"):
-        return None
-    if not step.on_grid:
-        raise ValueError(
-            f"seasonal={length:g} counts steps of the time axis, but these times are irregular "
-            f"and have none. Name the cycle ({validate.listing(CALENDAR)}), or round the times."
-        )
-    if step.unit == "business day" and (length == 7 or 364 <= length <= 366):
-        warn(
-            f"seasonal={length:g} counts business days, since the time axis has no weekends. "
-            f"For the calendar's cycle, use seasonal={'week' if length == 7 else 'year'!r}."
-        )
-    whole = (name for name in CALENDAR if length.is_integer() and steps_in(name, step) == length)
-    return next(whole, None)
-
-
-def _from_first_row(step: Step, length: float, times: pd.Index) -> Step:
-    """Give the step, counted so that the first row has place 0."""
-    if step.unit == "second" and not length.is_integer():
-        step = replace(step, local=False)  # a tide does not change with the clocks
-    first = float(np.rint(np.nanmin(step.count(moments(times, step.local)))))
-    scale = step.size if step.unit in ("day", "second") else 1.0
-    return replace(step, offset=step.offset + first * scale)

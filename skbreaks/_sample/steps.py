@@ -10,6 +10,7 @@ from skbreaks._support.storage import record
 
 DAY = 86400.0
 YEAR = 365.2425 * DAY
+CALENDAR = {"year": YEAR, "week": 7 * DAY, "day": DAY}
 _MONDAY = np.datetime64("1970-01-05")
 _MONTHS_IN_PERIOD = {"M": 1, "Q": 3, "Y": 12}
 # How far, in steps, a time may be from its place: a late reading, a Friday moved to Thursday.
@@ -123,6 +124,17 @@ def find_step(times: pd.Index) -> Step:
     return step
 
 
+def steps_in(name: str, step: Step) -> float:
+    """Say how many steps a calendar cycle has."""
+    length = CALENDAR[name] / step.seconds
+    return float(round(length)) if abs(length - round(length)) < 1e-9 * length else length
+
+
+def covered_steps(step: Step, times: pd.Index) -> np.ndarray:
+    """Give the distinct times, in order, as counts of the step."""
+    return np.unique(step.count(moments(times.dropna().unique(), step.local)))
+
+
 def _seconds(dates: np.ndarray, origin: float) -> np.ndarray:
     whole = dates.astype("M8[s]")
     return whole.astype(np.int64) - origin + (dates - whole) / np.timedelta64(1, "s")
@@ -138,6 +150,8 @@ def _calendar_step(dates: np.ndarray) -> Step:
     numbers = (days - monday).astype(float)
     size = _spacing(seconds - seconds[0], _round_durations(np.diff(seconds)))
     by_the_clock = size is not None and size > DAY and size % DAY and np.ptp(seconds % DAY)
+    # London's midnights, stored in UTC, fall on the day before in summer.
+    by_the_clock = by_the_clock or (size == DAY and np.ptp(seconds % DAY) >= DAY - 3600)
     if np.diff(numbers).all() and not by_the_clock:
         size = _spacing(numbers - numbers[0], [YEAR / 24 / DAY]) or 1.0
         if size == 1 and numbers[-1] >= 7 and np.is_busday(days).all():

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
+from skbreaks._sample.columns import column_position
 from skbreaks._sample.containers import as_container
 from skbreaks._support.warn import warn
 
@@ -91,6 +92,15 @@ def read_table(X: Any, name: str = "X") -> Table:
             f"{name}.columns = {name}.columns.astype(str)."
         )
     return Table(data, [str(label) for label in data.columns] if any(are_text) else None, index)
+
+
+def named_column(X: Any, key: str, parameter: str) -> np.ndarray | pd.Series:
+    """Give the column of X that a parameter names."""
+    if X is None:
+        raise ValueError(f"{parameter} names the column {key!r}, so X must be given, and have it.")
+    table = read_table(X)
+    column = table.column(column_position(key, table.names, table.n_columns, parameter))
+    return np.asarray(as_numbers(column, f"Column {key!r}")) if table.index is None else column
 
 
 def read_vector(values: Any, name: str = "y") -> Vector:

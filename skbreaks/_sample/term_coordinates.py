@@ -9,13 +9,10 @@ import pandas as pd
 from skbreaks._sample.columns import unique_name
 from skbreaks._sample.layout import index_with_level
 from skbreaks._sample.sample import Layout, Sample
-from skbreaks._sample.seasons import CALENDAR, find_cycles, steps_in
-from skbreaks._sample.steps import Step, find_step, moments
+from skbreaks._sample.seasons import TWICE, covered_cycles, find_cycles
+from skbreaks._sample.steps import CALENDAR, Step, covered_steps, find_step, moments, steps_in
 from skbreaks._sample.table import Table, missing_error
 from skbreaks._sample.terms import Term, common_columns, match_labels, read_labels, unseen_error
-
-# Two years without a leap day, or of 52 weeks each, fall just short of two mean years.
-_TWICE = 1.99
 
 
 def _labels_of(source: int | str, table: Table | None, y_index: pd.Index | None) -> Any:
@@ -105,7 +102,7 @@ def absent_error(term: Term) -> ValueError:
     )
 
 
-def calendar_cycles(sample: Sample, least_years: float = _TWICE) -> list[str]:
+def calendar_cycles(sample: Sample, least_years: float = TWICE) -> list[str]:
     """Give those of "year", "week" and "day" that the axis resolves and the used rows cover twice.
 
     ``least_years`` can ask for less of a year.
@@ -115,12 +112,8 @@ def calendar_cycles(sample: Sample, least_years: float = _TWICE) -> list[str]:
         dates, pd.DatetimeIndex | pd.PeriodIndex
     ):
         return []
-    step = find_step(dates)
-    ends = moments(dates.take(sample.among_all_rows(np.array([0, sample.n - 1]))), step.local)
-    covered = np.ptp(step.count(ends)) + 1
-    lengths = {name: steps_in(name, step) for name in CALENDAR}
-    needed = dict.fromkeys(CALENDAR, _TWICE) | {"year": least_years}
-    return [name for name, length in lengths.items() if 2 <= length <= covered / needed[name]]
+    ends = dates.take(sample.among_all_rows(np.array([0, sample.n - 1])))
+    return covered_cycles(dates, ends, least_years)
 
 
 def cycles_along_trend(sample: Sample, least_years: float) -> dict[str, tuple[float, float]]:
@@ -153,9 +146,10 @@ def future_steps(sample: Sample, count: int) -> FutureSteps:
     terms = [term for term in sample.terms if term.cycle is not None]
     times = None if sample.layout.time_source is None else sample.dates.dropna()
     step = Step("row") if times is None else find_step(times)
-    past = np.arange(2.0) if times is None else np.unique(step.count(moments(times, step.local)))
+    past = np.arange(2.0) if times is None else covered_steps(step, times)
     gaps = np.diff(past) if len(past) > 1 else np.ones(1)
-    pace = 1.0 if np.median(gaps) < 1.5 else gaps.mean()
+    has_idle_places = any(_has_idle_places(term, step) for term in terms)
+    pace = 1.0 if np.median(gaps) < 1.5 or has_idle_places else gaps.mean()
     for spare in (1, 2, 8, 64):
         steps = np.rint(np.arange(1, spare * count + 1) * pace)
         coordinates = np.empty((len(steps), len(terms)))
@@ -171,6 +165,13 @@ def future_steps(sample: Sample, count: int) -> FutureSteps:
             break
     rows = np.resize(np.flatnonzero(known), count)
     return FutureSteps(step, float(pace), steps[rows], coordinates[rows])
+
+
+def _has_idle_places(term: Term, step: Step) -> bool:
+    """Say whether some of the axis's steps never have a row, as Tuesdays may not."""
+    if term.cycle is None or term.seen is None or term.cycle.step.size != step.size:
+        return False
+    return len(term.seen) < term.cycle.length
 
 
 def future_terms(sample: Sample, count: int) -> tuple[np.ndarray | None, np.ndarray]:

@@ -80,6 +80,16 @@ def _parse_text(objects: np.ndarray, subject: str) -> pd.Index:
     return _from_objects(objects, zoned, subject, format="ISO8601", utc=len(offsets) > 1)
 
 
+def dates_in_text(labels: pd.Index) -> pd.Index | None:
+    """Give the dates that an index spells in ISO 8601, if it does."""
+    if not (isinstance(labels[0], str) and _ISO_8601.fullmatch(labels[0])):
+        return None
+    try:
+        return read_times(labels, "The index")
+    except (TypeError, ValueError):
+        return None
+
+
 def _objects(values: Any) -> np.ndarray:
     objects = np.array(values, dtype=object)
     objects[pd.isna(objects)] = None
@@ -192,5 +202,9 @@ def elapsed(times: pd.Index, training: pd.Index) -> np.ndarray:
     if isinstance(times, pd.PeriodIndex):
         return np.where(times.isna(), np.nan, (times.asi8 - training.min().ordinal) / times.freq.n)
     if isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex):
-        return np.asarray((times - training.min()).to_numpy() / np.timedelta64(1, "D"), dtype=float)
+        try:
+            durations = times - training.min()
+        except OverflowError:  # a duration in nanoseconds reaches only 292 years
+            durations = times.as_unit("us") - training.min().as_unit("us")
+        return np.asarray(durations.to_numpy() / np.timedelta64(1, "D"), dtype=float)
     return times.to_numpy(dtype=float)

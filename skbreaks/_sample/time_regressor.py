@@ -8,18 +8,20 @@ import numpy as np
 import pandas as pd
 
 from skbreaks._sample.columns import as_list, column_position, is_keyword, unique_name
-from skbreaks._sample.containers import is_row_count
+from skbreaks._sample.containers import is_row_count, labels_of
 from skbreaks._sample.layout import date_columns, find_column_or_level, row_labels
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.table import Table, read_table
 from skbreaks._sample.time_axis import elapsed, holds_dates
 from skbreaks._support.warn import warn
 
+_DAYS_IN_NANOSECONDS = pd.Timedelta.max.days  # the longest duration that they can hold
+
 
 def find_variable(X: Any, y: Any, order_by: Any, features: Any, effects: Any) -> tuple[Any, Any]:
     """``order_by`` with "auto" resolved, and ``features`` without the variable."""
     table = None if X is None else read_table(X)
-    y_index = y.index if isinstance(y, pd.Series | pd.DataFrame) else None
+    y_index = labels_of(y)
     names, width = (None, 0) if table is None else (table.names, table.n_columns)
     keys = [] if features is None else as_list(features)
     named = [column_position(key, names, width, "features") for key in keys]
@@ -87,10 +89,15 @@ def at_elapsed(
     if not isinstance(training, pd.DatetimeIndex | pd.TimedeltaIndex):
         return pd.Index(trend, dtype=float, name=training.name)
     # Digits far below the axis's own step would only be noise to a reader.
-    days = (training.max() - training.min()) / pd.Timedelta(days=1)
+    days = np.nanmax(elapsed(training, training))
     unit = "s" if days >= 1 else training.unit
     steps = rounding(trend * (pd.Timedelta(days=1) / pd.Timedelta(1, unit)))
-    return (training.min() + pd.TimedeltaIndex(steps.astype(f"m8[{unit}]"))).rename(training.name)
+    durations = pd.TimedeltaIndex(steps.astype(f"m8[{unit}]"))
+    if days > _DAYS_IN_NANOSECONDS:
+        times = (training.min().as_unit("us") + durations).as_unit(training.unit)
+    else:
+        times = training.min() + durations
+    return times.rename(training.name)
 
 
 def is_threshold(sample: Sample) -> bool:
@@ -105,7 +112,20 @@ def is_threshold(sample: Sample) -> bool:
     if sample.dates.dtype.kind not in "iuf" or (np.diff(sample.order) == -1).mean() > 0.9:
         return False
     gaps = np.diff(np.unique(sample.dates.dropna()))
-    return bool(len(gaps) and np.isclose(gaps, np.median(gaps), rtol=0.1, atol=0).mean() < 0.5)
+    if not len(gaps):
+        return False
+    # A rounded measurement, such as horsepower, mostly advances by 1 too, but has sparse tails.
+    least_regular = 0.75 if sample.is_cross_section else 0.5
+    return bool(np.isclose(gaps, np.median(gaps), rtol=0.1, atol=0).mean() < least_regular)
+
+
+def has_no_clock(sample: Sample) -> bool:
+    """Say whether the order is certainly not that of time, so that no dependence can follow it.
+
+    A regressor that came sorted, or that orders a panel, may well be the year.
+    """
+    is_panel = sample.tie_edges is not None and not sample.is_cross_section
+    return sample.order is not None and not is_panel and is_threshold(sample)
 
 
 def can_trend(sample: Sample) -> bool:

@@ -120,7 +120,7 @@ def spec_for(
 
 def why_no_break_fits(sample: Sample, spec: ModelSpec) -> str:
     """Give the reason that the sample admits no break at all, and the remedy."""
-    ties = "" if sample.tie_edges is None else " without separating rows that share a time"
+    ties = "" if sample.tie_edges is None else f" without separating {sample.ties_in_words}"
     shared = len(spec.fixed) + len(spec.common) + spec.n_absorbed + spec.ar_order
     return (
         f"The sample is too short for any break: n_samples={sample.n} cannot be split into two "

@@ -33,6 +33,10 @@ seasonal : str, float, list or dict, default=None
 effects : str, int or list, default=None
     Columns or index levels of labels, such as stores. Each label gets its own intercept, common
     to all regimes. They are not regressors, and need no encoding.""",
+    "multiplier_columns": """\
+n_trials, exposure : str, default=None
+    The column of X that holds each row's trials or exposure, in place of that argument of ``fit``.
+    It is no regressor, and follows its rows through any split of the data.""",
     "weights": """\
 weights : array-like of shape (n_samples,), default=None
     Precisions: a row's error variance is proportional to 1 / weight. Their scale does not

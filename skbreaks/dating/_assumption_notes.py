@@ -33,7 +33,7 @@ def _beyond_bai(fit: SegmentedFit, method: str) -> Finding | None:
         return None
     names = [fit.sample.names[j] for j in fit.result.spec.changing]
     if trending := regressors.trending_columns(fit.model.changing, names):
-        evidence = f"regressors that trend with the time axis ({listing(trending)})"
+        evidence = f"regressors that trend ({listing(trending)})"
         return Finding(Violation.TRENDING_REGRESSOR, evidence)
     if fit.model.ar_order:
         return Finding(Violation.AUTOCORRELATION, "AR errors")

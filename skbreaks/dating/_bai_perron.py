@@ -13,6 +13,7 @@ from skbreaks._diagnostics.sample_size import beyond_bai_perron_limit
 from skbreaks._estimator.base import SignificanceTest, public
 from skbreaks._estimator.facts import sample_facts, verdict
 from skbreaks._linear.covariance import Covariance, check_covariance, read_covariance
+from skbreaks._sample.input_problems import warn_of_pivot
 from skbreaks._segment_models.least_squares_model import LeastSquaresModel
 from skbreaks._segment_models.regime_coefficients import fit_segments
 from skbreaks._segment_models.search_result import SearchResult
@@ -205,6 +206,7 @@ class BaiPerronTest(SignificanceTest):
         self._check_parameters()
         sample = self._read(X, y, weights=weights)
         spec = resolve_spec(sample, self.min_size, self.fixed)
+        warn_of_pivot(sample, spec.fixed)
         if not spec.most_breaks:
             raise ValueError(why_no_break_fits(sample, spec))
         most = min(int(self.max_breaks), spec.most_breaks)

@@ -11,7 +11,6 @@ from skbreaks._diagnostics.findings import Consequence, Finding, Remedy
 from skbreaks._diagnostics.messages import Diagnosis
 from skbreaks._diagnostics.remedies import NO_OPTION, events_or
 from skbreaks._segment_models.fit import SegmentedFit
-from skbreaks._segment_models.glm_model import GlmFit
 
 MISLEADING_IMPACT = Consequence(
     "The impact may mislead: before the intervention, {evidence}.", "May mislead: {evidence}"
@@ -25,10 +24,6 @@ def _events(fit: SegmentedFit) -> Remedy:
     return events_or(NO_OPTION, fit.sample, [], ", which allows for that")
 
 
-def _overdispersion(fit: SegmentedFit) -> Finding | None:
-    return counts.overdispersed_regimes(fit) if isinstance(fit, GlmFit) else None
-
-
 def _changing_variance(fit: SegmentedFit) -> Finding | None:
     if fit.model.regimes_are_separate and fit.breaks and not fit.has_link:
         return None  # the last regime has its own
@@ -39,7 +34,7 @@ def _changing_variance(fit: SegmentedFit) -> Finding | None:
 CHECKS: list[Callable[[SegmentedFit], Finding | None]] = [
     segmented_fits.term_beside_changes,
     dependence.fit_dependence,
-    _overdispersion,
+    counts.overdispersed_regimes,
     _changing_variance,
 ]
 

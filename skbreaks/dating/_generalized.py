@@ -8,9 +8,12 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skbreaks._estimator.base import public
-from skbreaks._models.families.table import FAMILIES, check_response, read_multipliers, restricts_y
+from skbreaks._models.families.table import FAMILIES, check_response, restricts_y
 from skbreaks._models.segmented import by_row
+from skbreaks._sample.containers import labels_of
+from skbreaks._sample.new_rows import training_frame
 from skbreaks._sample.sample import Sample
+from skbreaks._sample.table import check_paired, check_values
 from skbreaks._segment_models.by_family import likelihood_model, model_class
 from skbreaks._segment_models.criteria import PENALTIES
 from skbreaks._segment_models.date_intervals import DateIntervals
@@ -61,6 +64,7 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
     {trend}
     {seasonal}
     {effects}
+    {multiplier_columns}
 
     Attributes
     ----------
@@ -116,6 +120,8 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
         seasonal: Any = None,
         effects: Any = None,
         missing: str = "raise",
+        n_trials: str | None = None,
+        exposure: str | None = None,
     ) -> None:
         self.model = model
         self.n_breaks = n_breaks
@@ -133,6 +139,8 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
         self.seasonal = seasonal
         self.effects = effects
         self.missing = missing
+        self.n_trials = n_trials
+        self.exposure = exposure
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -168,12 +176,12 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
         Returns
         -------
         GeneralizedBreakpointRegressor
-            This estimator, fitted. ``fitted_values_`` include the trials or the exposure, and
-            ``predict`` gives the mean for one trial or one unit.
+            This estimator, fitted. ``fitted_values_`` include the trials or the exposure. So does
+            ``predict`` if they are a column of X; otherwise it gives the mean for a size of 1.
         """
         self._check_parameters()
         name = validate.choice("model", self.model, FAMILIES)
-        given = read_multipliers(name, y, n_trials=n_trials, exposure=exposure)
+        given = self._read_multipliers(name, X, y, n_trials=n_trials, exposure=exposure)
         sample = self._read(X, y, weights=weights, multipliers=given)
         multipliers = None if given is None else sample.gather(given.values)
         check_response(name, sample, np.ones(sample.n) if multipliers is None else multipliers)
@@ -278,23 +286,45 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
         pandas.DataFrame
             ``lower`` and ``upper``, on X's index.
         """
-        sizes = self._multipliers(
-            len(self._rows_in(X, segment).regime), weights, n_trials, exposure
-        )
+        n_rows = len(self._rows_in(X, segment).regime)
+        sizes = self._sizes(X, n_rows, weights, n_trials=n_trials, exposure=exposure)
         return self._prediction_table(X, level, weights, segment, sizes)
 
-    def _multipliers(self, n_rows: int, weights: Any, n_trials: Any, exposure: Any) -> Any:
-        """Read new rows' sizes, and warn of weights that the model has no use for."""
+    def predict(self, X: Any, segment: int | None = None) -> np.ndarray:
+        """Predict each row's mean with its regime's coefficients.
+
+        Parameters
+        ----------
+        X, segment
+            As in :meth:`BreakpointRegressor.predict`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The expected responses if a column of X holds the trials or the exposure, and otherwise
+            the means for one trial or one unit.
+        """
+        means = super().predict(X, segment)
+        return means * self._sizes(X, len(means), None)
+
+    def _sizes(self, X: Any, n_rows: int, weights: Any, **given: Any) -> Any:
+        """Read new rows' trials or exposure, and warn of weights that the model has no use for."""
         name = self._likelihood().name
         if weights is not None and FAMILIES[name].has_fixed_dispersion:
             warn(f"weights is ignored: it has no effect on a {name} model's new observations.")
-        given = read_multipliers(name, np.zeros(n_rows), n_trials=n_trials, exposure=exposure)
-        if given is not None and len(given.values) != n_rows:
+        sizes = self._read_multipliers(name, X, np.zeros(n_rows), **given)
+        if sizes is None:
+            return 1.0
+        if len(sizes.values) != n_rows:
             raise ValueError(
-                f"{given.name} has {len(given.values)} values for {n_rows} rows. Give one for each "
+                f"{sizes.name} has {len(sizes.values)} values for {n_rows} rows. Give one for each "
                 "row, or one number for all."
             )
-        return 1.0 if given is None else given.values
+        is_training = X is None and n_rows == len(self._sample.target)
+        labels = training_frame(self._sample).index if is_training else labels_of(X)
+        check_paired(n_rows, labels, sizes, f"the rows and {sizes.name}")
+        check_values(sizes.values, sizes.name, self._drops_missing())
+        return sizes.values
 
     def forecast(
         self,
@@ -330,15 +360,17 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
         [[0.9, 0.0, 3.0]]
         """
         rows, times = self._later_rows(X, steps)
-        sizes = self._multipliers(len(times), weights, n_trials, exposure)
+        sizes = self._sizes(X, len(times), weights, n_trials=n_trials, exposure=exposure)
         if n_trials is None and exposure is None and (name := self._size_in_fit()):
             warn(f"The fit had {name}, but these rows have none, so the forecast is for {name}=1.")
-        return self._forecast(rows, times, level, weights, sizes)
+        return self._forecast(X, rows, times, level, weights, sizes)
 
     def _size_in_fit(self) -> str | None:
         """Name the argument that gave the rows sizes other than 1, if any did."""
         likelihood = self._likelihood()
         if likelihood.multipliers is None or (likelihood.multipliers == 1).all():
+            return None
+        if self._multiplier_columns():
             return None
         return FAMILIES[likelihood.name].multiplier_name
 
@@ -350,7 +382,7 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
         X : array-like of shape (n_samples, n_features) or None
             The rows.
         y : array-like of shape (n_samples,)
-            Their responses, per trial or per unit of exposure.
+            Their responses; per trial or per unit of exposure, unless a column of X holds those.
         sample_weight : array-like of shape (n_samples,), default=None
             Their weights in the score.
 
@@ -360,7 +392,10 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
             The coefficient of determination.
         """
         if size := self._size_in_fit():
-            warn(f"score compares y with the mean for a size of 1, so it must be given y / {size}.")
+            warn(
+                f"score compares y with the mean for a size of 1, so it must be given y / {size}. "
+                f"To score the counts, name a column of X in the estimator's parameter {size}."
+            )
         return super().score(X, y, sample_weight)
 
     def __sklearn_tags__(self) -> Tags:

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
+
 from skbreaks._diagnostics import counts, dependence, segmented_fits, variance
 from skbreaks._diagnostics.findings import Consequence, Finding, Remedy, Violation
 from skbreaks._diagnostics.messages import Diagnosis
@@ -11,17 +13,17 @@ from skbreaks._diagnostics.remedies import NO_OPTION
 from skbreaks._linear.gls import whitened_basis
 from skbreaks._linear.whitening import Whitening
 from skbreaks._segment_models.fit import SegmentedFit
-from skbreaks._segment_models.glm_model import GlmFit
 from skbreaks._segment_models.specification import why_no_ar
 
 _MISLEADING = Consequence(
     "The changes' p-values and intervals may mislead: {evidence}.",
     "The change may be spurious: {evidence}",
 )
+_NOT_ESTIMABLE = Consequence("change_table() has NaN: {evidence}.", "A regime is too short")
 _BY_UNIT = Remedy(
     advice="Average each label's rows within each regime, and fit those averages with the effects."
 )
-_DIFFERENCES = Remedy(advice="No option allows for errors that are nearly a random walk.")
+_FOR_A_WALK = Remedy(advice="No option allows for errors that are nearly a random walk.")
 _PERSISTENT = 0.85  # a lag-1 autocorrelation beyond which the residuals understate it badly
 _FEWEST_STRETCHES = 25  # independent ones in a regime, for HAC's intervals to cover about 90%
 
@@ -36,7 +38,7 @@ def _covariance(fit: SegmentedFit, cov_type: str) -> Remedy:
 def _for_autocorrelation(fit: SegmentedFit, finding: Finding) -> Remedy:
     order = fit.model.ar_order + 1
     if finding.size > _PERSISTENT:
-        return _DIFFERENCES
+        return _FOR_A_WALK
     if why_no_ar(fit.sample, order, fit.model.n_coefficients(0)) is None:
         if fit.result.likelihood is None:
             return Remedy({"ar_order": order}, verb="Fit with")
@@ -53,11 +55,28 @@ def _has_stretches_for_hac(fit: SegmentedFit, finding: Finding) -> bool:
     return bool(n_times * (1 - finding.size) / (1 + finding.size) >= _FEWEST_STRETCHES)
 
 
+def _short_regime(fit: SegmentedFit) -> Finding | None:
+    """Find a regime whose rows cannot tell its coefficients, or their standard errors."""
+    sizes = np.diff([0, *fit.breaks, fit.sample.n])
+    n_changing = fit.model.changing.shape[1]
+    if sizes.min() > n_changing or fit.changes(0.95)["std_error"].notna().all():
+        return None
+    evidence = (
+        f"a regime has only {sizes.min()} row(s) for its {n_changing} changing coefficient(s) and "
+        "their standard errors"
+    )
+    fewer = "let fewer coefficients change with fixed, " if n_changing > 1 else ""
+    advice = (
+        f"Move the date, {fewer}or compare the last rows with their forecast by skbreaks.impact."
+    )
+    return Finding(Violation.SHORT_REGIME, evidence, remedy=Remedy(advice=advice))
+
+
 def _dependence(fit: SegmentedFit) -> Finding | None:
     if (finding := dependence.fit_dependence(fit)) is None:
         return None
     is_hac = fit.covariance.kind == "HAC"
-    if finding.violation is Violation.COMMON_SHOCK:
+    if finding.violation in (Violation.COMMON_SHOCK, Violation.CLUSTERS):
         return None if is_hac else replace(finding, remedy=_covariance(fit, "HAC"))
     if is_hac and _has_stretches_for_hac(fit, finding):
         around_breaks = fit.innovations, fit.sample, len(fit.breaks) + 1
@@ -65,10 +84,6 @@ def _dependence(fit: SegmentedFit) -> Finding | None:
         return beyond and replace(beyond, remedy=Remedy({"hac_lags": None}, verb="Fit with"))
     detail = ", too much for HAC in regimes this short" if is_hac else ""
     return replace(finding, detail=detail, remedy=_for_autocorrelation(fit, finding))
-
-
-def _overdispersion(fit: SegmentedFit) -> Finding | None:
-    return counts.overdispersed_regimes(fit) if isinstance(fit, GlmFit) else None
 
 
 def _unequal_variances(fit: SegmentedFit) -> Finding | None:
@@ -97,13 +112,15 @@ CHECKS: list[Callable[[SegmentedFit], Finding | None]] = [
     _outliers,
     segmented_fits.term_beside_changes,
     _dependence,
-    _overdispersion,
+    counts.overdispersed_regimes,
     _unequal_variances,
 ]
 
 
 def diagnose_known_dates(fit: SegmentedFit) -> Diagnosis | None:
     """Run the checks until one finds a reason to distrust the table of changes."""
+    if fit.breaks and (short := _short_regime(fit)):
+        return Diagnosis(_NOT_ESTIMABLE, [short])
     if not (fit.breaks and fit.innovations.any()):
         return None
     finding = next(filter(None, (check(fit) for check in CHECKS)), None)

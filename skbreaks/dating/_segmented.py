@@ -12,7 +12,9 @@ from skbreaks._diagnostics.messages import Diagnosis, warn_of
 from skbreaks._estimator.base import defaults
 from skbreaks._linear.covariance import check_covariance, read_covariance
 from skbreaks._models.segmented import by_row
+from skbreaks._sample.containers import labels_of
 from skbreaks._sample.future import rows_ahead
+from skbreaks._sample.input_problems import warn_of_pivot
 from skbreaks._sample.new_rows import Rows, training_frame
 from skbreaks._sample.sample import Sample
 from skbreaks._segment_models import forecasts
@@ -102,6 +104,7 @@ class SegmentedRegressor(BreakRegressor):
         Breaks that tests have chosen come with those tests' own ``diagnosis``. ``chosen`` are the
         values of the parameters that were left to the fit.
         """
+        warn_of_pivot(sample, result.spec.fixed)
         fit = self._fit_of(sample, result)
         if result.criterion != "sequential":
             diagnosis = self._diagnose(fit)
@@ -323,17 +326,23 @@ class SegmentedRegressor(BreakRegressor):
         1971     832.0  580.0  1084.0
         1972     847.0  591.0  1102.0
         """
-        return self._forecast(*self._later_rows(X, steps), level, weights)
+        return self._forecast(X, *self._later_rows(X, steps), level, weights)
 
     def _later(self, rows: Rows, times: pd.Index, weights: Any, multipliers: Any) -> LaterRows:
         steps = rows_ahead(self._sample, times) if self._common.ar else np.ones(len(times))
         return LaterRows(rows, self._predictor(rows), steps, weights, multipliers)
 
     def _forecast(
-        self, rows: Rows, times: pd.Index, level: float, weights: Any, multipliers: Any = 1.0
+        self,
+        X: Any,
+        rows: Rows,
+        times: pd.Index,
+        level: float,
+        weights: Any,
+        multipliers: Any = 1.0,
     ) -> pd.DataFrame:
         level = validate.fraction("level", level)
-        relative = self._relative_weights(weights, len(times), None)
+        relative = self._relative_weights(weights, len(times), labels_of(X))
         later = self._later(rows, times, relative, multipliers)
         return self._forecast_table(forecasts.forecast(self._fitted(), later, level), times)
 

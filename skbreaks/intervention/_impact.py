@@ -8,8 +8,7 @@ from sklearn.base import clone
 from skbreaks._diagnostics.messages import warn_of
 from skbreaks._estimator.base import ignoring_underflow
 from skbreaks._linear.least_squares import independent_columns
-from skbreaks._models.families.table import read_multipliers
-from skbreaks._sample.containers import as_container, is_row_count, take_rows
+from skbreaks._sample.containers import is_row_count, labels_of, take_rows
 from skbreaks._sample.future import axis_of, require_time_order, rows_ahead, warn_of_uneven_labels
 from skbreaks._sample.new_rows import rows_at
 from skbreaks._sample.positions import rows_through
@@ -100,7 +99,9 @@ def _require_known_controls(sample: Sample, cut: int) -> None:
         )
 
 
-def _by_row(estimator: BreakRegressor, y: Any, weights: Any, **sizes: Any) -> dict[str, np.ndarray]:
+def _by_row(
+    estimator: BreakRegressor, X: Any, y: Any, weights: Any, **sizes: Any
+) -> dict[str, np.ndarray]:
     """Read the further arguments of ``fit`` that were given, as a value for each row."""
     target = read_vector(y)
     n = len(target.values)
@@ -108,6 +109,7 @@ def _by_row(estimator: BreakRegressor, y: Any, weights: Any, **sizes: Any) -> di
     if weights is not None:
         given["weights"] = read_weights(weights, n, target.index, estimator._drops_missing())
     names = [name for name, values in sizes.items() if values is not None]
+    names += estimator._multiplier_columns()
     if not names:
         return given
     if not isinstance(estimator, GeneralizedBreakpointRegressor):
@@ -115,7 +117,7 @@ def _by_row(estimator: BreakRegressor, y: Any, weights: Any, **sizes: Any) -> di
             f"{names[0]} needs a model of counts, such as GeneralizedBreakpointRegressor"
             f'("poisson") or ("binomial"); got {type(estimator).__name__}.'
         )
-    multipliers = read_multipliers(str(estimator.model).lower(), y, **sizes)
+    multipliers = estimator._read_multipliers(str(estimator.model).lower(), X, y, **sizes)
     assert multipliers is not None
     check_paired(n, target.index, multipliers, f"y and {multipliers.name}")
     return given | {multipliers.name: multipliers.values}
@@ -197,12 +199,13 @@ def impact(
     drops_missing = model._drops_missing()
     _require_later_values(whole, cut, drops_missing)
     _require_known_controls(whole, cut)
-    by_row = _by_row(model, y, weights, exposure=exposure, n_trials=n_trials)
+    by_row = _by_row(model, X, y, weights, exposure=exposure, n_trials=n_trials)
 
     given_rows = np.arange(len(whole.dates)) if whole.order is None else whole.order
     earlier = np.sort(given_rows[:cut])
     with collect_warnings() as messages:
-        options = {name: values[earlier] for name, values in by_row.items()}
+        arguments = by_row.keys() - model._multiplier_columns().keys()
+        options = {name: by_row[name][earlier] for name in arguments}
         model.fit(take_rows(X, earlier), take_rows(y, earlier), **options)
     caveats = []
     for message in messages:
@@ -260,7 +263,7 @@ def _counterfactual(
         )
     later = places if whole.order is None else whole.order[places]
     table = None if X is None else model._read_table(take_rows(X, later))
-    y_index = as_container(take_rows(y, later), "y")[1]
+    y_index = labels_of(take_rows(y, later))
     rows = rows_at(sample, table, times, len(model.breakpoints_), False, y_index)
     weights = by_row["weights"][later] if "weights" in by_row else None
     relative = model._relative_weights(weights, len(later), None)

@@ -30,6 +30,7 @@ from skbreaks._diagnostics.sample_size import (
 )
 from skbreaks._linear.covariance import Covariance
 from skbreaks._models.error_model import FEWEST_SHARED_TIMES
+from skbreaks._sample.sample import Sample
 from skbreaks._search.single_break import inner_cuts
 from skbreaks.stability._configured_test import ConfiguredTest
 from skbreaks.stability._methods import METHODS
@@ -63,8 +64,10 @@ _FOR_ANY_WEIGHTS = ("OLS-CUSUM", "Rec-CUSUM", "Rec-MOSUM")  # like the F statist
 _OF_VARIANCE = {Violation.HETEROSKEDASTICITY, Violation.CHANGING_VARIANCE}
 
 
-def no_remedy_for_dependence(n_times: int, fewest: int) -> Remedy:
-    advice = f"With only {n_times} distinct times, no call can tell that from a break"
+def no_remedy_for_dependence(sample: Sample, fewest: int) -> Remedy:
+    advice = (
+        f"With only {sample.n_times} {sample.times_in_words}, no call can tell that from a break"
+    )
     return Remedy(advice=f"{advice}: it takes at least {fewest}.")
 
 
@@ -164,7 +167,7 @@ def _remedy(test: ConfiguredTest, violated: set[Violation]) -> Remedy:
     """Choose options that are robust to all the violations, and affordable."""
     model, cov_type = test.model, test.kind
     if violated & {*DEPENDENCE, Violation.FEW_TIMES} and test.n_times < FEWEST_SHARED_TIMES:
-        return no_remedy_for_dependence(test.n_times, FEWEST_SHARED_TIMES)
+        return no_remedy_for_dependence(model.sample, FEWEST_SHARED_TIMES)
     if Violation.AUTOCORRELATION in violated:
         cov_type = "HAC"
     elif cov_type == "const" and violated & _OF_VARIANCE:

@@ -70,6 +70,8 @@ def batch_of_score_tests(
     functional = estimator._choices()[1]
     if family is None or callable(estimator.functional) or callable(estimator.cov_type):
         return
+    if estimator._multiplier_columns():
+        return
     whole = Regression.of(estimator._read(X, y, labels_allowed=functional == "categorical"))
     if (fit_batch := family.batch_fitter(whole)) is None:
         return

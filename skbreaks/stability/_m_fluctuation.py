@@ -17,7 +17,7 @@ from skbreaks._diagnostics.regressors import trending_regressors
 from skbreaks._estimator.base import public
 from skbreaks._linear.covariance import Covariance, check_covariance, read_covariance
 from skbreaks._models.families.base import Family
-from skbreaks._models.families.table import FAMILIES, read_multipliers, restricts_y
+from skbreaks._models.families.table import FAMILIES, restricts_y
 from skbreaks._sample.sample import Sample
 from skbreaks._support import validate
 from skbreaks._support.summary import Summary, make_summary
@@ -80,6 +80,7 @@ class MFluctuationTest(ProcessTest):
     {trend}
     {seasonal}
     {effects}
+    {multiplier_columns}
 
     Attributes
     ----------
@@ -133,6 +134,8 @@ class MFluctuationTest(ProcessTest):
         seasonal: Any = None,
         effects: Any = None,
         missing: str = "raise",
+        n_trials: str | None = None,
+        exposure: str | None = None,
     ) -> None:
         self.model = model
         self.functional = functional
@@ -153,6 +156,8 @@ class MFluctuationTest(ProcessTest):
         self.seasonal = seasonal
         self.effects = effects
         self.missing = missing
+        self.n_trials = n_trials
+        self.exposure = exposure
 
     def _choices(self) -> tuple[str, str]:
         """Give the names of the model and of the functional; a callable is "custom"."""
@@ -198,7 +203,7 @@ class MFluctuationTest(ProcessTest):
 
     def _estimate(self, X: Any, y: Any, weights: Any, **multipliers: Any) -> Estimation:
         model, functional = self._choices()
-        given = read_multipliers(model, y, **multipliers)
+        given = self._read_multipliers(model, X, y, **multipliers)
         options = {"labels_allowed": functional == "categorical", "multipliers": given}
         if not callable(self.model):
             sample = self._read(X, y, weights=weights, **options)

@@ -50,8 +50,9 @@ def summary_notes(outcome: Outcome, sample: Sample, reject: bool, breakpoint: in
         )
     if reject and not outcome.caption and too_few_times_for_dependence(sample):
         notes.append(
-            f"The test takes the rows to be independent. With {sample.n_times} distinct times, no "
-            "call can tell a break from a shock that the rows of one time share."
+            f"The test takes the rows to be independent. With {sample.n_times} "
+            f"{sample.times_in_words}, no call can tell a break from correlated errors in "
+            f"{sample.ties_in_words}."
         )
     if is_asymptotic and outcome.functional != "Chow":
         trending = trending_regressors(sample.design, sample.names)
@@ -59,8 +60,8 @@ def summary_notes(outcome: Outcome, sample: Sample, reject: bool, breakpoint: in
         has_few_times = sample.tie_edges is not None and sample.n_times <= 50
         if has_few_times and not reject and outcome.cov_type == "const":
             notes.append(
-                "With few distinct times and independent rows, the limiting distribution seldom "
-                'rejects. MFluctuationTest(functional="ordinal") has a distribution for just those '
-                "times."
+                f"With few {sample.times_in_words} and independent rows, the limiting distribution "
+                'seldom rejects. MFluctuationTest(functional="ordinal") has a distribution for '
+                "just those."
             )
     return notes + _edge_note(outcome, sample, breakpoint)

@@ -53,7 +53,7 @@ def _remedy(estimation: Estimation, violated: set[Violation], cov_type: str) -> 
         return Remedy({"cov_type": "opg"}, remark=f', or model="{other}"' if other else "")
     fewest = FEWEST_SHARED_TIMES if estimation.is_least_squares else FEWEST_HAC_TIMES
     if n_times < fewest:
-        return _assumptions.no_remedy_for_dependence(n_times, fewest)
+        return _assumptions.no_remedy_for_dependence(estimation.sample, fewest)
     if estimation.is_least_squares and Violation.AUTOCORRELATION not in violated:
         return _resampling_test()
     if n_times < FEWEST_HAC_TIMES:

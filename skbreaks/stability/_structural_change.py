@@ -10,6 +10,7 @@ from skbreaks._linear.covariance import check_covariance, read_covariance
 from skbreaks._linear.least_squares import Fit
 from skbreaks._models.regression import Regression
 from skbreaks._models.resampling import ResampledDistribution
+from skbreaks._sample.input_problems import warn_of_pivot
 from skbreaks._sample.reading import lag_column
 from skbreaks._sample.sample import Sample
 from skbreaks._support import validate
@@ -226,6 +227,7 @@ class StructuralChangeTest(ProcessTest):
             raise ValueError(
                 "fixed holds every coefficient, so none is left to test. Take one out."
             )
+        warn_of_pivot(sample, fixed)
         return Regression.of(sample, fixed)
 
     def _configure(self, model: Regression, fit: Fit) -> ConfiguredTest:

@@ -68,3 +68,31 @@ def test_compilation_is_cached_where_it_can_be(make_problem, monkeypatch):
         numba.njit(cache=True)(homeless)
     monkeypatch.setattr(compiled, "_entry", lambda _: homeless)
     assert compiled._compile(2).signatures
+
+
+def test_numba_whose_library_cannot_be_loaded_is_done_without(monkeypatch, tmp_path):
+    (tmp_path / "numba.py").write_text("raise OSError('libllvmlite.so cannot be opened')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "numba", raising=False)
+    monkeypatch.setattr(penalised, "_LOADING", 1e7)
+    monkeypatch.setattr(compiled, "is_installed", lambda: True)
+    monkeypatch.setattr(compiled, "_loaded", {})
+    y = 20.0 * (np.arange(9000) // 3000) + np.random.default_rng(0).normal(size=9000)
+    assert optimal_partitions(np.ones((9000, 1)), y, [2], min_size=10)[2].breaks == (3000, 6000)
+    assert not compiled.is_available()
+
+
+def quick_entry(rows, state, start, work):
+    return 0, 0
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_truncated_cache_is_rewritten(suffix, monkeypatch, tmp_path):
+    numba = pytest.importorskip("numba")
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(compiled, "_entry", lambda _: quick_entry)
+    compiled._compile(2)
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(file.read_bytes()[:100])
+    assert not compiled._compile(2).stats.cache_hits
+    assert sum(compiled._compile(2).stats.cache_hits.values()) == 1

@@ -69,7 +69,7 @@ def load(problem: Problem) -> bool:
 def _compile(width: int) -> Advance | None:
     try:
         import numba
-    except ImportError:  # as when NumPy is newer than Numba allows
+    except Exception:  # a NumPy that is too new, a library that cannot be loaded, and the like
         return None
     if numba.config.DISABLE_JIT:
         return None
@@ -78,12 +78,16 @@ def _compile(width: int) -> Advance | None:
     signature = (*map(numba.typeof, sample), numba.int64, numba.int64)
     try:
         version = zlib.crc32(b"".join(inspect.getsource(part).encode() for part in _SOURCES))
-        return numba.njit(signature, cache=True, nogil=True, **_OPTIONS)(
-            _entry(f"{width}_{version:x}")
-        )
+        advance = numba.njit(cache=True, nogil=True, **_OPTIONS)(_entry(f"{width}_{version:x}"))
+        try:
+            advance.compile(signature)
+        except Exception:  # a damaged cache, which recompiling empties
+            advance.recompile()
+            advance.compile(signature)
+        advance.disable_compile()
+        return advance
     except Exception:
-        # No folder can be written, the disk is full, or the cache is damaged. An error that is not
-        # the cache's comes again.
+        # No folder can be written, or the disk is full. Any other error comes again.
         return numba.njit(signature, nogil=True, **_OPTIONS)(_entry(str(width)))
 
 

@@ -16,7 +16,8 @@ from scipy.optimize import nnls
 from skbreaks._linear.stacks import ratio
 from skbreaks._models.ar_likelihood import ArFit
 from skbreaks._models.segmented import SegmentedRegression
-from skbreaks._search.least_squares import optimal_partitions
+from skbreaks._search.budget import LIMIT
+from skbreaks._search.least_squares import optimal_partitions, search_path
 from skbreaks._search.local.gaussian_objective import GaussianObjective
 from skbreaks._search.local.moves import up_to_the_best
 from skbreaks._search.local.scan import explained, scan_moments
@@ -24,6 +25,7 @@ from skbreaks._search.segments.problem import Breaks, break_positions, most_brea
 
 # The optimum with jumps, which is only a start, is first sought on a grid and in long pieces.
 _JUMP_POSITIONS, _JUMP_PIECES = 120, 40
+_MOST_WITH_SHORT_PIECES = 10_000  # rows, up to which it is then sought without the grid too
 # Restarts are for samples whose best kinks may be far from any obvious start.
 _MOST_RESTARTED = 5000
 _RANDOM_STARTS, _JUMP_STARTS = 10, 3
@@ -41,6 +43,8 @@ def _along(score: np.ndarray, gram: np.ndarray, floor: np.ndarray, knot: np.ndar
 class KinkObjective(GaussianObjective):
     """Kinks in the last changing column, which is sorted and follows any intercept."""
 
+    most_work = LIMIT
+
     def __init__(self, model: SegmentedRegression, min_size: int = 1, **how: Any) -> None:
         super().__init__(model, min_size, **how)
         self._variable = model.changing[:, -1]
@@ -54,7 +58,7 @@ class KinkObjective(GaussianObjective):
         self._knots: dict[Breaks, tuple[np.ndarray, np.ndarray]] = {(): (np.empty(0), np.empty(0))}
 
     def steps(self, count: int) -> float:
-        return 1e6 + self.n * (100 + 25 * len(self._unbroken) + 80 * count)
+        return 1e6 + self.n * (100 + 25 * len(self._unbroken) + 120 * count + 2 * count**2)
 
     def knots(self, breaks: Breaks) -> np.ndarray:
         """Give the kinks' places, in the variable's units."""
@@ -156,8 +160,18 @@ class KinkObjective(GaussianObjective):
                 rows = self._given_common_terms(())
                 found |= optimal_partitions(*rows, wanted, min_size=min_size, allowed=allowed)
         if penalty is not None:
-            return up_to_the_best(self._with_deviances(found), penalty, at_least=2)
+            starts = up_to_the_best(self._with_deviances(found), penalty, at_least=2)
+            if size > self._min_size and self.n <= _MOST_WITH_SHORT_PIECES:
+                starts += self._start_with_short_pieces(penalty, max(map(len, starts)))
+            return starts
         return [partition.breaks for partition in found.values()]
+
+    def _start_with_short_pieces(self, penalty: np.ndarray, most_tried: int) -> list[Breaks]:
+        """Give the optimum with jumps, if it has more pieces than the grid could show."""
+        rows = self._given_common_terms(())
+        found = search_path(*rows, max_breaks=len(penalty) - 1, penalty=penalty, **self._options)
+        best = up_to_the_best(self._with_deviances(found), penalty, at_least=0)
+        return [breaks for breaks in [max(best, key=len)] if len(breaks) > most_tried]
 
     def restarts(self, breaks: Breaks) -> Iterator[Sequence[int]]:
         """Yield kinks moved at once: beside the best jump, apart, together, to a spike, or

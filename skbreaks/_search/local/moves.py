@@ -8,6 +8,7 @@ import numpy as np
 
 from skbreaks._search.budget import LIMIT, WorkBudget
 from skbreaks._search.segments.problem import Breaks
+from skbreaks._support.warn import warn
 
 # The fits and scans that one number of breaks usually takes.
 _ROUNDS = 6
@@ -27,6 +28,8 @@ class Objective(ABC):
 
     # Moves that are expected to lose less than this are refitted too, as the refit may win.
     slack = 0.0
+    # After so many steps, the search for a count ends with the best so far, and a warning.
+    most_work = np.inf
 
     @abstractmethod
     def deviance(self, breaks: Breaks) -> float:
@@ -142,6 +145,12 @@ class LocalSearch:
                 count for count in self.found if criterion(count) < criterion(best) + _HOPELESS
             ]
             waiting = sorted({*near, *hopeful} - self._searched)
+            if waiting and self.budget.spent > self.objective.most_work:
+                warn(
+                    f"The search stopped at its limit of work, with {best} changes, and another "
+                    f"number may fit better. {self.budget.ways_out}"
+                )
+                break
             if waiting:
                 self._search_all(waiting)
             elif not self._restart(best):
@@ -187,8 +196,10 @@ class LocalSearch:
     def _restart(self, count: int) -> bool:
         """Say whether the model's further starts led to a better partition."""
         before = self.found[count]
-        if count:
-            self._keep(map(self._improved, self._admissible(self.objective.restarts(before))))
+        for start in self._admissible(self.objective.restarts(before) if count else ()):
+            if self.budget.spent > self.objective.most_work / 6:  # they only polish a result
+                break
+            self._keep([self._improved(start)])
         return self.found[count] != before
 
     def _keep(self, partitions: Iterable[Breaks]) -> None:

@@ -17,6 +17,7 @@ from skbreaks._events.prediction import in_range, predictions
 from skbreaks._events.preparation import find_frame, regressor_names, regressors_of
 from skbreaks._events.result import conclude
 from skbreaks._events.search import search_events
+from skbreaks._sample.containers import labels_of
 from skbreaks._sample.future import row_times
 from skbreaks._sample.new_rows import Rows, training_frame
 from skbreaks._sample.table import Table
@@ -400,7 +401,7 @@ class EventRegressor(BreakRegressor):
         1972     800.0  600.0  1100.0
         """
         rows, times = self._later_rows(X, steps)
-        relative = self._relative_weights(weights, len(times), None)
+        relative = self._relative_weights(weights, len(times), labels_of(X))
         return self._forecast_table(self._bounds(times, rows, level, relative), times)
 
     def _futures(

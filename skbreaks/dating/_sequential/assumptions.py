@@ -40,10 +40,6 @@ _SPURIOUS = Consequence(
 _NEAR_MISS = 6.0
 # Persistent lags of y seldom raise a statistic to this multiple of its critical value.
 _BEYOND_LAGS = 2.5
-_FOR_FEW_TIMES = (
-    f"The tests hold only if the rows are independent. With under {FEWEST_SHARED_TIMES} times, no "
-    "call can tell a break from a shock that the rows of one time share."
-)
 _FOR_A_WALK = (
     "A random walk fits the data as well as the breaks do, and no cov_type is robust to that. If y "
     "may be one, test the differences over time of y and its regressors."
@@ -68,7 +64,7 @@ def _term_in_place_of(
     finding = omitted_terms.term_in_place_of_changes(account, sample, len(breaks), for_drift)
     if finding is not None and finding.violation is Violation.UNIT_ROOT:  # which has its own check
         finding = None
-    if finding is not None and finding.remedy == Remedy({"trend": True}, verb="Fit with"):
+    if finding is not None and account is not None and account.is_plain_trend:
         finding = replace(finding, evidence="a linear trend fits the data as well as they do")
     if finding is None or account is None or len(account.residuals) < model.n:
         return finding, fit_segments(model, breaks).residuals
@@ -85,9 +81,12 @@ def diagnose_tests(
     correlated = dependence.autocorrelation_given_terms(residuals, sample, n_regimes)
     shock = dependence.common_shock_given_terms(residuals, sample, n_regimes)
     if few_times := too_few_times_for_dependence(sample):
-        return Diagnosis(
-            _SPURIOUS, found(correlated, shock, few_times), Remedy(advice=_FOR_FEW_TIMES)
+        advice = (
+            f"The tests hold only if the rows are independent. With under {FEWEST_SHARED_TIMES} "
+            f"{sample.times_in_words}, no call can tell a break from correlated errors in "
+            f"{sample.ties_in_words}."
         )
+        return Diagnosis(_SPURIOUS, found(correlated, shock, few_times), Remedy(advice=advice))
     walks = bool(correlated and not term and dependence.fits_a_random_walk(model, residuals))
     if walks and covariance.kind == "HAC":
         return Diagnosis(_SPURIOUS, found(correlated), Remedy(advice=_FOR_A_WALK))
@@ -99,7 +98,8 @@ def diagnose_tests(
     findings = found(term and replace(term, remedy=None))
     if of_dependence and covariance.kind != "HAC":
         findings += of_dependence
-        covariance = Covariance("HAC")
+        if violations(of_dependence) != {Violation.CLUSTERS}:  # which the bootstrap keeps
+            covariance = Covariance("HAC")
     elif not covariance.robust and not shares_signs:
         columns = whitened_basis(model.changing, Whitening(sample.weights)).columns
         by_regressors = variance.heteroskedasticity(residuals, columns)
@@ -138,7 +138,8 @@ def _remedy(
         model = replace(model, changing=np.c_[model.changing, model.y])  # only its width matters
     if covariance != tests.covariance:
         options["cov_type"] = covariance.kind
-    needs_bootstrap = gains_trend or Violation.UNIT_ROOT in violated or method == "bootstrap"
+    is_beyond_limit = gains_trend or bool(violated & {Violation.UNIT_ROOT, Violation.CLUSTERS})
+    needs_bootstrap = is_beyond_limit or method == "bootstrap"
     if not (
         needs_bootstrap or beyond_bai_perron_limit(sample, tests.spec, covariance, clearly=True)
     ):

@@ -99,7 +99,11 @@ def candidate_breaks(trim: Any, sample: Sample, k: int) -> np.ndarray:
     if sample.tie_edges is not None:
         candidates = np.intersect1d(candidates, sample.tie_edges)
     if not len(candidates):
-        ties = "" if sample.tie_edges is None else " Breaks fall only between distinct times."
+        ties = (
+            ""
+            if sample.tie_edges is None
+            else f" Breaks fall only between {sample.times_in_words}."
+        )
         raise ValueError(
             f"trim={trim!r} leaves no candidate break.{ties} {_valid_range(sample, k)}"
         )

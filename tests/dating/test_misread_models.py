@@ -1,0 +1,102 @@
+"""Calls that run, but do not fit the model that their author meant."""
+
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from skbreaks import (
+    AssumptionWarning,
+    AutoBreakpointRegressor,
+    BaiPerronTest,
+    BreakFactorTransformer,
+    BreakpointRegressor,
+    GeneralizedBreakpointRegressor,
+    KinkRegressor,
+    MFluctuationTest,
+    StructuralChangeTest,
+    impact,
+)
+
+
+@pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
+@pytest.mark.parametrize(
+    "model",
+    [
+        BreakpointRegressor,
+        AutoBreakpointRegressor,
+        GeneralizedBreakpointRegressor,
+        BreakFactorTransformer,
+        BaiPerronTest,
+        StructuralChangeTest,
+    ],
+)
+def test_a_fixed_intercept_does_not_join_the_lines(model, rng):
+    y = 0.2 * np.maximum(np.arange(100) - 60, 0) + 0.3 * rng.normal(size=100)
+    with pytest.warns(UserWarning, match="meet at time 0.*KinkRegressor"):
+        model(trend=True, fixed=["intercept"]).fit(None, y)
+    assert KinkRegressor().fit(None, y).kinks_ == pytest.approx([60], abs=2)
+
+
+@pytest.mark.parametrize("model", [BreakpointRegressor, GeneralizedBreakpointRegressor])
+def test_a_known_date_that_leaves_too_few_rows_says_so(model, rng):
+    years = pd.period_range("1970", periods=50, freq="Y")
+    X = pd.DataFrame(rng.normal(size=(50, 2)), years, ["a", "b"])
+    y = X["a"] + 5 * (years.year > 2017) + rng.normal(size=50)
+    options = {"model": "huber"} if model is GeneralizedBreakpointRegressor else {}
+    with pytest.warns(AssumptionWarning, match=r"change_table\(\) has NaN: .* only 2 row.*fixed"):
+        fit = model(break_dates=["2017"], **options).fit(X, y)
+    assert fit.change_table()["std_error"].isna().any()
+    level = model(break_dates=["2017"], fixed=["a", "b"], **options).fit(X, y).change_table()
+    assert level["lower"].item() < 5 < level["upper"].item()
+    effect = impact(BreakpointRegressor(0), y, X, point="2017").table.loc["average"]
+    assert effect["lower"] < 5 < effect["upper"]
+
+
+def cars(rng, n=300):
+    """A cross-section in which cars of one year, or of one power, are alike."""
+    year = np.sort(rng.integers(70, 83, n))
+    power = np.rint(rng.lognormal(4.5, 0.35, n)).astype(int)
+    X = pd.DataFrame({"year": year, "power": power, "weight": rng.normal(size=n)})
+    alike = rng.normal(size=1000)
+    return X, X["weight"] + alike[year] + alike[100 + power] + rng.normal(size=n)
+
+
+@pytest.mark.parametrize("order_by", ["year", "power"])
+@pytest.mark.parametrize("is_regressor", [False, True])
+@pytest.mark.parametrize(
+    "model",
+    [
+        BreakpointRegressor,
+        GeneralizedBreakpointRegressor,
+        KinkRegressor,
+        BaiPerronTest,
+        StructuralChangeTest,
+        MFluctuationTest,
+    ],
+)
+def test_messages_on_a_cross_section_do_not_speak_of_time(model, is_regressor, order_by, rng):
+    X, y = cars(rng)
+    fit = model(order_by=order_by, features=["weight", order_by][: 1 + is_regressor])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fit.fit(X, y)
+    text = " ".join([*(str(warning.message) for warning in caught), *fit.summary().split()])
+    assert not re.search(r"\btimes?\b(?! the)|shock|HAC", text)
+
+
+def test_correlated_rows_of_a_cross_section_are_pointed_out_and_the_remedy_works(rng):
+    warned = false_alarms = 0
+    for _ in range(30):
+        X, y = cars(rng)
+        test = BaiPerronTest(order_by="year", features=["weight"], n_resamples=99)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            test.fit(X, y)
+            false_alarms += test.set_params(pvalue_method="bootstrap").fit(X, y).reject_
+        pattern = "rows that share a value of 'year' are correlated.*\"bootstrap\""
+        warned += any(re.search(pattern, str(warning.message)) for warning in caught)
+    assert warned >= 15
+    assert false_alarms <= 4
