@@ -88,3 +88,40 @@ def test_example(script, tmp_path, monkeypatch, capsys):
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out
     assert len(list(tmp_path.glob("*.png"))) == len(plt.get_fignums()) > 0
+
+
+def run_csv_example(content, tmp_path, monkeypatch, capsys):
+    (tmp_path / "sales.csv").write_bytes(content)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["from_csv.py", "sales.csv"])
+    runpy.run_path(str(ROOT / "examples/from_csv.py"), run_name="__main__")
+    return capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda text: text.replace(",", ";").replace(".", ",").encode(),
+        lambda text: text.replace(",", "\t").encode("utf-16"),
+        lambda text: f"Weekly report\n\n{text.title()}".encode("utf-8-sig"),
+    ],
+    ids=["semicolons", "tabs in UTF-16", "a title and capitals"],
+)
+def test_the_csv_example_reads_a_spreadsheets_files(saved, tmp_path, monkeypatch, capsys):
+    text = (ROOT / "examples/weekly_sales.csv").read_text()
+    expected = run_csv_example(text.encode(), tmp_path, monkeypatch, capsys)
+    assert run_csv_example(saved(text), tmp_path, monkeypatch, capsys) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"date,price,sales\n2023-01-01,4.17,584", "No line names each of the columns"),
+        (b"week;price;sales\n2023-01-01;4,17;1.584", "1.584 may have a thousands separator"),
+        (b"week,price,sales\n2023-01-01,4,17,584", "header has 3 fields, but the rows have 4"),
+        (b"week,price,sales\n", "No row follows the header"),
+    ],
+)
+def test_the_csv_example_names_what_it_cannot_read(content, cause, tmp_path, monkeypatch, capsys):
+    with pytest.raises(SystemExit, match=cause):
+        run_csv_example(content, tmp_path, monkeypatch, capsys)

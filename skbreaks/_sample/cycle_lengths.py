@@ -89,7 +89,9 @@ def _calendar_of_rows(n_rows: int, step: Step, times: pd.Index) -> tuple[Step, f
 
 def _warn_unless_rows(length: int, step: Step, times: pd.Index) -> None:
     """Warn of a length in steps that was probably meant in rows, where the two always differ."""
-    cycles = np.array([length / steps_in(name, step) for name in CALENDAR if steps_in(name, step) > 1])
+    cycles = np.array(
+        [length / steps_in(name, step) for name in CALENDAR if steps_in(name, step) > 1]
+    )
     if (np.abs(cycles - np.rint(cycles)) < 0.005 * np.minimum(cycles, 1)).any():
         return  # whole days, weeks or years
     counts = np.floor(covered_steps(step, times) + 0.5)

@@ -10,8 +10,9 @@ from skbreaks._support.warn import warn
 # Within this range, products of the values neither overflow nor vanish.
 _SMALLEST, _LARGEST = 1e-70, 1e70
 # The columns of seasons and effects are held in full, several times over, and are factorised.
-_MOST_COMMON_VALUES = 5e7  # rows times columns
+_MOST_COMMON_VALUES = 3e7  # rows times columns
 _MOST_COMMON_PRODUCTS = 2e10  # rows times the square of the columns
+_ALWAYS_ALLOWED = 40  # columns, which hold all the calendar's cycles
 
 
 def warn_of_target_in_x(sample: Sample) -> None:
@@ -44,6 +45,7 @@ def check_common_size(sample: Sample) -> None:
     """Refuse seasons and effects whose columns would exhaust the memory, or take minutes."""
     width = sum(term.n_columns for term in sample.terms)
     most = int(min(_MOST_COMMON_VALUES / sample.n, np.sqrt(_MOST_COMMON_PRODUCTS / sample.n)))
+    most = max(most, _ALWAYS_ALLOWED)
     if width <= most:
         return
     widest = max(sample.terms, key=lambda term: term.n_columns)
@@ -51,7 +53,7 @@ def check_common_size(sample: Sample) -> None:
     if widest.cycle is None:
         remedy = (
             "Only the set of effects with the most labels is absorbed. Merge the labels of "
-            f"{widest.name!r}, or subtract their means from y and X"
+            f"{widest.name!r} into fewer"
         )
     raise ValueError(
         f"The seasons and effects need {width:,} columns, most of them for {widest}, and the limit "

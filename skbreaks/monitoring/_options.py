@@ -13,14 +13,13 @@ from skbreaks._sample.positions import rows_in
 from skbreaks._sample.sample import Sample
 from skbreaks._support import validate
 from skbreaks.monitoring._bootstrap import StoppingRule, bootstrap_critical_values
+from skbreaks.monitoring._bootstrap_limit import require_affordable
 from skbreaks.monitoring._boundaries import Shape, boundary_at, critical_value_for
 from skbreaks.monitoring._detector import METHODS, ProcessSpec
 from skbreaks.monitoring._state import MonitorState, Progress, initial_state
 
 # Critical values of the limiting distributions, by the number of components and the window.
 CriticalValueCache = dict[tuple[int, float | None], float]
-# The most values in one simulated future: its rows times the components. They take about a minute.
-_LONGEST_FUTURE = 5_000_000
 LARGEST_CONSTANT = 1e6  # beyond which the bootstrap has found no boundary
 
 
@@ -98,16 +97,7 @@ class Options:
     def bootstrap(self, histories: Sequence[tuple[Sample, MonitorState]]) -> np.ndarray:
         """Give the constants for equally long histories with the same times, and with errors."""
         assert self.n_resamples is not None
-        history, state = histories[0]
-        longest = _LONGEST_FUTURE // state.dimension
-        if self.period * history.n > longest:
-            period = int(100 * longest / history.n) / 100
-            raise ValueError(
-                f"The bootstrap simulates period={self.period:g} times the history's {history.n:,} "
-                f"rows, and its limit is {longest:,} rows for this process. "
-                + (f"Use period={period:.10g} or less, or keep" if period > 1 else "Keep")
-                + " a shorter history with history_start, or aggregate the rows."
-            )
+        require_affordable(*histories[0], self.spec, self.period, self.n_resamples)
         return bootstrap_critical_values(
             histories,
             StoppingRule(

@@ -1,3 +1,4 @@
+import warnings
 from itertools import combinations
 from pathlib import Path
 
@@ -180,3 +181,12 @@ def test_the_cost_of_a_partition_is_that_of_the_best_knot_in_its_gap(rng):
     designs = (np.c_[np.ones(40), x, np.maximum(x - knot, 0)] for knot in np.linspace(9, 10, 201))
     best = min(np.linalg.lstsq(design, y, rcond=None)[1][0] for design in designs)
     assert model.partition((10,)).cost == pytest.approx(best)
+
+
+def test_a_search_that_reaches_its_limit_of_work_stops_with_a_warning(rng, monkeypatch):
+    monkeypatch.setattr("skbreaks._search.local.kink_objective.KinkObjective.most_work", 1e7)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AssumptionWarning)
+        with pytest.warns(UserWarning, match="stopped at its limit of work.*raise min_size"):
+            model = KinkRegressor(min_size=10).fit(None, rng.normal(size=600).cumsum())
+    assert model.n_kinks_ > 5

@@ -197,9 +197,22 @@ def test_seed_units_and_bad_options(rng):
 
 def test_a_future_too_long_to_simulate_is_refused(rng, monkeypatch):
     y = rng.normal(size=100)
-    with pytest.raises(ValueError, match=r"limit is 5,000,000 rows.*period=50000 or less"):
-        StructuralChangeMonitor(trend=True, period=1e7).fit(None, y)
-    monkeypatch.setattr("skbreaks.monitoring._options._LONGEST_FUTURE", 250)
+    with pytest.raises(ValueError, match=r"5,000,000 values.*period=50000 or less"):
+        StructuralChangeMonitor(trend=True, period=1e7, n_resamples=39).fit(None, y)
+    monkeypatch.setattr("skbreaks.monitoring._bootstrap_limit._MOST_VALUES", 250)
     with pytest.raises(ValueError, match=r"period=2\.5 or less"):
         StructuralChangeMonitor(trend=True).fit(None, y)
     assert StructuralChangeMonitor(trend=True, period=2.5).fit(None, y).critical_value_ > 1
+
+
+def test_a_bootstrap_of_minutes_is_refused_and_its_ways_out_are_accepted(rng, monkeypatch):
+    y = rng.normal(size=20_000)
+    with pytest.raises(ValueError, match="two minutes") as refusal:
+        StructuralChangeMonitor(trend=True, period=100).fit(None, y)
+    period, n_resamples = re.findall(r"use \w+=([\d.]+)", str(refusal.value))
+    assert float(period) < 30
+    monkeypatch.setattr(
+        "skbreaks.monitoring._options.bootstrap_critical_values", lambda *_, **__: [3]
+    )
+    for options in {"period": float(period)}, {"period": 100, "n_resamples": int(n_resamples)}:
+        assert StructuralChangeMonitor(trend=True, **options).fit(None, y).critical_value_ == 3

@@ -165,7 +165,9 @@ def test_three_centuries_in_nanoseconds_serve_every_method(estimator, rng):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", skbreaks.AssumptionWarning)
         fine = clone(estimator).fit(X, y)
-        coarse = clone(estimator).fit(X.set_axis(years.as_unit("s")), y.set_axis(years.as_unit("s")))
+        coarse = clone(estimator).fit(
+            X.set_axis(years.as_unit("s")), y.set_axis(years.as_unit("s"))
+        )
         assert_allclose(fine.forecast(later), coarse.forecast(later))
         assert fine.confint().astype(str).equals(coarse.confint().astype(str))
         assert fine.plot().ax_.get_xlim() == coarse.plot().ax_.get_xlim()

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skbreaks import BreakpointRegressor
+from skbreaks import BreakpointRegressor, StructuralChangeTest
 from skbreaks._sample.joining import join_samples, rows_from
 from skbreaks._sample.new_rows import locate_rows, training_frame
 from skbreaks._sample.reading import read_batch, read_sample
@@ -182,3 +182,15 @@ def test_joined_and_cut_samples_are_those_rows_read_afresh(rng):
     )
     for name in ("design", "y", "dates", "used", "tie_edges", "common", "groups"):
         assert_array_equal(getattr(rest, name), getattr(fresh, name))
+
+
+def test_common_columns_beyond_the_memory_are_refused_and_the_ways_out_work(rng):
+    n = 100_000
+    X = pd.DataFrame({"a": rng.integers(5000, size=n), "b": rng.integers(3000, size=n)})
+    y = pd.Series(rng.normal(size=n), pd.date_range("2010", periods=n, freq="h"))
+    with pytest.raises(ValueError, match=r"2,999 columns.*limit for 100,000 rows is 300.*of 'b'"):
+        BreakpointRegressor(effects=["a", "b"]).fit(X, y)
+    with pytest.raises(ValueError, match=r"8,000 columns.*fewer harmonics"):
+        StructuralChangeTest(seasonal={"year": 4000}).fit(None, y)
+    assert not StructuralChangeTest(effects=["a", "b"]).fit(X.assign(b=X["b"] % 5), y).reject_
+    assert not StructuralChangeTest(seasonal={"year": 10}).fit(None, y).reject_
