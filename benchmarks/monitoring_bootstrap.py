@@ -132,7 +132,16 @@ def updates() -> None:
         return time.process_time() - began
 
     print("\n| An update over SGDRegressor's | At row 1,000 | At row 100,000 |\n|---|---|---|")
-    for options in ({}, {"variance": True}, TREND, {"method": "RE"}, {"method": "ME"}):
+    glr = {"method": "GLR"}
+    for options in (
+        {},
+        {"variance": True},
+        TREND,
+        {"method": "RE"},
+        {"method": "ME"},
+        glr,
+        glr | TREND,
+    ):
         monitor = StructuralChangeMonitor(period=np.inf, critical_value=3, **options)
         rival, cells = SGDRegressor().fit(X[:500], y[:500]), []
         monitor.fit(X[:500], y[:500])

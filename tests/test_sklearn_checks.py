@@ -57,6 +57,7 @@ VARIANTS = [
     StructuralChangeTest(pvalue_method="bootstrap", n_resamples=39),
     MFluctuationTest("poisson"),
     StructuralChangeMonitor("ME"),
+    StructuralChangeMonitor("GLR"),
 ]
 
 

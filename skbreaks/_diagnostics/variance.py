@@ -171,6 +171,24 @@ def heavy_tails(residuals: np.ndarray) -> Finding | None:
     return Finding(Violation.HEAVY_TAILS, evidence, kurtosis)
 
 
+def long_tails(residuals: np.ndarray) -> Finding | None:
+    """Find a skewness or an excess kurtosis that matters to the extremes of a few rows.
+
+    Each must be significant at about 1%, and above a floor that is a judgement.
+    """
+    n = len(residuals)
+    standardised = ratio(residuals - residuals.mean(), residuals.std())
+    skewness = float(np.mean(standardised**3))
+    if abs(skewness) > max(0.2, 2.6 * np.sqrt(6 / n)):
+        evidence = f"the residuals are skewed (a skewness of {skewness:.1f})"
+        return Finding(Violation.HEAVY_TAILS, evidence, skewness)
+    kurtosis = _excess_kurtosis(residuals)
+    if kurtosis > max(0.7, 3 * np.sqrt(24 / n)):
+        evidence = f"the residuals have heavy tails (an excess kurtosis of {kurtosis:.1f})"
+        return Finding(Violation.HEAVY_TAILS, evidence, kurtosis)
+    return None
+
+
 def breaks_from_heteroskedasticity(fit: SegmentedFit) -> Finding | None:
     """Find that fewer changes win once their evidence is discounted for unequal variances."""
     chosen = fit.result.chosen

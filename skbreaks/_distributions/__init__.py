@@ -1,7 +1,8 @@
 """Null distributions: p-values and critical values.
 
 B is a Brownian bridge with k independent components and W a Brownian motion. Every distribution is
-the continuous-time limit. `docs/p-values.md` gives each one's method and measured accuracy.
+the continuous-time limit, but for the GLR monitor's. `docs/p-values.md` gives each one's method and
+measured accuracy.
 """
 
 from skbreaks._distributions.bai_perron import (
@@ -28,6 +29,7 @@ from skbreaks._distributions.crossing import (
 )
 from skbreaks._distributions.custom_functional import simulated_functional
 from skbreaks._distributions.exponential import exp_f
+from skbreaks._distributions.glr import glr_critical_value
 from skbreaks._distributions.monitoring import monitoring_critical_value
 from skbreaks._distributions.quadratic_forms import ave_f, bridge_mean_l2
 from skbreaks._distributions.windows import (

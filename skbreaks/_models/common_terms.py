@@ -1,6 +1,6 @@
 """Seasonal terms and effects, which are estimated on the history and then taken out of y."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -74,6 +74,13 @@ class Common:
         """Give the response without these terms."""
         y = rows.y - each_times(self.coef, flipped(rows.common))
         return y if self.effects is None else y - self.effects[..., rows.groups]
+
+
+def without_terms(sample: Sample, common: Common) -> Sample:
+    """Give the sample of what these known terms leave of y."""
+    target = sample.target.copy()
+    target[sample.used_rows] = common.removed_from(RegressionRows.of(sample))
+    return replace(sample, target=target, terms=(), coordinates=None)
 
 
 def fit_common(rows: RegressionRows) -> Common | None:

@@ -32,8 +32,11 @@ def join_samples(samples: Sequence[Sample]) -> Sample:
     )
 
 
-def rows_from(sample: Sample, start: int) -> Sample:
-    """Give the rows from a place on, with the trend and effects that they would have alone."""
+def rows_from(sample: Sample, start: int, *, keeps_terms: bool = False) -> Sample:
+    """Give the rows from a place on, with the trend and the terms that they would have alone.
+
+    With ``keeps_terms``, the seasons and effects keep all the places and labels of the sample.
+    """
     rows: dict[str, Any] = {
         name: np.array(getattr(sample, name)[start:], order="F")
         for name in _PER_ROW
@@ -49,4 +52,4 @@ def rows_from(sample: Sample, start: int) -> Sample:
     rest = replace(
         sample, **rows, dates=dates, order=None, used=used, tie_edges=tie_edges, other_columns={}
     )
-    return with_fitted_terms(rest) if rest.terms else rest
+    return with_fitted_terms(rest) if rest.terms and not keeps_terms else rest

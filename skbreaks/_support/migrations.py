@@ -60,4 +60,5 @@ def _to_format_3(state: dict[str, Any]) -> dict[str, Any]:
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
     1: dict,  # format 2 only adds fields and attributes, whose defaults describe an earlier fit
     2: _to_format_3,
+    3: dict,  # format 4 only adds fields too
 }

@@ -13,7 +13,7 @@ import pandas as pd
 
 from skbreaks._support.migrations import MIGRATIONS, TAG
 
-FORMAT = 3
+FORMAT = 4
 
 _FORMAT_KEY = "_skbreaks_format"
 _RECORDS: dict[str, type] = {}

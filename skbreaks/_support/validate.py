@@ -59,6 +59,18 @@ def fraction(name: str, value: Any, *, include_one: bool = False) -> float:
     return float(value)
 
 
+def is_row_bandwidth(value: Any) -> bool:
+    """Say whether a ``bandwidth`` is a number of rows. The int 1 is the fraction 1."""
+    return is_count(value) and value >= 2
+
+
+def bandwidth(value: Any, *, include_one: bool = False) -> float:
+    """Check the width of a moving window, given as a fraction or a number of rows."""
+    if is_row_bandwidth(value):
+        return int(value)
+    return fraction("bandwidth, unless an int of 2 or more rows,", value, include_one=include_one)
+
+
 def check_trimming(name: str, value: Any) -> None:
     """Check a least length of a regime, given as a fraction or a count."""
     if not (value >= 1 if is_count(value) else is_number(value) and 0 < value <= 0.5):

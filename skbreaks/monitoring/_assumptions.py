@@ -75,7 +75,8 @@ def _with_bootstrap(options: Options, **settings: Any) -> Remedy:
 
 def _of_regressors(history: Sample, state: MonitorState, options: Options) -> Iterator[Diagnosis]:
     layout = history.layout
-    if not options.spec.follows_std:
+    is_glr = options.spec.method.is_glr  # whose residuals allow for any regressors
+    if not (options.spec.follows_std or is_glr):
         count = len(history.names) - layout.trend
         trend = regressors.trending_regressors(history.design[:, :count], history.names[:count])
         if trend is None and layout.time_column in layout.features:
@@ -83,7 +84,7 @@ def _of_regressors(history: Sample, state: MonitorState, options: Options) -> It
         if trend is not None:
             settings = {} if options.boundary == "standard" else {"boundary": "standard"}
             yield Diagnosis(_TREND, [trend], _with_bootstrap(options, **settings))
-    if not state.detector.estimates and options.n_resamples is None:
+    if not (state.detector.estimates or is_glr) and options.n_resamples is None:
         subject = "the boundaries for sums of residuals assume"
         if finding := regressors.missing_intercept(history.design, history, subject):
             remedy = Remedy(
@@ -136,6 +137,8 @@ def _far_from_limit(
 ) -> list[Finding]:
     """Check that the history is long enough, for data like these, for the limiting distribution."""
     detector = state.detector
+    if detector.glr is not None:  # its critical value allows for a short history
+        return found(variance.long_tails(time_sums(residuals, history.tie_edges)))
     is_sensitive = detector.dimension > 1 and not detector.rescale
     n_common = 0 if state.common is None else state.common.count
     n_fitted = len(detector.kept) + n_common
@@ -163,7 +166,8 @@ def history_notes(results: MonitorResults) -> list[str]:
 
 def alarm_notes(seen: Sample, detector: Detector, alarm: int) -> list[str]:
     """Check whether the regressors alone could have raised the alarm at that monitored row."""
-    if detector.follows_std or alarm < 5:  # so few rows say nothing of the regressors' range
+    allows_for_them = detector.follows_std or detector.glr is not None
+    if allows_for_them or alarm < 5:  # so few rows say nothing of the regressors' range
         return []
     design = seen.design[detector.n : detector.n + alarm]
     z = whiten(design, detector.kept, detector.centre, detector.centred_inverse)

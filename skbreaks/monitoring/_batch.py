@@ -84,7 +84,8 @@ class _Batch:
     def fit_groups(self, series: np.ndarray) -> Iterator[BatchResults]:
         spec = self.options.spec
         history = self.history
-        needs_design = spec.method.estimates or spec.covariance.needs_leverage
+        is_refitted = spec.method.estimates or spec.method.is_glr
+        needs_design = is_refitted or spec.covariance.needs_leverage
         needs_design = needs_design or spec.follows_std or self.options.variance
         if history.groups is None and not needs_design:
             yield from self._from_residuals(series)
@@ -92,7 +93,7 @@ class _Batch:
         present = ~np.isnan(np.hstack([self.past, self.future]))
         apart = ~present.all(axis=1)[series] & (history.groups is None)
         width = len(history.names) + history.common.shape[1]
-        elements = present.shape[1] * width * (width if spec.method.estimates else 1)
+        elements = present.shape[1] * width * (width if is_refitted else 1)
         alike = same_gaps(present, series[~apart])
         for members in *alike, *same_count(present[:, : history.n], series[apart]):
             with suppress(ValueError):  # each series then gets its own error
@@ -197,7 +198,9 @@ class _Batch:
             progress, constants[0] if shared else constants[:, None]
         )
         counts = (~np.isnan(self.future[series])).sum(axis=1)
-        sizes = largest_component(progress.process, self.options.functional)[0]
+        sizes = largest_component(
+            progress.process, self.options.functional, self.options.spec.alternative
+        )[0]
         crossed = (sizes > boundary) & (np.arange(rows.shape[1]) < counts[:, None])
         cuts = rows[np.arange(len(series)), crossed.argmax(axis=1)] + 1
         alarmed = np.flatnonzero(crossed.any(axis=1))

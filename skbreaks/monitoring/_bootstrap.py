@@ -27,7 +27,7 @@ from skbreaks._sample.positions import rows_in
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.term_coordinates import future_terms
 from skbreaks.monitoring import _state
-from skbreaks.monitoring._detector import ProcessSpec
+from skbreaks.monitoring._methods import ProcessSpec
 from skbreaks.monitoring._state import MonitorState, Progress
 
 # Resamples that share their regressors are computed together. They are spread over this many.
@@ -163,19 +163,21 @@ class _Simulation:
         )
         largest = np.zeros(len(rows.y))
         extremes = _state.NO_EXTREMES
-        for start, stop in pairwise(_stages(rows, n, state.detector.width)):
+        for start, stop in pairwise(_stages(rows, n, state.detector.remembered)):
             progress, own = own.advance(rows.between(start, stop))
-            sizes, extremes = _state.largest_component(progress.process, rule.functional, extremes)
+            sizes, extremes = _state.largest_component(
+                progress.process, rule.functional, rule.spec.alternative, extremes
+            )
             largest = np.maximum(largest, ratio(sizes, rule.shape(progress)).max(axis=1))
         largest[np.isnan(largest)] = np.inf
         # Rare events may leave a resample's history without any error, which the real one is not.
         return np.where(own.detector.sigma > 1e-8 * state.detector.sigma, largest, np.nan)
 
 
-def _stages(rows: RegressionRows, n: int, width: int | None) -> np.ndarray:
-    """Give cuts from the history's end to the last row. A window is summed anew in each stage."""
+def _stages(rows: RegressionRows, n: int, remembered: int) -> np.ndarray:
+    """Give cuts from the history's end to the last row. Each stage copies the rows remembered."""
     count, end = rows.y.shape
-    length = max(_VALUES_AT_ONCE // count, 4 * (width or 1))
+    length = max(_VALUES_AT_ONCE // count, 4 * max(remembered, 1))
     ends = np.linspace(n, end, max((end - n) // length, 1) + 1).astype(int)
     if rows.tie_edges is None:
         return ends

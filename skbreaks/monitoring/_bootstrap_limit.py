@@ -3,7 +3,7 @@
 from skbreaks._models.lags import find_lags
 from skbreaks._sample.sample import Sample
 from skbreaks._search.budget import LIMIT, TooLargeError
-from skbreaks.monitoring._detector import ProcessSpec
+from skbreaks.monitoring._methods import ProcessSpec
 from skbreaks.monitoring._state import MonitorState
 
 _MOST_STEPS = 2 * LIMIT  # about two minutes; what a refusal recommends takes half of that
@@ -17,6 +17,8 @@ def _steps_per_row(history: Sample, state: MonitorState, spec: ProcessSpec) -> f
     steps = 100.0 + 8 * (k + history.common.shape[1])
     if state.variance is not None:
         steps += 70
+    if spec.method.is_glr:
+        steps += 200 * state.dimension + 12 * (k + history.common.shape[1])
     if spec.method.estimates:  # rescaling takes a matrix's root at every row
         steps += 70 * k**3 if spec.rescale else 40 * k**2
     return steps * (5 if find_lags(history) else 1)  # each resample then has its own design

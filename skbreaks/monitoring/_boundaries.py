@@ -2,6 +2,7 @@
 
 With the critical value c, the standard boundary is sqrt(t (t - 1) (c^2 + log(t / (t - 1)))) for a
 cumulative process, and c sqrt(2 max(log t, 1)) for a moving one. The linear boundary is c t.
+GLR's process is standardised already, and its boundary is c.
 """
 
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from skbreaks import _distributions
+from skbreaks.monitoring._methods import MonitoringMethod
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +36,22 @@ class Shape:
 
 
 def boundary_at(
-    t: np.ndarray, std: np.ndarray | None, boundary: Any, critical_value: Any, moving: bool
+    t: np.ndarray,
+    std: np.ndarray | None,
+    boundary: Any,
+    critical_value: Any,
+    method: MonitoringMethod,
 ) -> np.ndarray:
-    """Give the boundary of a moving or a cumulative process,
-    which follows its standard deviation if given.
-    """
+    """Give the boundary of a process, which follows its standard deviation if that is given."""
+    if method.is_glr:
+        return critical_value * np.ones(len(t))
     if std is not None:
         return critical_value * std
     if callable(boundary):
         return critical_value * Shape(boundary)(t)
     if boundary == "linear":
         return critical_value * t
-    if moving:
+    if method.moving:
         return critical_value * np.sqrt(2 * np.maximum(np.log(t), 1))
     return np.sqrt(t * (t - 1) * (critical_value**2 + np.log(t / (t - 1))))
 

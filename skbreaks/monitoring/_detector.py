@@ -2,8 +2,8 @@
 
 For a history of n rows, OLS-CUSUM is the sum of all residuals so far over sigma sqrt(n), and
 OLS-MOSUM the same sum over the last window. RE and ME standardise the distance between the
-history's estimate and that of all rows, or of the last window. The response may have a leading
-axis, for resamples or for series, and the design may be a stack.
+history's estimate and that of all rows, or of the last window. GLR is in ``_glr``. The response may
+have a leading axis, for resamples or for series, and the design may be a stack.
 """
 
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skbreaks._linear.covariance import Covariance, error_scale, leverage_of, regression_covariance
+from skbreaks._linear.covariance import error_scale, leverage_of, regression_covariance
 from skbreaks._linear.decorrelation import decorrelation
 from skbreaks._linear.designs import each_times, flipped
 from skbreaks._linear.least_squares import (
@@ -33,36 +33,10 @@ from skbreaks._linear.subsample_estimates import (
     window_fits,
 )
 from skbreaks._linear.ties import in_standard_order
-from skbreaks._sample.positions import rows_in
 from skbreaks._support.storage import record
+from skbreaks.monitoring._glr import LONGEST_WINDOW, Glr, GlrMemory
+from skbreaks.monitoring._methods import ProcessSpec
 from skbreaks.monitoring._process_std import std_of_estimates, std_of_sums, unit_scaling
-
-
-class MonitoringMethod(NamedTuple):
-    """Whether a process follows estimates or residuals, and a window or the whole past."""
-
-    estimates: bool
-    moving: bool
-
-
-METHODS = {
-    "OLS-CUSUM": MonitoringMethod(estimates=False, moving=False),
-    "OLS-MOSUM": MonitoringMethod(estimates=False, moving=True),
-    "RE": MonitoringMethod(estimates=True, moving=False),
-    "ME": MonitoringMethod(estimates=True, moving=True),
-}
-
-
-class ProcessSpec(NamedTuple):
-    """The user's choices that shape a process."""
-
-    method: MonitoringMethod
-    bandwidth: float
-    rescale: bool
-    covariance: Covariance
-    follows_std: bool = (
-        False  # whether the boundary is a multiple of the process's standard deviation
-    )
 
 
 @record("monitor memory")
@@ -77,6 +51,7 @@ class Memory:
     count: int
     sums: np.ndarray
     recent: np.ndarray
+    glr: GlrMemory | None = None  # which takes the place of those two
 
 
 class DetectorUpdate(NamedTuple):
@@ -113,10 +88,16 @@ class Detector:
     decorrelate: np.ndarray
     exact_within: float | None  # if the history has no errors, the size of its rounding errors
     follows_std: bool = False
+    glr: Glr | None = None
 
     @property
     def dimension(self) -> int:
         return len(self.kept) if self.estimates else 1
+
+    @property
+    def remembered(self) -> int:
+        """How many of the latest rows the process needs."""
+        return LONGEST_WINDOW if self.glr is not None else self.width or 0
 
     @property
     def _stack(self) -> tuple[int, ...]:
@@ -159,8 +140,10 @@ class Detector:
         self, design: np.ndarray, y: np.ndarray, tie_edges: np.ndarray | None = None
     ) -> Memory:
         """Give the memory at the end of the history."""
-        rows = self._rows(design, y, tie_edges)
         blank = self.blank_memory()
+        if self.glr is not None:
+            return Memory(self.n, blank.sums, blank.recent, self.glr.start(len(np.atleast_2d(y))))
+        rows = self._rows(design, y, tie_edges)
         top = self._top
         if self.width is not None:
             return Memory(self.n, blank.sums, rows[..., -self.width :].copy())
@@ -171,12 +154,36 @@ class Detector:
         return Memory(self.n, blank.sums, blank.recent)
 
     def advance(
-        self, memory: Memory, design: np.ndarray, y: np.ndarray, tie_edges: np.ndarray | None = None
+        self,
+        memory: Memory,
+        design: np.ndarray,
+        y: np.ndarray,
+        tie_edges: np.ndarray | None = None,
+        common: np.ndarray | None = None,
     ) -> DetectorUpdate:
-        """Give the process at each of some further rows;
-        those between ``tie_edges`` share a time.
+        """Give the process at each of some further rows.
+
+        Those between ``tie_edges`` share a time. Only GLR needs the ``common`` columns, whose
+        terms have been removed from y.
         """
-        rows = self._rows(design, y, tie_edges)
+        if self.glr is None:
+            update = self._fluctuation(memory, self._rows(design, y, tie_edges))
+        else:
+            assert memory.glr is not None
+            rows = _with_common(design, common), self.residuals(design, y)
+            process, after = self.glr.advance(memory.glr, *rows, self.sigma, tie_edges)
+            count = memory.count + y.shape[-1]
+            update = DetectorUpdate(
+                process[:, None], None, Memory(count, memory.sums, memory.recent, after)
+            )
+        if self.exact_within is None:
+            return update
+        # Without errors, any departure is infinite evidence.
+        size = np.abs(update.process)
+        departures = np.where(size > 1e-9 * size.max(axis=1)[:, None], update.process, 0)
+        return update._replace(process=ratio(departures, 0.0))
+
+    def _fluctuation(self, memory: Memory, rows: np.ndarray) -> DetectorUpdate:
         recent = memory.recent
         count = memory.count + rows.shape[-1]
         if self.width is not None:
@@ -184,9 +191,6 @@ class Detector:
             recent = rows[..., -self.width :].copy()
         follow = self._estimates if self.estimates else self._sums
         process, std, sums, unidentified = follow(memory, rows)
-        if self.exact_within is not None:  # without errors, any departure is infinite evidence
-            size = np.abs(process)
-            process = ratio(np.where(size > 1e-9 * size.max(axis=1)[:, None], process, 0), 0.0)
         return DetectorUpdate(process, std, Memory(count, sums, recent), unidentified)
 
     def _sums(self, memory: Memory, rows: np.ndarray) -> tuple[Any, ...]:
@@ -263,16 +267,24 @@ class Detector:
         return coef
 
 
+def _with_common(design: np.ndarray, common: np.ndarray | None) -> np.ndarray:
+    if common is None or not common.shape[-1]:
+        return design
+    return np.concatenate([design, common], axis=-1)
+
+
 def fit_detector(
     design: np.ndarray,
     y: np.ndarray,
     spec: ProcessSpec,
     tie_edges: np.ndarray | None = None,
     n_common: int = 0,
+    common: np.ndarray | None = None,
 ) -> Detector:
     """Fit the history of a (..., n) response, from which ``n_common`` terms have been removed.
 
-    Only a single response is recognised as an exact fit.
+    ``common`` has the columns of those that are not absorbed. Only a single response is
+    recognised as an exact fit.
     """
     n = design.shape[-2]
     basis = orthonormal_basis(design)
@@ -309,7 +321,7 @@ def fit_detector(
     return Detector(
         n=n,
         estimates=spec.method.estimates,
-        width=max(rows_in(spec.bandwidth, n), k + 1) if spec.method.moving else None,
+        width=spec.width(n, k),
         rescale=spec.rescale,
         coef=coef,
         kept=basis.kept,
@@ -323,4 +335,5 @@ def fit_detector(
         decorrelate=decorrelate,
         exact_within=None if exact_within is None else 2 * exact_within,
         follows_std=spec.follows_std,
+        glr=Glr.of(_with_common(design, common), spec.alternative) if spec.method.is_glr else None,
     )

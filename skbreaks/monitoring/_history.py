@@ -41,14 +41,30 @@ def history_from(sample: Sample, history_start: Any, options: Options) -> tuple[
     return _noting_lost_labels(sample, rows_from(sample, start)) if start else sample, start
 
 
-def history_after(seen: Sample, cut: int, skipped: int, options: Options) -> Sample:
-    """Give the rows after a change, as a history of their own."""
+def history_after(seen: Sample, cut: int, skipped: int, options: Options) -> tuple[Sample, bool]:
+    """Give the rows after a change as a history, and whether they inherit the common terms.
+
+    They do unless they can estimate every season and effect anew.
+    """
+    inherits = bool(seen.terms) and bool(
+        _rows_lacking(seen, cut, options) or _loses_labels(seen, cut)
+    )
+    needed = replace(seen, terms=(), coordinates=None) if inherits else seen
     remedy = "Pass them to partial_fit, and call restart() again."
-    _require_rows(seen, cut, options, "The change came", remedy)
-    history = rows_from(seen, int(seen.breakpoints([cut])[0]))
+    _require_rows(needed, cut, options, "The change came", remedy)
+    history = rows_from(seen, int(seen.breakpoints([cut])[0]), keeps_terms=inherits)
     if seen.layout.time_source is None and is_row_count(seen.dates, skipped):
         history = replace(history, dates=pd.RangeIndex(len(history.target)))
-    return _noting_lost_labels(seen, history)
+    return history, inherits
+
+
+def _loses_labels(sample: Sample, cut: int) -> bool:
+    later = sample.of_used(sample.all_coordinates)[cut:]
+    pairs = zip(sample.terms, later.T, strict=True)
+    return any(
+        term.seen is not None and len(np.setdiff1d(term.seen, term.codes(coordinates)))
+        for term, coordinates in pairs
+    )
 
 
 def _rows_before(sample: Sample, history_start: Any) -> int:
@@ -99,6 +115,8 @@ def _rows_lacking(sample: Sample, cut: int, options: Options) -> int:
     size = len(rows.design)
     labels = 0 if rows.groups is None else len(np.unique(rows.groups)) - 1
     lacking = [0, rows.design.shape[1] + rows.common.shape[1] + labels + _SPARE_ROWS - size]
+    if options.spec.method.moving and validate.is_row_bandwidth(options.spec.bandwidth):
+        lacking.append(int(options.spec.bandwidth) - size)
     if rows.tie_edges is not None:
         times = len(rows.tie_edges) + 1
         lacking.append(ceil((options.fewest_times - times) * size / times))

@@ -11,6 +11,7 @@ from skbreaks._diagnostics.messages import warn_of
 from skbreaks._estimator.base import Estimator, defaults, public
 from skbreaks._linear.covariance import read_covariance
 from skbreaks._linear.least_squares import require_coefficients
+from skbreaks._models.common_terms import Common, without_terms
 from skbreaks._sample.reading import read_batch
 from skbreaks._sample.sample import Sample
 from skbreaks._support import validate
@@ -18,11 +19,12 @@ from skbreaks._support.summary import Summary
 from skbreaks._support.warn import collect_warnings
 from skbreaks.monitoring import _stream
 from skbreaks.monitoring._assumptions import diagnose
+from skbreaks.monitoring._display import display
 from skbreaks.monitoring._history import history_after, history_from, is_auto
 from skbreaks.monitoring._options import CriticalValueCache, Options, read_options
-from skbreaks.monitoring._report import display, summary
 from skbreaks.monitoring._results import MonitorResults
 from skbreaks.monitoring._stream import MonitoringScheme, Stream
+from skbreaks.monitoring._summary import summary
 from skbreaks.plotting import ProcessDisplay
 
 # The test is fixed with the history; to change any other parameter takes a new fit.
@@ -39,19 +41,24 @@ class StructuralChangeMonitor(Estimator):
 
     Parameters
     ----------
-    method : {"OLS-CUSUM", "OLS-MOSUM", "RE", "ME"}, default="OLS-CUSUM"
-        Cumulative or moving sums of residuals, or recursive or moving estimates.
+    method : {"OLS-CUSUM", "OLS-MOSUM", "RE", "ME", "GLR"}, default="OLS-CUSUM"
+        Cumulative or moving sums of residuals, recursive or moving estimates, or the largest sum
+        of recursive residuals in any recent window. Choose ``"GLR"`` if the level may shift long
+        after the history: its delay does not depend on when the change comes.
     boundary : {"standard", "linear"} or callable, default="standard"
         The boundary's shape in t, the rows seen over those of the history. ``"linear"`` is
         c t, which finds late changes sooner. A function of t is multiplied by c. With the
         bootstrap or a trend, ``"standard"`` is c times the process's standard deviation.
-    bandwidth : float, default=1.0
-        Width of a moving window, as a fraction of the history.
+    bandwidth : float or int, default=1.0
+        Width of a moving window, as a fraction of the history or, from 2, a number of rows.
     period : float, default=10
         The t up to which false alarms have probability ``alpha``; above 1. It may be infinite,
-        unless c is simulated by the bootstrap or for a function.
+        except with GLR, the bootstrap, or a function as the boundary.
     functional : {"max", "range"}, default="max"
         What must stay within the boundary: each component, or its range since monitoring began.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        Whether rises or falls of the level raise an alarm, or both. RE, ME, the range and the
+        variance have no direction.
     rescale : bool, default=None
         Whether RE and ME standardise each estimate by its own rows' regressors. None rescales
         ME and not RE.
@@ -60,9 +67,9 @@ class StructuralChangeMonitor(Estimator):
     alpha : float, default=0.05
         Probability of a false alarm in any component.
     critical_value : "bootstrap" or float, default=None
-        The constant c in the boundary. None takes the limiting distribution's, or with
-        ``trend=True`` the bootstrap's, which simulates stable futures of the history with errors as
-        ``cov_type`` implies.
+        The constant c in the boundary. The bootstrap simulates stable futures of the history, with
+        errors as ``cov_type`` implies. None takes the limiting distribution's c, or the bootstrap's
+        where there is none: with ``trend=True``, or for GLR with HAC or ``variance=True``.
     variance : bool, default=False
         Whether to watch the errors' variance too, as a last component.
     history_start : "auto", int or date, default=None
@@ -100,6 +107,9 @@ class StructuralChangeMonitor(Estimator):
     Chu, C.-S. J., Stinchcombe, M. and White, H. (1996). Monitoring structural change.
     *Econometrica*, 64, 1045-1065.
 
+    Lai, T. L. (1995). Sequential changepoint detection in quality control and dynamical systems.
+    *Journal of the Royal Statistical Society B*, 57, 613-658.
+
     Leisch, F., Hornik, K. and Kuan, C.-M. (2000). Monitoring structural changes with the
     generalized fluctuation test. *Econometric Theory*, 16, 835-854.
 
@@ -125,6 +135,7 @@ class StructuralChangeMonitor(Estimator):
         bandwidth: float = 1.0,
         period: float = 10,
         functional: str = "max",
+        alternative: str = "two-sided",
         rescale: bool | None = None,
         cov_type: str = "const",
         hac_lags: int | None = None,
@@ -147,6 +158,7 @@ class StructuralChangeMonitor(Estimator):
         self.bandwidth = bandwidth
         self.period = period
         self.functional = functional
+        self.alternative = alternative
         self.rescale = rescale
         self.cov_type = cov_type
         self.hac_lags = hac_lags
@@ -197,11 +209,18 @@ class StructuralChangeMonitor(Estimator):
         return self._start(history, skipped, options, known)
 
     def _start(
-        self, history: Sample, skipped: int, options: Options, known: CriticalValueCache
+        self,
+        history: Sample,
+        skipped: int,
+        options: Options,
+        known: CriticalValueCache,
+        inherited: Common | None = None,
     ) -> Self:
-        state = options.start(history)
-        constant = options.critical_value(history, state, known)
-        diagnoses = diagnose(history, state, options, is_auto(self.history_start))
+        """Begin to monitor. Common terms that are ``inherited`` are taken as known."""
+        to_estimate = history if inherited is None else without_terms(history, inherited)
+        state = options.start(to_estimate)
+        constant = options.critical_value(to_estimate, state, known)
+        diagnoses = diagnose(to_estimate, state, options, is_auto(self.history_start))
         warn_of(*diagnoses)
         stream = _stream.start_stream(state, history, skipped)
         coef = state.detector.coef
@@ -217,10 +236,12 @@ class StructuralChangeMonitor(Estimator):
             constant,
             str(options.spec.covariance),
             options.n_resamples,
-            state.common,
+            inherited or state.common,
             self.history_start,
             skipped,
             tuple(diagnosis.message for diagnosis in diagnoses),
+            options.spec.alternative,
+            inherited is not None,
         )
         # The scheme holds history_start, since only a record stores a date as plain data.
         names = (name for name in defaults(type(self)) if name not in (*_FREE, "history_start"))
@@ -282,7 +303,9 @@ class StructuralChangeMonitor(Estimator):
     def restart(self) -> Self:
         """After an alarm, make the rows since the change the history, and count afresh.
 
-        If those are too few, the error says how many more are needed, and nothing changes.
+        The seasons and effects are estimated anew if those rows have a whole cycle and every label,
+        and are otherwise kept. If the rows are too few for the other coefficients, the error says
+        how many more are needed, and nothing changes.
 
         Returns
         -------
@@ -293,8 +316,8 @@ class StructuralChangeMonitor(Estimator):
         self._check_parameters_unchanged()
         with collect_warnings():  # fit has given them
             options = self._options()
-        history = history_after(seen, change.cut, self._scheme.skipped, options)
-        return self._start(history, 0, options, {})
+        history, inherits = history_after(seen, change.cut, self._scheme.skipped, options)
+        return self._start(history, 0, options, {}, self._scheme.common if inherits else None)
 
     def change_table(self, level: float = 0.95) -> pd.DataFrame:
         """After an alarm, tell how much changed.
@@ -405,7 +428,9 @@ class StructuralChangeMonitor(Estimator):
         """
         return summary(self._results())
 
-    def plot(self, ax: Any = None, *, components: bool = False) -> ProcessDisplay:
+    def plot(
+        self, ax: Any = None, *, components: bool = False, data: bool = False
+    ) -> ProcessDisplay:
         """Plot the process over the history and the rows since, with any alarm and change.
 
         Parameters
@@ -414,13 +439,16 @@ class StructuralChangeMonitor(Estimator):
             Where to draw, one for each panel. None makes a new figure.
         components : bool, default=False
             Whether to draw a panel for each component, in place of the largest.
+        data : bool, default=False
+            Whether to draw y and the history's prediction of it, in a panel above the others.
 
         Returns
         -------
         skbreaks.plotting.ProcessDisplay
             The display, with ``ax_`` and ``figure_``.
         """
-        return display(self._results(), validate.flag("components", components)).plot(ax)
+        flags = validate.flag("components", components), validate.flag("data", data)
+        return display(self._results(), *flags).plot(ax)
 
 
 def _equal(first: Any, second: Any) -> bool:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from skbreaks._linear.covariance import check_covariance, read_covariance
+from skbreaks._distributions import glr_critical_value
+from skbreaks._linear.covariance import Covariance, check_covariance, read_covariance
 from skbreaks._models.common_terms import RegressionRows
 from skbreaks._models.error_model import FEWEST_SHARED_TIMES
 from skbreaks._sample.positions import rows_in
@@ -15,11 +16,13 @@ from skbreaks._support import validate
 from skbreaks.monitoring._bootstrap import StoppingRule, bootstrap_critical_values
 from skbreaks.monitoring._bootstrap_limit import require_affordable
 from skbreaks.monitoring._boundaries import Shape, boundary_at, critical_value_for
-from skbreaks.monitoring._detector import METHODS, ProcessSpec
+from skbreaks.monitoring._methods import METHODS, MonitoringMethod, ProcessSpec
 from skbreaks.monitoring._state import MonitorState, Progress, initial_state
 
 # Critical values of the limiting distributions, by the number of components and the window.
 CriticalValueCache = dict[tuple[int, float | None], float]
+_ALTERNATIVES = ("two-sided", "greater", "less")
+_LARGEST_ALPHA = 0.9  # on two sides, for a one-sided alpha near one half or above
 LARGEST_CONSTANT = 1e6  # beyond which the bootstrap has found no boundary
 
 
@@ -67,16 +70,26 @@ class Options:
             return self.given
         if self.n_resamples is not None:
             return self._resampled(history, state)
+        if self.spec.method.is_glr:
+            return self._of_glr(history, state)
         window = None if width is None else self.spec.bandwidth
-        if width is not None and width > rows_in(self.spec.bandwidth, n):
+        if width is not None and width != rows_in(self.spec.bandwidth, n):
             window = width / n
         key = (state.dimension, window)
-        alpha = self.alpha / state.dimension
+        # The components share alpha by their sides, and the distributions are those of two sides.
+        n_sides = 2 * state.dimension - (self.spec.alternative != "two-sided")
+        alpha = min(2 * self.alpha / n_sides, max(self.alpha, _LARGEST_ALPHA))
         if key not in known:
             known[key] = critical_value_for(
                 alpha, window, self.period, self.boundary, self.functional
             )
         return known[key]
+
+    def _of_glr(self, history: Sample, state: MonitorState) -> float:
+        n_times = max(rows_in(self.period, history.n_times) - history.n_times, 1)
+        n_fitted = len(state.detector.kept) + (0 if state.common is None else state.common.count)
+        n_sides = 2 if self.spec.alternative == "two-sided" else 1
+        return glr_critical_value(self.alpha, n_times, history.n - n_fitted, n_sides)
 
     def _resampled(self, history: Sample, state: MonitorState) -> float:
         if state.detector.exact_within is not None:
@@ -91,8 +104,7 @@ class Options:
         return constant
 
     def boundary_at(self, progress: Progress, constant: Any) -> np.ndarray:
-        moving = self.spec.method.moving
-        return boundary_at(progress.t, progress.std, self.boundary, constant, moving)
+        return boundary_at(progress.t, progress.std, self.boundary, constant, self.spec.method)
 
     def bootstrap(self, histories: Sequence[tuple[Sample, MonitorState]]) -> np.ndarray:
         """Give the constants for equally long histories with the same times, and with errors."""
@@ -110,13 +122,39 @@ class Options:
         )
 
 
+def _check_combination(name: str, boundary: Any, functional: str, alternative: str) -> None:
+    method = METHODS[name]
+    if method.is_glr and (boundary != "standard" or functional != "max"):
+        raise ValueError(
+            'method="GLR" compares its largest window with a constant, so it takes no other '
+            "boundary or functional. Leave both at their defaults."
+        )
+    if alternative != "two-sided" and (method.estimates or functional == "range"):
+        option = f"method={name!r}" if method.estimates else 'functional="range"'
+        raise ValueError(
+            f"alternative={alternative!r} is for rises or falls of the level, and {option} has no "
+            'such direction. Use method="OLS-CUSUM", "OLS-MOSUM" or "GLR" with functional="max".'
+        )
+
+
+def _beyond_formula(
+    method: MonitoringMethod, covariance: Covariance, variance: bool, trend: bool
+) -> str | None:
+    """Name the option, if any, under which only the bootstrap gives a critical value."""
+    if not method.is_glr:
+        return "trend=True" if trend else None
+    if covariance.kind == "HAC":
+        return 'GLR with cov_type="HAC"'
+    return "GLR with variance=True" if variance else None
+
+
 def read_options(monitor: Any) -> Options:
     """Refuse the values that no data could make valid, and warn of those without effect."""
     name = validate.choice("method", monitor.method, METHODS)
     method = METHODS[name]
     period = monitor.period
     given = monitor.critical_value
-    bandwidth = validate.fraction("bandwidth", monitor.bandwidth, include_one=True)
+    bandwidth = validate.bandwidth(monitor.bandwidth, include_one=True)
     if not validate.is_number(period) or not period > 1:
         raise ValueError(
             "period must be a number above 1, the rows to be seen over those of the history; got "
@@ -126,6 +164,8 @@ def read_options(monitor: Any) -> Options:
     if not callable(boundary):
         boundary = validate.choice("boundary, unless a callable,", boundary, ("standard", "linear"))
     functional = validate.choice("functional", monitor.functional, ("max", "range"))
+    alternative = validate.choice("alternative", monitor.alternative, _ALTERNATIVES)
+    _check_combination(name, boundary, functional, alternative)
     rescale = name == "ME"
     if monitor.rescale is not None:
         rescale = validate.flag("rescale, unless None,", monitor.rescale)
@@ -135,7 +175,12 @@ def read_options(monitor: Any) -> Options:
     asked = isinstance(given, str) and given.lower() == "bootstrap"
     if not (asked or given is None or (validate.is_number(given) and 0 < given < np.inf)):
         raise ValueError(f'critical_value must be None, "bootstrap" or above 0; got {given!r}.')
-    resamples = asked or (given is None and bool(monitor.trend))
+    covariance = read_covariance(monitor.cov_type, monitor.hac_lags)
+    variance = validate.flag("variance", monitor.variance)
+    cause = (
+        "The bootstrap" if asked else _beyond_formula(method, covariance, variance, monitor.trend)
+    )
+    resamples = asked or (given is None and cause is not None)
     given = None if asked or given is None else float(given)
     n_resamples = validate.count("n_resamples", monitor.n_resamples, 1)
     if not isinstance(monitor.random_state, np.random.Generator | np.random.RandomState | None):
@@ -145,11 +190,11 @@ def read_options(monitor: Any) -> Options:
             f"n_resamples={n_resamples} is too few for alpha={alpha:g}. Give at least "
             f"{int(1 / alpha + 1e-9)}, and better {round(50 / alpha)}."
         )
-    if period == np.inf and (resamples or (callable(boundary) and given is None)):
-        cause = "The bootstrap" if asked else "trend=True" if resamples else "A callable boundary"
+    if period == np.inf and given is None and (resamples or callable(boundary) or method.is_glr):
+        cause = cause or ('method="GLR"' if method.is_glr else "A callable boundary")
         raise ValueError(
-            f"{cause} takes its critical value from a simulation of the whole period, which must "
-            "be finite. Set period to the rows that you plan to see, over those of the history."
+            f"{cause} takes its critical value from the whole period, which must be finite. Set "
+            "period to the rows that you plan to see, over those of the history."
         )
     if callable(boundary):
         Shape(boundary)(np.linspace(1, 10 if period == np.inf else period, 51)[1:])
@@ -163,10 +208,10 @@ def read_options(monitor: Any) -> Options:
     if not method.estimates:
         monitor._warn_unused(["rescale"], f"with method={name!r}")
     follows_std = boundary == "standard" and (resamples or bool(monitor.trend))
-    covariance = read_covariance(monitor.cov_type, monitor.hac_lags)
+    follows_std = follows_std and not method.is_glr
     return Options(
         method=name,
-        spec=ProcessSpec(method, bandwidth, rescale, covariance, follows_std),
+        spec=ProcessSpec(method, bandwidth, rescale, covariance, follows_std, alternative),
         boundary=boundary,
         functional=functional,
         period=float(period),
@@ -174,5 +219,5 @@ def read_options(monitor: Any) -> Options:
         given=given,
         n_resamples=n_resamples if resamples else None,
         random_state=monitor.random_state,
-        variance=validate.flag("variance", monitor.variance),
+        variance=variance,
     )

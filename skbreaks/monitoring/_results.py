@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skbreaks._linear.covariance import Covariance
-from skbreaks._models.common_terms import RegressionRows
+from skbreaks._models.common_terms import RegressionRows, without_terms
 from skbreaks._sample.columns import unique_name
 from skbreaks._sample.joining import join_samples
 from skbreaks._sample.sample import Sample
@@ -61,15 +61,24 @@ class MonitorResults:
     def current_coef(self) -> np.ndarray | None:
         return self.detector.current_coef(self.stream.memory)
 
-    def change(self) -> tuple[Sample, Change] | None:
-        """Give all the rows seen and their break; None without an alarm, or without the rows."""
+    def seen(self) -> Sample | None:
+        """Give the history and all the rows since; None if they were not kept."""
         samples = [self.history, *(p.rows for p in self.stream.chunks if p.rows is not None)]
         kept = self.scheme.skipped + sum(len(sample.target) for sample in samples)
-        if self.stream.alarm is None or kept < self.stream.rows_seen:
+        return join_samples(samples) if kept >= self.stream.rows_seen else None
+
+    def change(self) -> tuple[Sample, Change] | None:
+        """Give all the rows seen and their break; None without an alarm, or without the rows."""
+        if self.stream.alarm is None or (seen := self.seen()) is None:
             return None
-        seen = join_samples(samples)
         alarm = self.history.n + self.stream.alarm[1]
-        return seen, date_change(RegressionRows.of(seen), alarm, self.with_variance)
+        rows = RegressionRows.of(self._to_estimate(seen))
+        return seen, date_change(rows, alarm, self.with_variance)
+
+    def _to_estimate(self, seen: Sample) -> Sample:
+        """Take out inherited terms, which the rows seen may be too few to estimate."""
+        common = self.scheme.common
+        return without_terms(seen, common) if common and self.scheme.inherits_common else seen
 
     def dated(self, caller: str) -> tuple[Sample, Change]:
         """Give the change, which the caller cannot do without."""
@@ -86,4 +95,5 @@ class MonitorResults:
         return self.scheme.skipped + int(seen.breakpoints([change.cut])[0])
 
     def change_table(self, seen: Sample, change: Change, level: float = 0.95) -> pd.DataFrame:
+        seen = self._to_estimate(seen)
         return size_of_change(seen, change.cut, self.covariance, level, self.with_variance)

@@ -11,7 +11,8 @@ from skbreaks._linear.gls import whitened_basis
 from skbreaks._linear.stacks import ratio
 from skbreaks._linear.ties import at_time_ends
 from skbreaks._models.common_terms import Common, RegressionRows, fit_common
-from skbreaks.monitoring._detector import Detector, Memory, ProcessSpec, fit_detector
+from skbreaks.monitoring._detector import Detector, Memory, fit_detector
+from skbreaks.monitoring._methods import ProcessSpec
 from skbreaks.monitoring._variance import Variance, fit_variance
 
 # The least and greatest of no values.
@@ -54,7 +55,9 @@ class MonitorState(NamedTuple):
         tie_edges = rows.tie_edges
         count = rows.y.shape[-1]
         variance = self.variance
-        step = detector.advance(self.memory, rows.design, self.adjusted(rows), tie_edges)
+        step = detector.advance(
+            self.memory, rows.design, self.adjusted(rows), tie_edges, rows.common
+        )
         process, std = step.process, step.std
         if std is not None:
             own = std
@@ -81,6 +84,8 @@ class MonitorState(NamedTuple):
         detector = self.detector
         tie_edges = history.tie_edges
         n = self.detector.n
+        if detector.glr is not None:  # its residuals are errors of prediction
+            return np.full((self.dimension, n), np.nan)
         step = detector.advance(
             detector.blank_memory(), history.design, self.adjusted(history), tie_edges
         )
@@ -101,7 +106,8 @@ def initial_state(
     design = history.design
     tie_edges = history.tie_edges
     y = history.y if common is None else common.removed_from(history)
-    detector = fit_detector(design, y, spec, tie_edges, 0 if common is None else common.count)
+    n_common = 0 if common is None else common.count
+    detector = fit_detector(design, y, spec, tie_edges, n_common, history.common)
     scores = None
     if variance:
         whitening = history.whitening
@@ -119,16 +125,23 @@ def _running_range(process: np.ndarray, extremes: np.ndarray) -> tuple[np.ndarra
     return std, np.array([low[..., -1], high[..., -1]])
 
 
-def largest_component(
-    process: np.ndarray, functional: str, extremes: np.ndarray = NO_EXTREMES
+def component_sizes(
+    process: np.ndarray, functional: str, alternative: str, extremes: np.ndarray = NO_EXTREMES
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give what meets the boundary at each row of a (..., components, rows) process;
-    its extremes.
-    """
+    """Give what meets the boundary in a (..., components, rows) process, and its new extremes."""
     if functional == "range":
-        sizes, extremes = _running_range(process, extremes)
-    else:
-        sizes = np.abs(process)
+        return _running_range(process, extremes)
+    sizes = np.abs(process)
+    if alternative != "two-sided":  # the level's component is the first
+        sizes[..., 0, :] = process[..., 0, :] * (1 if alternative == "greater" else -1)
+    return sizes, extremes
+
+
+def largest_component(
+    process: np.ndarray, functional: str, alternative: str, extremes: np.ndarray = NO_EXTREMES
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the largest of those at each row, and the extremes."""
+    sizes, extremes = component_sizes(process, functional, alternative, extremes)
     return sizes[..., 0, :] if sizes.shape[-2] == 1 else sizes.max(axis=-2), extremes
 
 

@@ -20,6 +20,7 @@ from skbreaks._support.summary import show_date
 from skbreaks._support.warn import warn
 from skbreaks.monitoring._boundaries import boundary_at
 from skbreaks.monitoring._detector import Detector, Memory
+from skbreaks.monitoring._methods import METHODS
 from skbreaks.monitoring._state import NO_EXTREMES, MonitorState, largest_component
 from skbreaks.monitoring._variance import Variance
 
@@ -87,6 +88,8 @@ class MonitoringScheme:
     history_start: Any = None  # as the user gave it
     skipped: int = 0  # the rows given before the history
     warnings: tuple[str, ...] | None = None  # of the assumption checks; None if none ran
+    alternative: str = "two-sided"
+    inherits_common: bool = False  # whether a restart kept ``common`` from the history before
 
 
 @record("monitor stream")
@@ -174,9 +177,10 @@ def advance_stream(
 
     (processes, t, std, unidentified), state = state.advance(RegressionRows.of(batch))
     process = processes[0]
-    moving = detector.width is not None
-    boundary = boundary_at(t, std, scheme.boundary, scheme.critical_value, moving)
-    size, changes["extremes"] = largest_component(process, scheme.functional, stream.extremes)
+    boundary = boundary_at(t, std, scheme.boundary, scheme.critical_value, METHODS[scheme.method])
+    size, changes["extremes"] = largest_component(
+        process, scheme.functional, scheme.alternative, stream.extremes
+    )
     crossed = size > boundary
     if stream.alarm is None and crossed.any():
         row = int(at_time_ends(np.arange(batch.n), batch.tie_edges, batch.n)[crossed.argmax()])

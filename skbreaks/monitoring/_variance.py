@@ -14,14 +14,8 @@ from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.designs import flipped
 from skbreaks._linear.ties import rows_at_times, time_means
 from skbreaks._support.storage import record
-from skbreaks.monitoring._detector import (
-    Detector,
-    DetectorUpdate,
-    Memory,
-    MonitoringMethod,
-    ProcessSpec,
-    fit_detector,
-)
+from skbreaks.monitoring._detector import Detector, DetectorUpdate, Memory, fit_detector
+from skbreaks.monitoring._methods import ProcessSpec
 
 
 class _Steps(NamedTuple):
@@ -97,7 +91,8 @@ def fit_variance(
     fitted = np.minimum((taken + n_absorbed) / n, 0.9)
     # Neighbouring steps share a residual, so the scores are autocorrelated whatever the errors.
     covariance = Covariance("HAC", spec.covariance.lags or None)
-    spec = spec._replace(method=MonitoringMethod(False, spec.method.moving), covariance=covariance)
+    method = spec.method._replace(estimates=False)
+    spec = spec._replace(method=method, covariance=covariance, alternative="two-sided")
     detector = fit_detector(ones := np.ones((n, 1)), scores, spec, tie_edges)
     discount = ((1 - fitted) / (1 + fitted)) ** 0.25
     return Variance(detector, detector.remember(ones, scores, tie_edges), steps[1:], discount)

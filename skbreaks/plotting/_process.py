@@ -20,8 +20,8 @@ class ProcessDisplay:
         Indexed by date, with a column for each panel.
     boundary : float, ndarray of shape (n_rows,) or (n_panels, n_rows), or None
         The boundary; NaN or infinity where there is none, and None to leave it out.
-    two_sided : bool, default=False
-        Whether the negative of the boundary is one too.
+    two_sided : bool or list of bool, default=False
+        Whether the negative of the boundary is one too, in all panels or in each.
     statistic : float, default=None
         A value to mark against the boundary in the first panel.
     marks : dict of str to int, default=None
@@ -36,6 +36,9 @@ class ProcessDisplay:
         Breaks to mark, with the columns ``lower_date``, ``break_date`` and ``upper_date``.
     note : str, default=""
         One line of caution, shown under the plot.
+    data : pandas.DataFrame, default=None
+        Two columns on the rows of ``process``: a series, and its expected values. They get a panel
+        above the others.
 
     Attributes
     ----------
@@ -53,12 +56,14 @@ class ProcessDisplay:
     'CUSUM'
     """
 
+    data: pd.DataFrame | None = None  # which a display stored by an earlier release lacks
+
     def __init__(
         self,
         process: pd.DataFrame,
         boundary: float | np.ndarray | None,
         *,
-        two_sided: bool = False,
+        two_sided: bool | list[bool] = False,
         statistic: float | None = None,
         marks: Mapping[str, int] | None = None,
         title: str = "",
@@ -66,6 +71,7 @@ class ProcessDisplay:
         log_scale: bool = False,
         breaks: pd.DataFrame | None = None,
         note: str = "",
+        data: pd.DataFrame | None = None,
     ) -> None:
         self.process = process
         self.boundary = boundary
@@ -77,6 +83,7 @@ class ProcessDisplay:
         self.log_scale = log_scale
         self.breaks = breaks
         self.note = note
+        self.data = data
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the plot.
@@ -91,8 +98,14 @@ class ProcessDisplay:
         ProcessDisplay
             This display.
         """
-        panels = _axes.make_axes(ax, self.process.shape[1])
-        handles = [self._draw_panel(panel, j) for j, panel in enumerate(panels)]
+        n_above = int(self.data is not None)
+        panels = _axes.make_axes(ax, n_above + self.process.shape[1])
+        handles = [self._draw_panel(panel, j) for j, panel in enumerate(panels[n_above:])]
+        if self.data is not None:
+            # The process's own line needs no entry, as its panel is named.
+            handles[0] = self._draw_data(panels[0], self.data) + handles[0][1:]
+            if ax is None:
+                panels[0].figure.set_figheight(2.4 + 1.5 * len(panels))
         shared = panels[-1].get_shared_x_axes()
         for panel in panels:
             if panel is panels[-1] or not shared.joined(panel, panels[-1]):
@@ -131,10 +144,23 @@ class ProcessDisplay:
             handles += ax.plot(
                 x[np.isinf(values)], edge, "^", c=_axes.BLACK, label="Infinite", **place
             )
+        ax.set_ylabel(_axes.literal(self.process.columns[column]))
+        return handles + self._draw_marks(ax, x)
+
+    def _draw_data(self, ax: Any, data: pd.DataFrame) -> list[Any]:
+        x = _axes.positions(self.process.index, ax)
+        observed, expected = data.to_numpy().T
+        handles = ax.plot(x, observed, color=_axes.BLACK, lw=0.8, label="Observed")
+        handles += ax.plot(x, expected, color=_axes.ORANGE, lw=1.3, label="Expected")
+        self._draw_marks(ax, x)
+        ax.set_ylabel(_axes.literal(data.columns[0]))
+        return handles
+
+    def _draw_marks(self, ax: Any, x: np.ndarray) -> list[Any]:
+        handles = []
         for order, (label, row) in enumerate((self.marks or {}).items()):
             colour, dashes = _MARK_STYLES[order % len(_MARK_STYLES)]
             handles.append(ax.axvline(x[row], color=colour, ls=dashes, label=_axes.literal(label)))
-        ax.set_ylabel(_axes.literal(self.process.columns[column]))
         return handles
 
     def _draw_boundary(self, ax: Any, x: np.ndarray, column: int) -> list[Any]:
@@ -145,7 +171,7 @@ class ProcessDisplay:
         if np.isfinite(boundary).sum() == 1:  # a line through one point would not show
             style |= {"marker": "_", "ms": 40, "mew": 1.5}
         handles = ax.plot(x, boundary, label=_axes.literal(self.boundary_label), **style)
-        if self.two_sided:
+        if np.broadcast_to(self.two_sided, self.process.shape[1])[column]:
             ax.plot(x, -boundary, **style)
         return handles
 

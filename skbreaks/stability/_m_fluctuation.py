@@ -61,8 +61,8 @@ class MFluctuationTest(ProcessTest):
         Whether to decorrelate the scores. False needs exactly one parameter to test.
     variance : bool, default=False
         Whether the variance of a ``"gaussian"`` or ``"student"`` model is a parameter too.
-    bandwidth : float, default=0.15
-        Width of the window of ``"MOSUM"``, as a fraction of the sample.
+    bandwidth : float or int, default=0.15
+        Width of the window of ``"MOSUM"``, as a fraction of the sample or a number of rows.
     trim : float, int or tuple, default=0.15
         Where ``"supLM"`` tries breaks, as in :class:`StructuralChangeTest`.
     alt_boundary : bool, default=False
@@ -183,7 +183,7 @@ class MFluctuationTest(ProcessTest):
         model, functional = self._choices()
         for switch in ("decorrelate", "variance", "alt_boundary"):
             validate.flag(switch, getattr(self, switch))
-        validate.fraction("bandwidth", self.bandwidth)
+        validate.bandwidth(self.bandwidth)
         grids.check_trim(self.trim)
         check_covariance(
             "opg" if callable(self.cov_type) else self.cov_type, self.hac_lags, _COV_TYPES

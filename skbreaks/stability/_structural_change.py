@@ -43,8 +43,8 @@ class StructuralChangeTest(ProcessTest):
         Of the last few rows, even one: ``"End-of-sample"``.
     functional : {"max", "range", "maxL2", "meanL2"}, default=None
         How a fluctuation process becomes a statistic. None takes the method's own.
-    bandwidth : float, default=0.15
-        Width of a moving window, as a fraction of the sample.
+    bandwidth : float or int, default=0.15
+        Width of a moving window, as a fraction of the sample or a number of rows.
     trim : float, int or tuple, default=0.15
         The fraction or number of rows at each end where supF, aveF and expF try no break; or
         the (first, last) break to try, as fractions, breakpoints or dates. A bare number is
@@ -184,7 +184,7 @@ class StructuralChangeTest(ProcessTest):
         for switch in ("alt_boundary", "rescale", "dynamic"):
             validate.flag(switch, getattr(self, switch))
         read_functional(name, self.functional, self.alt_boundary)
-        validate.fraction("bandwidth", self.bandwidth)
+        validate.bandwidth(self.bandwidth)
         grids.check_trim(self.trim)
         grids.check_position("point", self.point)
         check_covariance(self.cov_type, self.hac_lags)

@@ -19,3 +19,11 @@ def autoregression(rng, rho, n):
 
 def shifted(rng, n, at, size):
     return rng.normal(size=n) + size * (np.arange(n) >= at)
+
+
+FLUCTUATION_METHODS = ["OLS-CUSUM", "OLS-MOSUM", "RE", "ME"]  # which take any boundary
+
+
+def suiting(method, options):
+    """The options, without a functional that the method does not take."""
+    return options | {"functional": "max"} if method == "GLR" else options

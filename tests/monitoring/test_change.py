@@ -135,11 +135,41 @@ def test_refused_restart_says_how_many_rows_and_changes_nothing(rng, seasonal):
     assert monitor.partial_fit(None, y[enough : enough + 50]).n_monitored_ == 50
 
 
-def test_restart_warns_of_labels_that_it_loses(rng):
+def test_restart_keeps_the_effect_of_a_label_that_has_not_come_again(rng):
+    is_easter = np.isin(np.arange(200), [30, 80, 170])
+    X = pd.DataFrame({"day": np.where(is_easter, "Easter", "plain")})
+    y = shifted(rng, 200, 120, 10) + 50 * is_easter
+    monitor = watch(X[:160], y[:160], 100, effects="day")
+    effects = monitor.effects_
+    assert monitor.restart().effects_.equals(effects)
+    assert monitor.partial_fit(X[160:], y[160:]).alarm_at_ is None
+
+
+@pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
+@pytest.mark.parametrize("options", [{}, {"method": "GLR"}, {"critical_value": "bootstrap"}])
+def test_restart_need_not_wait_for_a_whole_year(rng, options):
+    days = pd.date_range("2020-01-01", periods=1300)
+    t = np.arange(1300)
+    y = 10 * np.sin(2 * np.pi * t / 365.25) + 6 * (t >= 800) - 6 * (t >= 900)
+    y = pd.Series(y + rng.normal(size=1300), days)
+    monitor = watch(None, y[:840], 730, seasonal="year", period=20, **options)
+    season = monitor.effects_
+    assert monitor.restart().history_start_ == days[800]
+    assert monitor.effects_.equals(season)
+    assert monitor.intercept_ == pytest.approx(6, abs=0.5)
+
+    monitor = pickle.loads(pickle.dumps(monitor)).partial_fit(None, y[840:930])
+    assert days[900] <= monitor.alarm_date_ < days[915]
+    assert monitor.change_date_ == days[899]
+    assert monitor.change_table()["change"].item() == pytest.approx(-6, abs=0.6)
+    assert monitor.restart().effects_.equals(season)
+    assert monitor.partial_fit(None, y[930:]).alarm_at_ is None
+
+
+def test_history_start_warns_of_labels_that_it_loses(rng):
     X = pd.DataFrame({"day": np.where(np.arange(160) == 30, "Easter", "plain")})
-    monitor = watch(X, shifted(rng, 160, 120, 10), 100, effects="day")
     with pytest.warns(UserWarning, match="lack 1 label.*Easter"):
-        monitor.restart()
+        StructuralChangeMonitor(effects="day", history_start=50).fit(X, rng.normal(size=160))
 
 
 @pytest.mark.parametrize("name", ["monitor", "window_monitor"])

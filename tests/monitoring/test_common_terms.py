@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skbreaks import StructuralChangeMonitor
-from skbreaks.monitoring._detector import METHODS
-from tests.monitoring.streams import shifted, watch
+from skbreaks.monitoring._methods import METHODS
+from tests.monitoring.streams import shifted, suiting, watch
 
 pytestmark = pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
 
@@ -52,6 +52,7 @@ def test_estimates_leave_the_common_terms_alone(panel):
 @pytest.mark.parametrize("method", METHODS)
 def test_order_within_a_time_and_batches_change_nothing(rng, panel, method, options):
     X, y, n = panel
+    options = suiting(method, options)
     whole = watch(X, y, n, method, order_by="time", effects="store", **options)
     order = np.lexsort([rng.random(len(y)), X["time"]])
     X, y = X.iloc[order], y[order]

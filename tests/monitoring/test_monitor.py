@@ -9,8 +9,8 @@ from sklearn.linear_model import LinearRegression
 
 from skbreaks import StructuralChangeMonitor
 from skbreaks.datasets import load_durab, load_german_m1, load_us_ecm
-from skbreaks.monitoring._detector import METHODS
-from tests.monitoring.streams import watch
+from skbreaks.monitoring._methods import METHODS
+from tests.monitoring.streams import FLUCTUATION_METHODS, suiting, watch
 
 X, Y = load_us_ecm(return_X_y=True)
 pytestmark = pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
@@ -58,7 +58,7 @@ def test_labour_productivity():
 )
 @pytest.mark.parametrize("method", METHODS)
 def test_batches_and_pickling_change_nothing(rng, method, options):
-    whole = watch(X, Y, 48, method, **options)
+    whole = watch(X, Y, 48, method, **suiting(method, options))
     monitor, seen = clone(whole).partial_fit(X[:48], Y[:48]), 48
     while seen < len(Y):
         rows = slice(seen, seen + rng.choice([1, 1, 2, 7, 60]))
@@ -167,7 +167,9 @@ def test_false_alarms(rng, options):
 @pytest.mark.parametrize("components", [False, True])
 @pytest.mark.parametrize("method", METHODS)
 def test_plot_first_crosses_at_the_alarm(method, components, functional):
-    monitor = watch(X, Y, 48, method, functional=functional, critical_value=2)
+    monitor = watch(
+        X, Y, 48, method, **suiting(method, {"functional": functional}), critical_value=2
+    )
     first = []
     for ax in np.ravel(monitor.plot(components=components).ax_):
         lines = {line.get_label(): line for line in ax.get_lines()}
@@ -216,7 +218,7 @@ def test_ordered_categories_follow_their_own_order(rng):
         monitor.partial_fit(frame[:8], y[:8])
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", FLUCTUATION_METHODS)
 @pytest.mark.parametrize("boundary", ["standard", "linear"])
 def test_infinite_period(method, boundary):
     monitor = watch(X, Y, 48, method, boundary=boundary, period=np.inf)

@@ -12,9 +12,10 @@ from skbreaks import AssumptionWarning, StructuralChangeMonitor
 from skbreaks._linear.covariance import Covariance
 from skbreaks._models.common_terms import RegressionRows
 from skbreaks.datasets import load_german_m1
-from skbreaks.monitoring._detector import METHODS, ProcessSpec, fit_detector
+from skbreaks.monitoring._detector import fit_detector
+from skbreaks.monitoring._methods import METHODS, ProcessSpec
 from skbreaks.monitoring._state import initial_state
-from tests.monitoring.streams import autoregression, shifted, watch
+from tests.monitoring.streams import FLUCTUATION_METHODS, autoregression, shifted, watch
 
 ROWS = np.arange(300)
 SEASON = 2 * np.sin(ROWS * np.pi / 6)
@@ -140,7 +141,7 @@ def test_level_and_power_with_a_trend_and_a_season(rng, rho, cov_type):
     assert rate(3, 15) >= 0.8
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", FLUCTUATION_METHODS)
 def test_bootstrap_recovers_the_limit_law_on_clean_data(rng, method):
     X, y, options = (
         rng.normal(size=(400, 1)),
@@ -153,7 +154,7 @@ def test_bootstrap_recovers_the_limit_law_on_clean_data(rng, method):
 
 
 @pytest.mark.parametrize("rescale", [False, True])
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", FLUCTUATION_METHODS)
 def test_spread_is_that_of_simulated_processes(rng, method, rescale):
     design = np.c_[np.ones(300), rng.normal(size=300) + (ROWS > 150), ROWS]
     y = rng.normal(size=(1000, 300))

@@ -155,6 +155,7 @@ OPTIONS = {
             *({"method": name} for name in ("OLS-CUSUM", "OLS-MOSUM", "RE", "ME")),
             {"method": "OLS-MOSUM", "bandwidth": 0.1},
             {"method": "OLS-MOSUM", "bandwidth": 0.1, "critical_value": 1.0},
+            {"method": "OLS-MOSUM", "bandwidth": 6},
             {"method": "RE", "rescale": True},
             {"method": "ME", "rescale": False},
         ],
@@ -327,3 +328,26 @@ def test_memory_follows_the_batch_and_not_the_table(rng, monkeypatch):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < values.to_numpy().nbytes / 2
+
+
+@pytest.mark.parametrize("gaps", ["none", "own", "shared"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": "GLR"},
+        {"method": "GLR", "features": [], "alternative": "less"},
+        {"method": "GLR", "trend": True, "seasonal": "year"},
+        {"method": "GLR", "cov_type": "HAC", "variance": True, **FEW},
+        {"alternative": "greater"},
+    ],
+    ids=str,
+)
+def test_glr_and_one_sided_batches_equal_separate_fits(options, gaps, monkeypatch):
+    X, Y = make_series(0, gaps, count=60)
+    monitor = StructuralChangeMonitor(missing="drop", **options)
+    alone, fit = [], _jobs.Job._fit
+    monkeypatch.setattr(_jobs.Job, "_fit", lambda *given: alone.append(1) or fit(*given))
+    table = screened(monitor, X, Y)
+    assert len(alone) < 45
+    assert table["alarm_at"].notna().sum() > 5
+    assert_equal_to_fits(table, separate_fits(monitor, X, Y))

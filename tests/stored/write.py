@@ -71,6 +71,7 @@ DATA = {
     "seasonal_test": (None, DRIVERS),
     "resampled_monitor": drivers_with_labels(),
     "events": eventful_series(),
+    "glr_monitor": drivers_with_labels(),
 }
 
 
@@ -115,6 +116,9 @@ def estimators():
             n_resamples=99,
         ),
         "events": skbreaks.EventRegressor(effects="offer"),
+        "glr_monitor": skbreaks.StructuralChangeMonitor(
+            "GLR", alternative="less", trend=True, seasonal="year", features=[]
+        ),
     }
 
 

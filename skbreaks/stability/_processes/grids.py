@@ -169,6 +169,12 @@ def window_width(bandwidth: float, n: int, k: int) -> tuple[int, float]:
     """Give the rows in a moving window over n rows, and the fraction that its
     distribution takes.
     """
+    if validate.is_row_bandwidth(bandwidth):
+        if bandwidth <= k:
+            raise ValueError(
+                f"bandwidth={bandwidth} rows is too few for {k} coefficient(s). Give over {k}."
+            )
+        bandwidth = bandwidth / max(n, 1)
     width = rows_in(bandwidth, n)
     if width <= k:
         width = k + 1

@@ -1,18 +1,16 @@
-"""A monitor's summary and plot."""
+"""A monitor's summary."""
 
 import numpy as np
 import pandas as pd
 
 from skbreaks._estimator.facts import sample_facts
-from skbreaks._linear.prefixes import full_rank_size
-from skbreaks._models.common_terms import RegressionRows
 from skbreaks._sample.positions import rows_in
 from skbreaks._support.summary import Summary, make_summary, show, show_date
 from skbreaks.monitoring._assumptions import alarm_notes, history_notes
+from skbreaks.monitoring._methods import METHODS
 from skbreaks.monitoring._results import LACKS_ROWS, MonitorResults
-from skbreaks.monitoring._state import watched
-from skbreaks.monitoring._stream import Chunk, join, used_dates
-from skbreaks.plotting import ProcessDisplay
+from skbreaks.monitoring._state import component_sizes
+from skbreaks.monitoring._stream import Chunk
 
 
 def _scheme_facts(results: MonitorResults, chunk: Chunk) -> dict[str, str]:
@@ -31,9 +29,27 @@ def _scheme_facts(results: MonitorResults, chunk: Chunk) -> dict[str, str]:
     level = "as given" if scheme.alpha is None else f"{100 * scheme.alpha:g}% level"
     if scheme.n_resamples is not None:
         level += f", bootstrap of {scheme.n_resamples} resamples"
+    shape = "constant" if results.detector.glr is not None else shape
     facts["Boundary"] = f"{shape}, on the {scheme.functional} of each component"
+    if scheme.alternative != "two-sided":
+        facts["Alternative"] = (
+            f"the level {'rises' if scheme.alternative == 'greater' else 'falls'}"
+        )
     facts["Critical value"] = f"{show(scheme.critical_value)} ({level})"
-    return facts | {"Covariance": scheme.covariance, "Alarm": "none"}
+    return facts | {
+        "Covariance": scheme.covariance,
+        "Suits": _suits(scheme.method),
+        "Alarm": "none",
+    }
+
+
+def _suits(name: str) -> str:
+    """Say which changes the method finds quickly, and when to choose another."""
+    method = METHODS[name]
+    if method.is_glr:
+        return 'a shift in level at any time; for a change of slopes, use method="ME"'
+    own = "a change as long as its window" if method.moving else "a change soon after the history"
+    return f'{own}; method="GLR" finds a late shift in level sooner'
 
 
 def summary(results: MonitorResults) -> Summary:
@@ -49,9 +65,10 @@ def summary(results: MonitorResults) -> Summary:
     if alarm is not None:
         facts["Alarm"] = f"{show_date(results.alarm_date())} (row {alarm[0]})"
         if results.detector.estimates or results.with_variance:
-            sizes = np.abs(watched(chunk.process, results.scheme.functional)[:, alarm[1] - 1])
+            scheme = results.scheme
+            sizes = component_sizes(chunk.process, scheme.functional, scheme.alternative)[0]
             facts["Crossed by"] = ", ".join(
-                np.array(results.names)[sizes > chunk.boundary[alarm[1] - 1]]
+                np.array(results.names)[sizes[:, alarm[1] - 1] > chunk.boundary[alarm[1] - 1]]
             )
         if (found := results.change()) is None:
             notes.append(f"This monitor {LACKS_ROWS}")
@@ -74,50 +91,3 @@ def summary(results: MonitorResults) -> Summary:
     if results.stream.memory.count / results.detector.n > results.scheme.period:
         notes.append("The monitor has passed its planned period. Refit it on recent rows.")
     return make_summary(f"{results.scheme.method} monitor", facts, tables, notes)
-
-
-def _history_chunk(results: MonitorResults) -> Chunk:
-    history, detector = results.history, results.detector
-    process = results.state.within_history(RegressionRows.of(history))
-    if results.scheme.functional != "max":
-        process[:] = np.nan
-    if detector.estimates:
-        process[:, : full_rank_size(history.design[:, detector.kept])] = np.nan
-    return Chunk(used_dates(history), process, np.full(history.n, np.nan))
-
-
-def display(results: MonitorResults, components: bool) -> ProcessDisplay:
-    """Give the process over the history and the rows since."""
-    scheme = results.scheme
-    chunk = results.monitored()
-    chunks = [_history_chunk(results)]
-    if len(chunk.boundary):
-        chunks.append(Chunk(chunk.dates, watched(chunk.process, scheme.functional), chunk.boundary))
-    whole = join(tuple(chunks))
-    is_max = scheme.functional == "max"
-    curves = pd.DataFrame(whole.process.T, whole.dates, results.names)
-    separate = components or results.detector.dimension == 1
-    if not separate:
-        k = results.detector.dimension
-        largest = curves.iloc[:, :k].abs().max(axis=1).to_frame("Largest component")
-        curves = largest.assign(**{name: curves[name].abs() for name in results.names[k:]})
-    marks = {"End of history": results.history.n - 1}
-    outcome = "no alarm"
-    if results.stream.alarm is not None:
-        marks["Alarm"] = results.history.n + results.stream.alarm[1] - 1
-        outcome = f"alarm at {show_date(results.alarm_date())}"
-    if (found := results.change()) is not None:
-        seen, (cut, _) = found
-        marks["Change"] = cut - 1
-        outcome += f", change after {show_date(seen.dates_before([cut])[0])}"
-    return ProcessDisplay(
-        curves if is_max else curves.add_suffix(", range"),
-        whole.boundary,
-        two_sided=separate and is_max,
-        marks=marks,
-        title=f"{scheme.method} monitor: {outcome}",
-        boundary_label="Boundary" if scheme.alpha is None else f"{100 * scheme.alpha:g}% boundary",
-        note="The rate of false alarms is in doubt: see summary()."
-        if history_notes(results)
-        else "",
-    )
