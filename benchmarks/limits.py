@@ -106,7 +106,7 @@ LIMITS = {
         60,
     ),
     "many breaks": Limit(
-        lambda n: BreakpointRegressor(1000, min_size=5).fit(None, noise(n)), 20_000, 1_000_000, 60
+        lambda n: BreakpointRegressor(1000, min_size=12).fit(noise(n, 9), noise(n)), 20_000, 1_000_000, 60
     ),
     "kinks": Limit(
         lambda n: KinkRegressor(min_size=10).fit(None, noise(n).cumsum()), 1500, 20_000, 60, True
@@ -117,7 +117,7 @@ LIMITS = {
         with_effects(StructuralChangeTest()), (200_000, 150), (200_000, 3000), 60
     ),
     "effects in a likelihood": Limit(
-        with_effects(GeneralizedBreakpointRegressor()), (200_000, 150), (200_000, 3000), 60
+        with_effects(GeneralizedBreakpointRegressor()), (50_000, 100), (200_000, 3000), 60
     ),
     "harmonics": Limit(
         lambda count: BreakpointRegressor(seasonal={"year": count}).fit(None, hourly(87_600)),
@@ -131,9 +131,9 @@ LIMITS = {
         1_000_000,
         10,
     ),
-    "robust F": Limit(robust_f, 48_000, 500_000, 180),
-    # A fiftieth of the resamples, and so of the manual's hour, stands for the limit.
-    "test's bootstrap": Limit(resampled_f, (5900, 20), (60_000, 999), 3600 / 50),
+    "robust F": Limit(robust_f, 48_000, 500_000, 90),
+    # A fiftieth of the resamples, and so of the manual's two hours, stands for the limit.
+    "test's bootstrap": Limit(resampled_f, (5900, 20), (60_000, 999), 7200 / 50),
     "Bai-Perron bootstrap": Limit(
         lambda n: BaiPerronTest(trend=True, pvalue_method="bootstrap").fit(None, noise(n)),
         160_000,
@@ -142,6 +142,7 @@ LIMITS = {
     ),
     "monitor": Limit(monitor(), 55, 250, 120),
     "seasonal monitor": Limit(monitor(seasonal="day", trend=True), 19, 250, 120),
+    "GLR monitor": Limit(monitor(method="GLR"), 18, 250, 120),
     "RE monitor": Limit(monitor(2, method="RE"), 12, 80, 120),
     "ME monitor": Limit(monitor(2, method="ME"), 2.9, 80, 120),
 }

@@ -54,6 +54,10 @@ def display(results: MonitorResults, components: bool, data: bool) -> ProcessDis
         curves = largest.assign(**{name: curves[name].abs() for name in results.names[k:]})
     boundary = whole.boundary
     two_sided = [separate and is_max] * curves.shape[1]
+    if results.detector.glr is not None:  # whose sign flips as one window overtakes another
+        unsigned = curves.columns[int(scheme.alternative != "two-sided") :]
+        curves[unsigned] = curves[unsigned].abs()
+        two_sided = [False] * len(two_sided)
     if scheme.alternative != "two-sided":  # the level's component is the first
         two_sided[0] = False
         boundary = np.tile(boundary, (curves.shape[1], 1))

@@ -113,6 +113,8 @@ class ProcessDisplay:
                 if len(self.process) == 1 and self.breaks is None:
                     x = _axes.positions(self.process.index, panel)
                     panel.set_xticks(x, [_axes.literal(self.process.index[0])])
+        for panel in panels[1:] if self.data is not None else []:
+            panel.set_xlim(panels[0].get_xlim())  # the process may have no values in the history
         if self.note:
             _axes.add_note(panels[-1], self.note)
         _axes.add_heading(panels[0], self.title, handles[0])
@@ -150,8 +152,8 @@ class ProcessDisplay:
     def _draw_data(self, ax: Any, data: pd.DataFrame) -> list[Any]:
         x = _axes.positions(self.process.index, ax)
         observed, expected = data.to_numpy().T
-        handles = ax.plot(x, observed, color=_axes.BLACK, lw=0.8, label="Observed")
-        handles += ax.plot(x, expected, color=_axes.ORANGE, lw=1.3, label="Expected")
+        handles = ax.plot(x, observed, color=_axes.GREY, lw=0.8, label="Observed")
+        handles += ax.plot(x, expected, color=_axes.ORANGE, lw=1.2, alpha=0.8, label="Expected")
         self._draw_marks(ax, x)
         ax.set_ylabel(_axes.literal(data.columns[0]))
         return handles
