@@ -1,6 +1,7 @@
 """KinkRegressor against pwlf, its false kinks and coverage, and its cost at a million rows.
 
-Run ``python benchmarks/kinks.py [peer] [rates] [cost]``; the default is all. ``peer`` needs pwlf.
+Run ``python benchmarks/kinks.py [peer] [rates] [tests] [cost]``; the default is all. ``peer`` needs
+pwlf.
 """
 
 import argparse
@@ -9,6 +10,7 @@ import tracemalloc
 import warnings
 
 import numpy as np
+from scipy.signal import lfilter
 
 from skbreaks import AssumptionWarning, KinkRegressor
 
@@ -60,6 +62,33 @@ def rates(n, count):
     return dict(zip(names, np.mean(rows, axis=0).tolist(), strict=True))
 
 
+def short_series(kind, bend, rng):
+    """Give the rows of a straight line, or of one whose slope changes in its middle."""
+    n = 18 if kind == "normal errors" else 60
+    x = np.linspace(0, 10, n)
+    line = 1 + x + bend * np.maximum(x - 5, 0)
+    noise = rng.normal(size=n + 50)
+    if kind == "proportional noise":
+        return x, line + 0.15 * line * noise[50:]
+    return x, line + lfilter([1], [1, -0.5 * (kind == "AR(0.5) errors")], noise)[50:]
+
+
+TESTED = [
+    ("normal errors", {}),
+    ("normal errors", {"criterion": "sequential"}),
+    ("proportional noise", {"criterion": "sequential"}),
+    ("proportional noise", {"criterion": "sequential", "cov_type": "HC3"}),
+    ("AR(0.5) errors", {"criterion": "sequential"}),
+    ("AR(0.5) errors", {"criterion": "sequential", "cov_type": "HAC"}),
+]
+
+
+def share_with_kinks(kind, bend, count, **options):
+    model = KinkRegressor(max_kinks=3, min_size=3, **options)
+    samples = (short_series(kind, bend, np.random.default_rng([17, seed])) for seed in range(count))
+    return np.mean([model.fit(x[:, None], y).n_kinks_ > 0 for x, y in samples])
+
+
 def cost():
     for n_kinks in (2, None):
         seconds = []
@@ -75,7 +104,7 @@ def cost():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["peer", "rates", "cost"])
+    parser.add_argument("parts", nargs="*", default=["peer", "rates", "tests", "cost"])
     parser.add_argument("--problems", type=int, default=60)
     parser.add_argument("--samples", type=int, default=500)
     args = parser.parse_args()
@@ -85,6 +114,9 @@ def main():
     if "rates" in args.parts:
         for n in (50, 300):
             print(n, rates(n, args.samples), flush=True)
+    for kind, options in TESTED if "tests" in args.parts else []:
+        shares = (share_with_kinks(kind, bend, args.samples, **options) for bend in (0, -1))
+        print(kind, options, "straight {:.1%}, bent {:.1%}".format(*shares), flush=True)
     if "cost" in args.parts:
         cost()
 

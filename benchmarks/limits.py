@@ -106,7 +106,10 @@ LIMITS = {
         60,
     ),
     "many breaks": Limit(
-        lambda n: BreakpointRegressor(1000, min_size=12).fit(noise(n, 9), noise(n)), 20_000, 1_000_000, 60
+        lambda n: BreakpointRegressor(1000, min_size=12).fit(noise(n, 9), noise(n)),
+        20_000,
+        1_000_000,
+        60,
     ),
     "kinks": Limit(
         lambda n: KinkRegressor(min_size=10).fit(None, noise(n).cumsum()), 1500, 20_000, 60, True

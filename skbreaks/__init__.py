@@ -6,7 +6,7 @@ from skbreaks.dating._auto import AutoBreakpointRegressor
 from skbreaks.dating._bai_perron import BaiPerronTest
 from skbreaks.dating._event_regressor.estimator import EventRegressor
 from skbreaks.dating._generalized import GeneralizedBreakpointRegressor
-from skbreaks.dating._kinks import KinkRegressor
+from skbreaks.dating._kink_regressor.estimator import KinkRegressor
 from skbreaks.dating._regressor import BreakpointRegressor
 from skbreaks.dating._transformer import BreakFactorTransformer
 from skbreaks.intervention._impact import impact

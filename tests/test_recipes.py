@@ -25,7 +25,7 @@ from skbreaks._models.families.gaussian import Gaussian
 from skbreaks._models.families.robust import RobustFamily
 from skbreaks._models.families.table import FAMILIES
 from skbreaks._models.newton import LossTerms
-from skbreaks._segment_models.kink_model import KinkModel
+from skbreaks._segment_models.kinks.least_squares import KinkModel
 from skbreaks.dating._assumptions import ASSUMPTIONS
 from skbreaks.stability import _assumptions
 

@@ -58,6 +58,8 @@ def overdispersed_regimes(fit: SegmentedFit) -> Finding | None:
         return None
     other = family.overdispersed_model
     remedy = Remedy({"model": other}) if other else Remedy(advice=family.overdispersion_advice)
+    if other is None and fit.result.knots:
+        remedy = Remedy(advice='Fit the proportions, or their logits, with model="gaussian".')
     evidence = f"the counts are overdispersed, {dispersion:.1f} times"
     detail = f" the variance of a {model.likelihood.name} model"
     return Finding(Violation.OVERDISPERSION, evidence, dispersion, remedy, detail)

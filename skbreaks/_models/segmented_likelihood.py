@@ -126,6 +126,20 @@ class SegmentedLikelihood:
         return working.whitening.scale(working.y - self.origin - fit.predictor)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OffsetLikelihood(SegmentedLikelihood):
+    """The same, with a known (n,) term beside the predictor."""
+
+    offset: np.ndarray
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        return self.family.start(self.y, self.multipliers) - self.offset
+
+    def terms(self, predictor: np.ndarray, rows: slice = slice(None)) -> LossTerms:
+        return super().terms(predictor + self.offset[rows], rows)
+
+
 class RegimeVarianceLikelihood(SegmentedLikelihood):
     """Normal errors with a variance s2 for each regime.
 

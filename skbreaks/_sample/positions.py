@@ -94,6 +94,11 @@ def _span(label: Any, dates: pd.Index, parameter: str) -> tuple[Any, Any]:
     return value, value
 
 
+def first_moments(labels: list[Any], dates: pd.Index, parameter: str) -> pd.Index:
+    """Give where on the axis each label begins."""
+    return _as_index([_span(label, dates, parameter)[0] for label in labels])
+
+
 def rows_through(
     label: Any,
     dates: pd.Index,

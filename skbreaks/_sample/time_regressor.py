@@ -18,16 +18,20 @@ from skbreaks._support.warn import warn
 _DAYS_IN_NANOSECONDS = pd.Timedelta.max.days  # the longest duration that they can hold
 
 
-def find_variable(X: Any, y: Any, order_by: Any, features: Any, effects: Any) -> tuple[Any, Any]:
-    """``order_by`` with "auto" resolved, and ``features`` without the variable."""
+def find_variable(
+    X: Any, y: Any, order_by: Any, features: Any, others: list[Any]
+) -> tuple[Any, Any]:
+    """Give ``order_by`` with "auto" resolved, and ``features`` without the variable.
+
+    ``others`` are the columns or levels that have another part, as effects do.
+    """
     table = None if X is None else read_table(X)
     y_index = labels_of(y)
     names, width = (None, 0) if table is None else (table.names, table.n_columns)
     keys = [] if features is None else as_list(features)
     named = [column_position(key, names, width, "features") for key in keys]
     if isinstance(order_by, str) and order_by.lower() == "auto":
-        labels = [] if effects is None else as_list(effects)
-        labels = [find_column_or_level(key, table, y_index, "effects") for key in labels]
+        labels = [find_column_or_level(key, table, y_index, "effects") for key in others]
         columns = [position for position in range(width) if position not in labels]
         order_by = _choose(table, row_labels(table, y_index), columns, named)
     if (

@@ -184,6 +184,12 @@ class SegmentedFit(ABC):
         errors = np.where(known, [regime.std_error for regime in regimes], np.nan)
         return self._by_design_column(errors, np.nan)
 
+    def coef_df(self) -> np.ndarray:
+        """Give the degrees of freedom of the tests and intervals of ``estimates.coef``."""
+        return np.outer(
+            [regime.df for regime in self.inference.regimes], np.ones(len(self.sample.names))
+        )
+
     def coef_covariances(self) -> Iterator[np.ndarray]:
         """Yield each regime's covariance matrix, with NaN where a standard error is NaN."""
         for regime, unknown in zip(self.inference.regimes, 0 * self.standard_errors(), strict=True):

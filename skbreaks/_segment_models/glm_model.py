@@ -51,15 +51,15 @@ class GlmModel(LikelihoodModel):
             return MeanDeviances(self.loss, min_size, self.family)
         return super().segment_deviances(min_size)
 
-    def pearson_dispersion(self, breaks: Breaks) -> float:
-        """Give the mean square of the Pearson residuals of the fit with these breaks."""
-        residuals = self.loss.pearson_residuals(self.objective.fit(breaks), breaks)
-        df = max(self.residual_df(len(breaks)), 1)
-        return self.dispersion * float(residuals @ residuals) / df
+    def _with_dispersion(self, dispersion: float) -> Self:
+        floor = 1e-8 * self.partition(()).cost / self.n + 1e-12 * self.weight_scale
+        return self._with_scale(max(float(dispersion), floor))
 
     def _with_dispersion_of(self, breaks: Breaks) -> Self:
-        floor = 1e-8 * self.partition(()).cost / self.n + 1e-12 * self.weight_scale
-        return self._with_scale(max(self.pearson_dispersion(breaks), floor))
+        """Take the mean square of the Pearson residuals of the fit with these breaks."""
+        residuals = self.loss.pearson_residuals(self.objective.fit(breaks), breaks)
+        df = max(self.residual_df(len(breaks)), 1)
+        return self._with_dispersion(self.dispersion * (residuals @ residuals) / df)
 
     def with_initial_scale(self) -> Self:
         if self.family.has_fixed_dispersion:
@@ -96,12 +96,21 @@ class GlmFit(LikelihoodFit):
         information = self.model.loss.terms(self._regimes.predictor).information
         return bool((information < 1e-8 * self._multipliers).any())
 
+    @property
+    def _residual_df(self) -> int:
+        return self.model.residual_df(len(self.breaks))
+
+    @cached_property
+    def _working_variance(self) -> tuple[float, float]:
+        """This fit's own dispersion over the model's, and its degrees of freedom."""
+        if self.estimated_dispersion is None:
+            return 1.0, np.inf
+        residuals = self.model.loss.pearson_residuals(self._regimes, self.breaks)
+        return float(residuals @ residuals) / max(self._residual_df, 1), self._residual_df
+
     @cached_property
     def inference(self) -> Inference:
-        if self.estimated_dispersion is None:
-            return self._inference_given(1.0, np.inf)
-        variance = self.model.pearson_dispersion(self.breaks) / self.model.dispersion
-        return self._inference_given(variance, self.model.residual_df(len(self.breaks)))
+        return self._inference_given(*self._working_variance)
 
     def _saturated_deviance(self) -> float:
         if self.estimated_dispersion is not None:
@@ -113,7 +122,8 @@ class GlmFit(LikelihoodFit):
     def _dispersions(self, weights: np.ndarray) -> np.ndarray:
         if self.estimated_dispersion is None:
             return np.ones(len(weights))
-        return self.model.pearson_dispersion(self.breaks) / (weights * self.model.weight_scale)
+        dispersion = self.model.dispersion * self._working_variance[0]
+        return dispersion / (weights * self.model.weight_scale)
 
     def prediction_bounds(
         self, rows: Rows, predictor: np.ndarray, weights: np.ndarray, level: float, multipliers: Any

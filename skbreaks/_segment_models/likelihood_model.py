@@ -218,7 +218,10 @@ class LikelihoodFit(SegmentedFit):
     @cached_property
     def estimates(self) -> DesignFit:
         linear = replace(self.model, y=self._predictor)  # which least squares fits exactly
-        coef = fit_segments(linear, self.breaks).coef
+        return self._estimates_from(fit_segments(linear, self.breaks).coef)
+
+    def _estimates_from(self, coef: np.ndarray) -> DesignFit:
+        linear = replace(self.model, y=self._predictor)
         effects = None
         if linear.whitening.groups is not None:
             effects = linear.whitening.group_effects(linear.errors(self.breaks, coef))

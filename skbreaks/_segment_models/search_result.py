@@ -24,6 +24,22 @@ class Likelihood:
     exact: bool = True  # whether the search was exact
 
 
+@record("kink test")
+@dataclass(frozen=True)
+class KinkTest:
+    """A test of one number of kinks against a larger one."""
+
+    null: int
+    alternative: int
+    statistic: float
+    pvalue: float
+    alpha: float
+
+    @property
+    def rejects(self) -> bool:
+        return self.pvalue < self.alpha
+
+
 @record("search")
 @dataclass(frozen=True)
 class SearchResult:
@@ -44,6 +60,7 @@ class SearchResult:
     n_resamples: int = 0  # of the sequential tests, if they took the bootstrap
     knots: dict[int, tuple[float, ...]] = field(default_factory=dict)  # of a broken line
     likelihood: Likelihood | None = None
+    kink_tests: tuple[KinkTest, ...] = ()  # if tests chose the number of kinks
 
     @property
     def counts(self) -> list[int]:

@@ -48,12 +48,14 @@ def with_count(
     """Force that many breaks, and search for them if the result lacks them."""
     if result.known is not None:  # the user's dates are no optimum
         unbroken = {0: result.cost_by_count[0]}
-        result = replace(result, breaks_by_count={0: ()}, cost_by_count=unbroken, known=None)
+        result = replace(
+            result, breaks_by_count={0: ()}, cost_by_count=unbroken, known=None, knots={}
+        )
     if count not in result.breaks_by_count:
         result = model.completed(result.including(model.search([count], **workers)), count)
     elif not count:  # no break is exact, whatever the earlier search was
         result = model.completed(result, 0)
-    return replace(result, chosen=count, criterion=None, caveats=(), n_resamples=0)
+    return replace(result, chosen=count, criterion=None, caveats=(), n_resamples=0, kink_tests=())
 
 
 def place_known_breaks(

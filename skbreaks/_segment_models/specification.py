@@ -30,6 +30,7 @@ class ModelSpec:
     n_absorbed: int = 0  # what the sample's groups add to the rank
     ar_order: int = 0
     through_origin: bool = False  # of a broken line, whose sample always has an intercept
+    slopes: tuple[float | None, ...] | None = None  # of its pieces, if any are pinned
 
 
 def whitening_of(sample: Sample) -> Whitening:

@@ -1,6 +1,7 @@
 """What a segmented fit's intervals, plot and summary say of its assumptions."""
 
 from skbreaks._diagnostics import (
+    counts,
     dependence,
     regressors,
 )
@@ -72,5 +73,7 @@ def assumption_notes(fit: SegmentedFit) -> list[str]:
     consequence = NOTE if fit.covariance.kind == "HAC" else _OVERCONFIDENT
     remedy = None if fit.result.caveats else dependence_remedy(fit)  # a warning has its own
     notes += note(dependence.fit_autocorrelation(fit), consequence, remedy)
+    if not fit.result.caveats:
+        notes += note(counts.overdispersed_regimes(fit), _OVERCONFIDENT)
     remedy = Remedy({"method": "likelihood"}, verb="Use confint with")
     return notes + note(_beyond_bai(fit, "auto"), _BEYOND_BAI, remedy)

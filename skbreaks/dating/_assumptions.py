@@ -29,7 +29,8 @@ from skbreaks._linear.stacks import ratio
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.glm_model import GlmFit, GlmModel
-from skbreaks._segment_models.kink_model import KinkModel
+from skbreaks._segment_models.kinks.glm import GlmKinkModel
+from skbreaks._segment_models.kinks.least_squares import KinkModel
 from skbreaks._segment_models.least_squares_model import LeastSquaresFit, LeastSquaresModel
 from skbreaks._segment_models.regime_coefficients import fit_segments
 from skbreaks._segment_models.robust_model import RobustFit, RobustModel
@@ -143,8 +144,13 @@ def _lacks_breaks(fit: SegmentedFit) -> bool:
     return result.criterion is None and chosen_by("cbic", fit.model, result).chosen > result.chosen
 
 
+def _is_tested_robustly(fit: SegmentedFit) -> bool:
+    """Say whether the count comes from tests whose resamples keep each row's variance."""
+    return fit.result.criterion == "sequential" and fit.covariance.robust
+
+
 def _unequal_variances(fit: SegmentedFit) -> Finding | None:
-    if (finding := _change_of_variance(fit)) is None:
+    if _is_tested_robustly(fit) or (finding := _change_of_variance(fit)) is None:
         return None
     result = fit.result
     if _lacks_breaks(fit) or size_of(dependence.fit_autocorrelation(fit), 0.0) > 0.5:
@@ -159,6 +165,8 @@ def _unequal_variances(fit: SegmentedFit) -> Finding | None:
 
 
 def _heteroskedasticity(fit: SegmentedFit) -> Finding | None:
+    if _is_tested_robustly(fit):
+        return None
     if (finding := variance.breaks_from_heteroskedasticity(fit)) is None or _lacks_breaks(fit):
         return None
     if fit.has_link or fit.result.knots or fit.model.ar_order:
@@ -186,6 +194,17 @@ def _overdispersion(fit: GlmFit) -> Finding | None:
     return finding and (dependence.fit_dependence(fit) or _heteroskedasticity(fit) or finding)
 
 
+def _kinks_from_overdispersion(fit: GlmFit) -> Finding | None:
+    """Find that fewer kinks win once their evidence is divided by the dispersion."""
+    if not fit.breaks or (finding := counts.overdispersed_regimes(fit)) is None:
+        return None
+    tried = [count for count in fit.result.counts if count <= fit.result.chosen]
+    deviances = fit.model.deviances(fit.result.costs(tried))
+    penalties = fit.model.penalties(fit.result.criterion or "bic", tried)
+    is_fewer = np.argmin(deviances / finding.size + penalties) < np.argmin(deviances + penalties)
+    return finding if is_fewer else None
+
+
 def _term_in_place_of_kinks(fit: SegmentedFit) -> Finding | None:
     term = _TERM(fit)
     wanders = term is not None and term.violation is Violation.UNIT_ROOT
@@ -193,8 +212,10 @@ def _term_in_place_of_kinks(fit: SegmentedFit) -> Finding | None:
 
 
 def _kinks_from_dependence(fit: SegmentedFit) -> Finding | None:
-    """A robust covariance does not change the number of kinks, so only AR errors can help."""
-    finding = dependence.breaks_from_dependence(fit) or dependence.changes_of_a_walk(fit)
+    """A robust covariance does not change a criterion's number of kinks, so AR errors must help."""
+    allows_for_it = _is_tested_robustly(fit) and fit.covariance.kind == "HAC"
+    finding = None if allows_for_it else dependence.breaks_from_dependence(fit)
+    finding = finding or dependence.changes_of_a_walk(fit)
     if finding is None or "ar_order" in _ar_or_hac(fit).options:
         return finding
     return replace(finding, remedy=NO_OPTION)
@@ -266,6 +287,18 @@ ASSUMPTIONS: dict[type[SegmentModel], Assumptions] = {
             _unequal_variances,
         ],
         _ar_or_hac,
+    ),
+    GlmKinkModel: Assumptions(
+        [
+            _rare_counts_for_a_dispersion,
+            _outliers_under_a_link,
+            _TERM,
+            _kinks_from_overdispersion,
+            _DEPENDENCE,
+            _heteroskedasticity,
+            _unequal_variances,
+        ],
+        _events,
     ),
     GlmModel: Assumptions(
         [

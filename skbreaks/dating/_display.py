@@ -3,12 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from skbreaks._models.families.table import FAMILIES
 from skbreaks._models.segmented import by_row, spans
 from skbreaks._sample.time_regressor import is_threshold
 from skbreaks._segment_models.date_intervals import DateIntervals
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks.dating._assumption_notes import caption_of
 from skbreaks.plotting import SegmentsDisplay
+
+_UNITS = {"n_trials": "trial", "exposure": "unit of exposure"}
 
 
 def segments_display(
@@ -41,6 +44,8 @@ def segments_display(
         name += ", other terms at each regime's means" if breaks else ", other terms at their means"
     elif sample.terms:
         underlying = fit.mean(_times_coef(fit, sample.design))
+    if (likelihood := fit.result.likelihood) is not None and likelihood.multipliers is not None:
+        name += f", per {_UNITS[str(FAMILIES[likelihood.name].multiplier_name)]}"
     return SegmentsDisplay(
         pd.Series(observed, index=sample.dates.take(sample.used_rows), name=name),
         fitted,

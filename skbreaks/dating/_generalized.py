@@ -3,37 +3,28 @@
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skbreaks._estimator.base import public
-from skbreaks._models.families.table import FAMILIES, check_response, restricts_y
+from skbreaks._models.families.table import FAMILIES
 from skbreaks._models.segmented import by_row
-from skbreaks._sample.containers import labels_of
-from skbreaks._sample.new_rows import training_frame
 from skbreaks._sample.sample import Sample
-from skbreaks._sample.table import check_paired, check_values
 from skbreaks._segment_models.by_family import likelihood_model, model_class
 from skbreaks._segment_models.criteria import PENALTIES
 from skbreaks._segment_models.date_intervals import DateIntervals
 from skbreaks._segment_models.likelihood_model import LikelihoodFit, LikelihoodModel
-from skbreaks._segment_models.search_result import Likelihood, SearchResult
+from skbreaks._segment_models.search_result import SearchResult
 from skbreaks._segment_models.specification import resolve_spec
 from skbreaks._support import validate
-from skbreaks._support.summary import show
-from skbreaks._support.warn import warn
 from skbreaks.dating._base import SEARCH_PARAMETERS, check_count, find_breaks, min_size_of
 from skbreaks.dating._display import segments_display
-from skbreaks.dating._segmented import SegmentedRegressor
-from skbreaks.dating._summary import SummaryParts, regime_facts, summary_parts
+from skbreaks.dating._summary import SummaryParts, likelihood_facts, regime_facts, summary_parts
+from skbreaks.dating._with_family import FamilyRegressor
 from skbreaks.plotting import SegmentsDisplay
-
-_UNITS = {"n_trials": "trial", "exposure": "unit of exposure"}  # of the plot
 
 
 @public
-class GeneralizedBreakpointRegressor(SegmentedRegressor):
+class GeneralizedBreakpointRegressor(FamilyRegressor):
     """Date changes in volatility, counts or proportions, or despite outliers, by their likelihood.
 
     Without common terms, the search is exact to at least 5,000 rows where a regime's fit has a
@@ -99,7 +90,7 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
     1984Q2 [18.6  5.8]
     """
 
-    _SCREENED = (*SegmentedRegressor._SCREENED, "loglik", "last_change")
+    _SCREENED = (*FamilyRegressor._SCREENED, "loglik", "last_change")
 
     def __init__(
         self,
@@ -183,11 +174,10 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
         name = validate.choice("model", self.model, FAMILIES)
         given = self._read_multipliers(name, X, y, n_trials=n_trials, exposure=exposure)
         sample = self._read(X, y, weights=weights, multipliers=given)
-        multipliers = None if given is None else sample.gather(given.values)
-        check_response(name, sample, np.ones(sample.n) if multipliers is None else multipliers)
+        likelihood = self._likelihood_of(name, sample, given)
         may_fix_all = model_class(name).may_fix_all
         spec = resolve_spec(sample, min_size_of(self), self.fixed, may_fix_all=may_fix_all)
-        model = likelihood_model(Likelihood(name, multipliers), sample, spec).with_initial_scale()
+        model = likelihood_model(likelihood, sample, spec).with_initial_scale()
         result = find_breaks(self, model, sample, spec, self.criterion.lower())
         return self._conclude(sample, model.with_final_scale(result))
 
@@ -195,35 +185,18 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
         assert result.likelihood is not None
         return likelihood_model(result.likelihood, sample, result.spec)
 
-    def _mean(self, predictor: np.ndarray) -> np.ndarray:
-        with np.errstate(over="ignore"):
-            return FAMILIES[self._likelihood().name].mean(predictor)
-
     def _summary_parts(self, fit: LikelihoodFit) -> SummaryParts:
-        likelihood = fit.model.likelihood
-        facts = regime_facts(fit) | {"Model": likelihood.name}
-        facts["Log-likelihood"] = show(fit.statistics["loglik"])
-        if fit.estimated_dispersion is not None:
-            facts["Dispersion"] = show(fit.estimated_dispersion)
+        facts = regime_facts(fit) | likelihood_facts(fit)
         if fit.result.known is None:
-            facts["Search"] = "exact" if likelihood.exact else "local"
-        if fit.has_link:
-            facts["Scale"] = "coefficients and changes are those of the linear predictor"
+            facts["Search"] = "exact" if fit.model.likelihood.exact else "local"
         parts = summary_parts(fit, facts)
         if fit.variances is not None:
             parts.regimes.table["variance"] = fit.variances
-        if fit.is_at_limit:
-            parts.notes.append(
-                "Some rows are fitted at a limit (only zeros, or perfect separation), where the "
-                "coefficients have no finite optimum. Those shown are large stand-ins."
-            )
         return parts
 
     def _display(self, fit: LikelihoodFit, intervals: DateIntervals | None) -> SegmentsDisplay:
         # Beside what the regressors explain, a change of variance would not show.
         display = segments_display(fit, intervals, at_means=fit.variances is not None)
-        if fit.model.likelihood.multipliers is not None:
-            display.observed.name += f", per {_UNITS[str(fit.model.family.multiplier_name)]}"
         if fit.variances is not None and not display.means_only:
             variances = fit.variances / fit.sample.weight_scale  # at the typical weight
             display.spread = by_row(np.sqrt(variances), fit.breaks, fit.sample.n)
@@ -233,11 +206,6 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
         super()._keep_fit(fit)
         self._variances = fit.variances
         return self
-
-    def _likelihood(self) -> Likelihood:
-        check_is_fitted(self)
-        assert self._search.likelihood is not None
-        return self._search.likelihood
 
     @property
     def variance_(self) -> np.ndarray:
@@ -252,153 +220,3 @@ class GeneralizedBreakpointRegressor(SegmentedRegressor):
         """The dispersion of a quasi-Poisson or gamma model, Huber's scale, or else 1."""
         check_is_fitted(self)
         return self._model(self._sample, self._search).scale
-
-    def predict_interval(
-        self,
-        X: Any,
-        level: float = 0.95,
-        *,
-        weights: Any = None,
-        n_trials: Any = None,
-        exposure: Any = None,
-        segment: int | None = None,
-    ) -> pd.DataFrame:
-        """Give intervals for new observations, supposing no further break.
-
-        They are the model's quantiles, widened for the coefficients' uncertainty; for ``"huber"``,
-        those of the residuals. Intervals for counts cover at least ``level``.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features) or None
-            The rows, as in :meth:`predict`.
-        level : float, default=0.95
-            The chance that an interval holds its observation.
-        weights : array-like of shape (n_samples,), default=None
-            The rows' precisions, as in :meth:`BreakpointRegressor.predict_interval`.
-        n_trials, exposure : float or array-like of shape (n_samples,), default=None
-            The rows' sizes. None means 1.
-        segment : int, default=None
-            A regime to use for every row; -1 is the last.
-
-        Returns
-        -------
-        pandas.DataFrame
-            ``lower`` and ``upper``, on X's index.
-        """
-        n_rows = len(self._rows_in(X, segment).regime)
-        sizes = self._sizes(X, n_rows, weights, n_trials=n_trials, exposure=exposure)
-        return self._prediction_table(X, level, weights, segment, sizes)
-
-    def predict(self, X: Any, segment: int | None = None) -> np.ndarray:
-        """Predict each row's mean with its regime's coefficients.
-
-        Parameters
-        ----------
-        X, segment
-            As in :meth:`BreakpointRegressor.predict`.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-            The expected responses if a column of X holds the trials or the exposure, and otherwise
-            the means for one trial or one unit.
-        """
-        means = super().predict(X, segment)
-        return means * self._sizes(X, len(means), None)
-
-    def _sizes(self, X: Any, n_rows: int, weights: Any, **given: Any) -> Any:
-        """Read new rows' trials or exposure, and warn of weights that the model has no use for."""
-        name = self._likelihood().name
-        if weights is not None and FAMILIES[name].has_fixed_dispersion:
-            warn(f"weights is ignored: it has no effect on a {name} model's new observations.")
-        sizes = self._read_multipliers(name, X, np.zeros(n_rows), **given)
-        if sizes is None:
-            return 1.0
-        if len(sizes.values) != n_rows:
-            raise ValueError(
-                f"{sizes.name} has {len(sizes.values)} values for {n_rows} rows. Give one for each "
-                "row, or one number for all."
-            )
-        is_training = X is None and n_rows == len(self._sample.target)
-        labels = training_frame(self._sample).index if is_training else labels_of(X)
-        check_paired(n_rows, labels, sizes, f"the rows and {sizes.name}")
-        check_values(sizes.values, sizes.name, self._drops_missing())
-        return sizes.values
-
-    def forecast(
-        self,
-        X: Any = None,
-        level: float = 0.95,
-        *,
-        steps: int | None = None,
-        weights: Any = None,
-        n_trials: Any = None,
-        exposure: Any = None,
-    ) -> pd.DataFrame:
-        """Forecast rows after the sample from the last regime, supposing no further break.
-
-        Parameters
-        ----------
-        X, level, steps, weights
-            As in :meth:`BreakpointRegressor.forecast`.
-        n_trials, exposure : float or array-like of shape (n_samples,), default=None
-            The rows' sizes, which multiply the forecast. None means 1.
-
-        Returns
-        -------
-        pandas.DataFrame
-            ``forecast``, ``lower`` and ``upper``, by date. The bounds are those of
-            :meth:`predict_interval`.
-
-        Examples
-        --------
-        >>> from skbreaks import GeneralizedBreakpointRegressor
-        >>> from skbreaks.datasets import load_coal
-        >>> model = GeneralizedBreakpointRegressor("poisson").fit(None, load_coal().target)
-        >>> model.forecast(steps=1).round(1).to_numpy().tolist()
-        [[0.9, 0.0, 3.0]]
-        """
-        rows, times = self._later_rows(X, steps)
-        sizes = self._sizes(X, len(times), weights, n_trials=n_trials, exposure=exposure)
-        if n_trials is None and exposure is None and (name := self._size_in_fit()):
-            warn(f"The fit had {name}, but these rows have none, so the forecast is for {name}=1.")
-        return self._forecast(X, rows, times, level, weights, sizes)
-
-    def _size_in_fit(self) -> str | None:
-        """Name the argument that gave the rows sizes other than 1, if any did."""
-        likelihood = self._likelihood()
-        if likelihood.multipliers is None or (likelihood.multipliers == 1).all():
-            return None
-        if self._multiplier_columns():
-            return None
-        return FAMILIES[likelihood.name].multiplier_name
-
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Give the R² of the predicted means.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_samples, n_features) or None
-            The rows.
-        y : array-like of shape (n_samples,)
-            Their responses; per trial or per unit of exposure, unless a column of X holds those.
-        sample_weight : array-like of shape (n_samples,), default=None
-            Their weights in the score.
-
-        Returns
-        -------
-        float
-            The coefficient of determination.
-        """
-        if size := self._size_in_fit():
-            warn(
-                f"score compares y with the mean for a size of 1, so it must be given y / {size}. "
-                f"To score the counts, name a column of X in the estimator's parameter {size}."
-            )
-        return super().score(X, y, sample_weight)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = restricts_y(self.model)
-        return tags

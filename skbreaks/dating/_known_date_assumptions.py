@@ -59,7 +59,7 @@ def _short_regime(fit: SegmentedFit) -> Finding | None:
     """Find a regime whose rows cannot tell its coefficients, or their standard errors."""
     sizes = np.diff([0, *fit.breaks, fit.sample.n])
     n_changing = fit.model.changing.shape[1]
-    if sizes.min() > n_changing or fit.changes(0.95)["std_error"].notna().all():
+    if sizes.min() > n_changing or fit.result.knots or fit.changes(0.95)["std_error"].notna().all():
         return None
     evidence = (
         f"a regime has only {sizes.min()} row(s) for its {n_changing} changing coefficient(s) and "
@@ -103,6 +103,8 @@ def _outliers(fit: SegmentedFit) -> Finding | None:
     finding = variance.gross_outliers(variance.about_medians(fit.innovations, fit.breaks), False)
     if finding is None or variance.changing_variance(fit.innovations, fit.sample.tie_edges):
         return None
+    if fit.result.knots:
+        return replace(finding, remedy=Remedy(advice="Leave those rows out."))
     remedy = Remedy({"model": "huber"}, "GeneralizedBreakpointRegressor", ", which resists them")
     return replace(finding, remedy=remedy)
 

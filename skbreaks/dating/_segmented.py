@@ -141,7 +141,7 @@ class SegmentedRegressor(BreakRegressor):
         model = self._model(self._sample, self._search)
         result = with_count(count, model, self._search, **self._workers())
         unset = defaults(type(self))
-        idle = unset.keys() & {"criterion", "break_dates", *TEST_PARAMETERS}
+        idle = unset.keys() & {"criterion", "break_dates", "kinks", *TEST_PARAMETERS}
         parameters = {name: unset[name] for name in idle} | {f"n_{model.noun}s": count}
         if (cap := getattr(self, f"max_{model.noun}s")) is not None:
             parameters[f"max_{model.noun}s"] = max(cap, count)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from skbreaks._estimator.facts import sample_facts
 from skbreaks._segment_models.fit import SegmentedFit
+from skbreaks._segment_models.likelihood_model import LikelihoodFit
 from skbreaks._support.summary import Summary, make_summary, show, show_date
 from skbreaks._support.validate import listing
 from skbreaks.dating._assumption_notes import assumption_notes
@@ -78,8 +79,20 @@ def least_squares_facts(fit: SegmentedFit) -> dict[str, str]:
     return facts
 
 
-def summary_parts(fit: SegmentedFit, facts: dict[str, str], n_pinned: int = 0) -> SummaryParts:
-    """Gather the tables and notes. The first ``n_pinned`` coefficients are 0 by definition."""
+def likelihood_facts(fit: LikelihoodFit) -> dict[str, str]:
+    """Describe a fit by another likelihood."""
+    facts = {"Model": fit.model.likelihood.name, "Log-likelihood": show(fit.statistics["loglik"])}
+    if fit.estimated_dispersion is not None:
+        facts["Dispersion"] = show(fit.estimated_dispersion)
+    if fit.has_link:
+        facts["Scale"] = "coefficients and changes are those of the linear predictor"
+    return facts
+
+
+def summary_parts(
+    fit: SegmentedFit, facts: dict[str, str], is_pinned: np.ndarray | None = None
+) -> SummaryParts:
+    """Gather the tables and notes. ``is_pinned`` marks the coefficients that were not estimated."""
     noun = fit.model.noun
     is_estimated = fit.result.known is None
     intervals = fit_interval_table(fit, fit.date_intervals(0.95, "auto"))
@@ -91,6 +104,13 @@ def summary_parts(fit: SegmentedFit, facts: dict[str, str], n_pinned: int = 0) -
         notes += _notes_on_limits(fit)
     if intervals["clipped"].any():
         notes.append("An interval is clipped at the sample's edge: it is a poor guide.")
+    estimated = coefficients if is_pinned is None else coefficients[~is_pinned.ravel()]
+    notes += _notes_on_unknown_errors(estimated)
+    if isinstance(fit, LikelihoodFit) and fit.is_at_limit:
+        notes.append(
+            "Some rows are fitted at a limit (only zeros, or perfect separation), where the "
+            "coefficients have no finite optimum. Those shown are large stand-ins."
+        )
     return SummaryParts(
         "Structural breaks",
         facts,
@@ -99,14 +119,14 @@ def summary_parts(fit: SegmentedFit, facts: dict[str, str], n_pinned: int = 0) -
         Section(f"Changes, with 95% intervals{caveat}", fit.changes(0.95).reset_index()),
         Section("Coefficients", coefficients.drop(columns=["lower", "upper"])),
         Section(f"By number of {noun}s", _path_excerpt(fit)),
-        [*notes, *_notes_on_unknown_errors(coefficients.iloc[n_pinned:])],
+        notes,
     )
 
 
 def _path_excerpt(fit: SegmentedFit) -> pd.DataFrame:
     path = path_table(fit).reset_index()
     nearest = np.argsort(np.abs(np.array(fit.result.counts) - fit.result.chosen), kind="stable")
-    hidden = ["breakpoints", "kinks", "loglik"] if "rss" in path else ["breakpoints"]
+    hidden = ["breakpoints", "kinks", "loglik"] if "rss" in path else ["breakpoints", "kinks"]
     return path.drop(columns=hidden, errors="ignore").iloc[np.sort(nearest[:_MOST_PATH_ROWS])]
 
 

@@ -40,8 +40,7 @@ def _coefficient_index(fit: SegmentedFit) -> pd.MultiIndex:
 def coefficient_table(fit: SegmentedFit, level: float) -> pd.DataFrame:
     """Tabulate each regime's coefficients, with their t tests and intervals."""
     coef = fit.estimates.coef.ravel()
-    df = np.repeat([regime.df for regime in fit.inference.regimes], len(fit.sample.names))
-    columns = t_columns(coef, fit.standard_errors().ravel(), df, level)
+    columns = t_columns(coef, fit.standard_errors().ravel(), fit.coef_df().ravel(), level)
     return pd.DataFrame({"coef": coef, **columns}, _coefficient_index(fit))
 
 

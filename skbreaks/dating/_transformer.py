@@ -234,7 +234,7 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         weights : array-like of shape (n_samples,), default=None
             Precisions, as in :meth:`BreakpointRegressor.fit`.
         n_trials, exposure : array-like of shape (n_samples,), default=None
-            For an ``estimator`` that is a :class:`GeneralizedBreakpointRegressor`.
+            For an ``estimator`` with a ``model``, such as :class:`GeneralizedBreakpointRegressor`.
 
         Returns
         -------

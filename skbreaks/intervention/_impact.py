@@ -18,7 +18,7 @@ from skbreaks._support import validate
 from skbreaks._support.summary import show_date
 from skbreaks._support.warn import AssumptionWarning, Caveat, collect_warnings, warn
 from skbreaks.dating._base import BreakRegressor
-from skbreaks.dating._generalized import GeneralizedBreakpointRegressor
+from skbreaks.dating._with_family import FamilyRegressor
 from skbreaks.intervention._result import ImpactResult
 
 _FEWEST_TIMES, _SPARE_ROWS = 8, 5  # before the intervention; the latter beyond the regressors
@@ -112,7 +112,7 @@ def _by_row(
     names += estimator._multiplier_columns()
     if not names:
         return given
-    if not isinstance(estimator, GeneralizedBreakpointRegressor):
+    if not isinstance(estimator, FamilyRegressor):
         raise ValueError(
             f"{names[0]} needs a model of counts, such as GeneralizedBreakpointRegressor"
             f'("poisson") or ("binomial"); got {type(estimator).__name__}.'

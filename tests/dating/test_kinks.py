@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy import stats
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 
@@ -44,7 +45,13 @@ def test_one_kink_and_its_interval_agree_with_a_fine_grid(seed):
     rss = np.array([rss_at(knot, x, y, z, w, intercept) for knot in grid])
     assert model.rss_ == pytest.approx(rss_at(model.kinks_, x, y, z, w, intercept))
     assert rss.min() * (1 - 1e-4) <= model.rss_ <= rss.min() * (1 + 1e-12)
-    accepted = grid[50 * np.log(rss / model.rss_) <= 3.8415]
+    # The threshold is a t quantile, with fewer degrees of freedom the less certain the kink is.
+    (knot,), slopes = model.kinks_, model.slopes_
+    jacobian = np.c_[x > knot, x, np.maximum(x - knot, 0), z, np.ones((50, int(intercept)))]
+    linear = sm.WLS(y, jacobian, w).fit()
+    error = linear.bse[0] * np.sqrt(model.rss_ / linear.ssr) / abs(slopes[1] - slopes[0])
+    df = 1 / (1 / linear.df_resid + 1.25 * error / min(knot - x.min(), x.max() - knot))
+    accepted = grid[(rss / model.rss_ - 1) * linear.df_resid <= stats.t.ppf(0.975, max(df, 3)) ** 2]
     assert_allclose(model.confint().iloc[0, [3, 5]].tolist(), accepted[[0, -1]], atol=0.01)
     assert_allclose(model.predict(np.c_[x, z]), model.fitted_values_, atol=1e-10)
     if intercept:
@@ -92,9 +99,10 @@ def test_standard_errors_are_those_of_nonlinear_least_squares(rng):
 
 
 def test_false_kinks_and_coverage():
-    found = rates(100, 40)
+    found = rates(50, 100)
     assert found.pop("false kink") <= 0.05
     assert min(found.values()) >= 0.875
+    assert np.mean([found["place"], found["first slope"], found["second slope"]]) >= 0.93
 
 
 @pytest.mark.parametrize(
@@ -190,3 +198,29 @@ def test_a_search_that_reaches_its_limit_of_work_stops_with_a_warning(rng, monke
         with pytest.warns(UserWarning, match="stopped at its limit of work.*raise min_size"):
             model = KinkRegressor(min_size=10).fit(None, rng.normal(size=600).cumsum())
     assert model.n_kinks_ > 5
+
+
+def test_a_zigzag_of_short_pieces_gets_all_its_kinks(rng):
+    y = np.abs(np.arange(400) % 20 - 10) + 0.3 * rng.normal(size=400)
+    assert_allclose(KinkRegressor(min_size=3).fit(None, y).kinks_, np.arange(10, 400, 10), atol=1)
+
+
+@pytest.mark.parametrize("criterion", ["cbic", "bic", "sequential"])
+@pytest.mark.parametrize("slopes", [(0.0021, 0.0302), (0.1001, 0.2499), (-0.0137, 0.0009)])
+def test_rounding_is_no_kink(criterion, slopes):
+    x = np.arange(100.0)
+    y = np.round(slopes[0] * x + (slopes[1] - slopes[0]) * np.maximum(x - 41.3, 0), 2)
+    model = KinkRegressor(criterion=criterion).fit(None, y)
+    assert model.kinks_ == pytest.approx([41.3], abs=0.5)
+    assert criterion == "sequential" or model.path_[criterion].idxmin() == 1
+
+
+def test_a_kink_on_an_observation_has_one_breakpoint_under_any_scale_of_weights(rng):
+    x = np.arange(30.0)
+    n_on_a_row = 0
+    for _ in range(20):
+        y, weights = np.abs(x - 12) + rng.normal(size=30), rng.uniform(0.5, 2, 30)
+        fits = [KinkRegressor(1).fit(None, y, weights=scale * weights) for scale in (1, 3, 1e-7)]
+        n_on_a_row += fits[0].kinks_[0].is_integer()
+        assert {fit.breakpoints_[0] for fit in fits} == {np.sum(x <= fits[0].kinks_[0])}
+    assert n_on_a_row >= 2

@@ -72,6 +72,8 @@ DATA = {
     "resampled_monitor": drivers_with_labels(),
     "events": eventful_series(),
     "glr_monitor": drivers_with_labels(),
+    "tested_kinks": datasets.load_stagnant(return_X_y=True),
+    "kinks_of_counts": (None, GROSSARL["illegitimate"]),
 }
 
 
@@ -119,6 +121,8 @@ def estimators():
         "glr_monitor": skbreaks.StructuralChangeMonitor(
             "GLR", alternative="less", trend=True, seasonal="year", features=[]
         ),
+        "tested_kinks": skbreaks.KinkRegressor(criterion="sequential", max_kinks=2),
+        "kinks_of_counts": skbreaks.KinkRegressor(2, model="quasipoisson"),
     }
 
 
@@ -154,6 +158,8 @@ def carry_on(model, X, y):
         found["names"] = model.get_feature_names_out()
     if hasattr(model, "table_"):
         found["table"] = model.table_[["statistic", "pvalue"]]
+    if hasattr(model, "tests_"):
+        found["tests"] = model.tests_[["statistic", "pvalue"]]
     if hasattr(model, "process_"):
         found["process"] = model.process_.iloc[::7]
         found["process dates"] = model.process_.index[[0, -1]]

@@ -10,7 +10,7 @@ from skbreaks._search.local.gaussian_objective import GaussianObjective
 from skbreaks._search.local.moves import WHOLE_PATH, LocalSearch, Objective
 from skbreaks._search.segments.problem import Partition, break_positions
 
-_WAYS_OUT = (
+WAYS_OUT = (
     "You can raise min_size and ask for fewer breaks or kinks; do without terms that are common to "
     "the regimes; or aggregate the rows."
 )
@@ -27,7 +27,7 @@ def local_search(
     """Give a search of the positions that the model's ties allow."""
     positions = break_positions(model.n, min_size, model.tie_edges)
     return LocalSearch(
-        objective, positions, min_size, WorkBudget(n_jobs, verbose, _WAYS_OUT), whole_path
+        objective, positions, min_size, WorkBudget(n_jobs, verbose, WAYS_OUT), whole_path
     )
 
 

@@ -30,6 +30,7 @@ class Objective(ABC):
     slack = 0.0
     # After so many steps, the search for a count ends with the best so far, and a warning.
     most_work = np.inf
+    least_deviance = -np.inf  # below which a further break gains nothing
 
     @abstractmethod
     def deviance(self, breaks: Breaks) -> float:
@@ -133,7 +134,8 @@ class LocalSearch:
             self._search_all(counts)
 
         def criterion(count: int) -> float:
-            return self.deviance(self.found[count]) + penalty[count]
+            deviance = max(self.deviance(self.found[count]), self.objective.least_deviance)
+            return deviance + penalty[count]
 
         for count in self._starts if is_affordable else self._spaced(sorted(self._starts)):
             self._keep(self._starts[count])
@@ -196,7 +198,8 @@ class LocalSearch:
     def _restart(self, count: int) -> bool:
         """Say whether the model's further starts led to a better partition."""
         before = self.found[count]
-        for start in self._admissible(self.objective.restarts(before) if count else ()):
+        may_improve = count and self.deviance(before) > -np.inf
+        for start in self._admissible(self.objective.restarts(before) if may_improve else ()):
             if self.budget.spent > self.objective.most_work / 6:  # they only polish a result
                 break
             self._keep([self._improved(start)])

@@ -1,0 +1,1 @@
+"""KinkRegressor, the checks of its parameters, and its summary and plot."""
