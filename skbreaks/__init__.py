@@ -7,6 +7,7 @@ from skbreaks.dating._bai_perron import BaiPerronTest
 from skbreaks.dating._event_regressor.estimator import EventRegressor
 from skbreaks.dating._generalized import GeneralizedBreakpointRegressor
 from skbreaks.dating._kink_regressor.estimator import KinkRegressor
+from skbreaks.dating._multi_output.estimator import MultiOutputBreakpointRegressor
 from skbreaks.dating._regressor import BreakpointRegressor
 from skbreaks.dating._transformer import BreakFactorTransformer
 from skbreaks.intervention._impact import impact
@@ -30,6 +31,7 @@ __all__ = [
     "ImpactResult",
     "KinkRegressor",
     "MFluctuationTest",
+    "MultiOutputBreakpointRegressor",
     "StructuralChangeMonitor",
     "StructuralChangeTest",
     "datasets",

@@ -13,6 +13,7 @@ from skbreaks import (
     GeneralizedBreakpointRegressor,
     KinkRegressor,
     MFluctuationTest,
+    MultiOutputBreakpointRegressor,
     StructuralChangeMonitor,
     StructuralChangeTest,
 )
@@ -37,8 +38,8 @@ DEFAULTS = [
     GeneralizedBreakpointRegressor(),
     KinkRegressor(),
     KinkRegressor(model="quasipoisson", max_kinks=1),
-    KinkRegressor(slopes=[0, None]),
-    KinkRegressor(criterion="sequential", max_kinks=1, n_resamples=39),
+    KinkRegressor(criterion="sequential", max_kinks=1, n_resamples=119),
+    MultiOutputBreakpointRegressor(),
     BreakFactorTransformer(),
     BaiPerronTest(),
     StructuralChangeTest(),

@@ -13,6 +13,10 @@ from skbreaks._sample.columns import column_position
 from skbreaks._sample.containers import as_container
 from skbreaks._support.warn import warn
 
+_FOR_SEVERAL = (
+    " For breaks that several responses share, use MultiOutputBreakpointRegressor; to analyse "
+    "each series alone, use skbreaks.screen."
+)
 _TIME_TYPES = (datetime.date, datetime.timedelta, pd.Period, np.datetime64, np.timedelta64)
 
 
@@ -121,7 +125,7 @@ def read_vector(values: Any, name: str = "y") -> Vector:
     if data.ndim != 1:
         raise ValueError(
             f"{name} should be a 1d array, one value a row; got shape {data.shape}."
-            + (" To analyse many series, use skbreaks.screen." if name == "y" else "")
+            + (_FOR_SEVERAL if name == "y" else "")
         )
     if not len(data):
         raise ValueError(f"{name} has 0 samples; pass at least one row.")

@@ -10,43 +10,14 @@ import numpy as np
 from skbreaks._linear.gls import whitened_basis
 from skbreaks._linear.stacks import ratio
 from skbreaks._models.segmented import SegmentedRegression
-from skbreaks._search.segments.problem import Breaks, break_positions, earliest_breaks
+from skbreaks._search.segments.problem import Breaks, break_positions
+from skbreaks._search.thinned import thinned_partitions
 
 MOST_PLACES = 120
 _MOST_COMBINATIONS = 3000  # that are all tried; beyond, the best on a thinner grid is refined
 _SWEEPS = 3  # in each of which every kink moves to its best place
 _RIDGE = 1e-13  # which keeps G invertible where two hinges coincide
 _RESOLVED = 1e-10  # the share of a sum of squares that its difference from another still tells
-
-
-def thinned_partitions(cuts: np.ndarray, count: int, min_size: int, most: int) -> np.ndarray:
-    """Give all partitions on the finest even subset of sorted cuts that has at most so many.
-
-    Each row holds ``count`` indices into ``cuts``. If no subset serves, the earliest one is given.
-    """
-    step = max(len(cuts) // most, 1)
-    while step <= len(cuts):
-        kept = np.arange(step // 2, len(cuts), step)
-        nexts = cuts[kept].searchsorted(cuts[kept] + min_size)
-        # How many ways there are to place the remaining breaks, from each cut on.
-        ways = [np.ones(len(kept) + 1)]
-        for _ in range(count):
-            ways.append(np.append(np.cumsum(ways[-1][nexts][::-1])[::-1], 0))
-        if 0 < ways[count][0] <= most:
-            return kept[_enumerated(nexts, ways)]
-        step += 1 + step // 8
-    return cuts.searchsorted([earliest_breaks(cuts, min_size)[:count]])
-
-
-def _enumerated(nexts: np.ndarray, ways: list[np.ndarray]) -> np.ndarray:
-    partitions = np.empty((1, 0), dtype=np.intp)
-    first = np.zeros(1, dtype=np.intp)
-    for remaining in ways[-2::-1]:
-        is_possible = (np.arange(len(nexts)) >= first[:, None]) & (remaining[nexts] > 0)
-        rows, added = np.nonzero(is_possible)
-        partitions = np.column_stack([partitions[rows], added])
-        first = nexts[added]
-    return partitions
 
 
 class KinkGrid:

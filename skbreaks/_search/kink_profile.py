@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from skbreaks._search.kink_grid import thinned_partitions
+from skbreaks._search.thinned import thinned_partitions
 
 Cost = Callable[[np.ndarray], float]  # of increasing knots
 

@@ -4,9 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skbreaks._sample.positions import known_breaks, known_dates
 from skbreaks._sample.sample import Sample
+from skbreaks._search.segments.problem import Breaks
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.criteria import first_best, penalised
 from skbreaks._segment_models.search_result import SearchResult
@@ -74,8 +76,15 @@ def place_known_breaks(
         raise ValueError(
             f"break_dates={break_dates!r} leaves a regime without complete rows. Take a date out."
         )
+    return at_known_breaks(model, spec, tuple(breaks.tolist()), times)
+
+
+def at_known_breaks(
+    model: SegmentModel, spec: ModelSpec, breaks: Breaks, times: pd.Index
+) -> SearchResult:
+    """Give these breaks, whose old regimes end at ``times``, beside the fit without one."""
     result = SearchResult(spec, {}, {}, spec.most_breaks, len(breaks), None, times)
-    partitions = {len(each): model.partition(each) for each in ((), tuple(breaks.tolist()))}
+    partitions = {len(each): model.partition(each) for each in ((), breaks)}
     return model.completed(result.including(partitions), 0)
 
 

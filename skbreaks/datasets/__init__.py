@@ -7,6 +7,7 @@ from skbreaks.datasets._applied import (
     load_grunfeld,
     load_harvest,
     load_stagnant,
+    load_uk_casualties,
     load_us_gdp_growth,
     load_yuan,
 )
@@ -40,6 +41,7 @@ __all__ = [
     "load_real_interest",
     "load_seatbelt",
     "load_stagnant",
+    "load_uk_casualties",
     "load_uk_driver_deaths",
     "load_us_ecm",
     "load_us_gdp_growth",

@@ -135,3 +135,18 @@ def load_stagnant(*, return_X_y: bool = False) -> Any:
     (28, 1)
     """
     return load(load_stagnant, "y", ["x"], return_X_y)
+
+
+@documented
+def load_uk_casualties(*, return_X_y: bool = False) -> Any:
+    """Car drivers, front and rear passengers killed or seriously injured in Britain, by month.
+
+    The three are the columns of the target, from 1969 to 1984. Seat belts became compulsory in the
+    front seats on 31 January 1983. Source: Harvey and Durbin (1986), *The effects of seat belt
+    legislation on British road casualties*.
+
+    >>> from skbreaks.datasets import load_uk_casualties
+    >>> load_uk_casualties().target.shape
+    (192, 3)
+    """
+    return load(load_uk_casualties, ["drivers", "front", "rear"], [], return_X_y)

@@ -36,7 +36,9 @@ def documented(loader: Loader) -> Loader:
     return loader
 
 
-def load(loader: Callable[..., Any], target: str, regressors: list[str], return_X_y: bool) -> Any:
+def load(
+    loader: Callable[..., Any], target: str | list[str], regressors: list[str], return_X_y: bool
+) -> Any:
     name = loader.__name__.removeprefix("load_")
     with resources.files("skbreaks.datasets").joinpath("data", f"{name}.csv").open() as file:
         frame = pd.read_csv(file, dtype={"date": str})

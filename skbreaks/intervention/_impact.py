@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.utils import get_tags
 
 from skbreaks._diagnostics.messages import warn_of
 from skbreaks._estimator.base import ignoring_underflow
@@ -185,6 +186,8 @@ def impact(
             f"impact takes one of the package's regressors, such as EventRegressor(); got "
             f"{estimator!r}."
         )
+    if get_tags(estimator).target_tags.multi_output:
+        raise TypeError("impact takes one response. Give each in turn, with BreakpointRegressor().")
     if y is None or (X is not None and np.ndim(X) == 1 and np.ndim(y) == 2):
         raise ValueError("impact takes the series first, and then any controls: (estimator, y, X).")
     level = validate.fraction("level", level)

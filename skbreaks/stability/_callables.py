@@ -11,28 +11,11 @@ import pandas as pd
 from skbreaks import _distributions
 from skbreaks._linear.least_squares import orthonormal_basis
 from skbreaks._sample.sample import Sample
-from skbreaks._sample.table import check_values, read_table
 from skbreaks.stability._processes.functionals import Functional, Grid
 from skbreaks.stability._processes.scores import Scores
 
 # How far from zero, in standard deviations, the scores' sum may end.
 _MOST_IMBALANCE = 0.01
-
-
-def read_responses(y: Any, drop_missing: bool) -> tuple[Any, np.ndarray | None]:
-    """y's first column, missing where any is, and all its columns if it has several."""
-    if len(getattr(y, "shape", None) or np.shape(np.asarray(y, dtype=object))) != 2:
-        return y, None
-    table = read_table(y)
-    if table.n_columns < 2:
-        return y, None
-    values = table.numbers(list(range(table.n_columns)))
-    for j, column in enumerate(values.T):
-        check_values(column, f"Column {table.names[j] if table.names else j!r} of y", drop_missing)
-    first = np.where(np.isnan(values).any(axis=1), np.nan, values[:, 0])
-    if table.index is None:
-        return first, values
-    return pd.Series(first, table.index, name=", ".join(table.names or "y")), values
 
 
 def custom_scores(

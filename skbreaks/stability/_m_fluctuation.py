@@ -18,6 +18,7 @@ from skbreaks._estimator.base import public
 from skbreaks._linear.covariance import Covariance, check_covariance, read_covariance
 from skbreaks._models.families.base import Family
 from skbreaks._models.families.table import FAMILIES, restricts_y
+from skbreaks._sample.responses import read_responses
 from skbreaks._sample.sample import Sample
 from skbreaks._support import validate
 from skbreaks._support.summary import Summary, make_summary
@@ -25,7 +26,7 @@ from skbreaks.plotting import ProcessDisplay
 from skbreaks.stability import _model_scores
 from skbreaks.stability._assumptions import TRENDING_REGRESSORS
 from skbreaks.stability._base import ProcessTest, fit_notes, peak
-from skbreaks.stability._callables import custom_functional, read_responses
+from skbreaks.stability._callables import custom_functional
 from skbreaks.stability._model_scores import Estimation
 from skbreaks.stability._outcome import Outcome
 from skbreaks.stability._processes import grids
@@ -216,9 +217,13 @@ class MFluctuationTest(ProcessTest):
                     f"A callable model does its own fit, so it cannot take {name}. Pass what it "
                     "needs as columns of X, and choose the scores to test with parameters."
                 )
-        y, columns = read_responses(y, self._drops_missing())
-        sample = self._read(X, y, fit_intercept=False, **options)
-        responses = sample.y if columns is None else sample.gather(columns)
+        several = read_responses(y, self._drops_missing())
+        if several is None or len(several.labels) < 2:
+            sample = self._read(X, y, fit_intercept=False, **options)
+            responses = sample.y
+        else:
+            sample = self._read(X, several.first, fit_intercept=False, **options)
+            responses = sample.gather(several.values)
         return _model_scores.estimate_custom(self.model, sample, responses, self.parameters)
 
     def _covariance(self) -> Covariance | Callable[..., Any]:

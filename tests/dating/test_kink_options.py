@@ -14,7 +14,8 @@ from sklearn.model_selection import GridSearchCV, KFold
 from benchmarks.kinks import broken_line, share_with_kinks
 from skbreaks import AssumptionWarning, BreakFactorTransformer, KinkRegressor, impact, screen
 from skbreaks._models.segmented import SegmentedRegression
-from skbreaks._search.kink_grid import KinkGrid, thinned_partitions
+from skbreaks._search.kink_grid import KinkGrid
+from skbreaks._search.thinned import thinned_partitions
 
 DOWN = pd.read_csv(Path(__file__).parents[1] / "data" / "down.csv")
 ignore_assumptions = pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
@@ -71,6 +72,7 @@ def test_two_kinks_beside_pinned_slopes_are_no_worse_than_any_pair(seed, slopes)
     assert KinkRegressor(slopes=slopes, min_size=3).fit(None, y).rss_ <= best * (1 + 1e-9)
 
 
+@ignore_assumptions
 @pytest.mark.parametrize("slopes", [None, [0, None, 0.5]], ids=str)
 def test_known_kinks_are_a_linear_regression(rng, slopes):
     x, y = broken_line(rng, 60, np.array([3.0, 7.0]), np.array([1.0, -0.5]), 1.0)

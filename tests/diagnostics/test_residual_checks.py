@@ -9,9 +9,11 @@ from skbreaks._diagnostics.dependence import (
 )
 from skbreaks._diagnostics.variance import changing_variance, heteroskedasticity
 from skbreaks._linear.least_squares import orthonormal_basis
+from skbreaks._sample.reading import read_sample
 
 N = 120
 CUTS, UNITS = np.arange(6, N, 6), np.arange(N) % 6
+PANEL = read_sample(np.arange(N)[:, None] // 6, np.zeros(N), order_by=0)
 
 
 def within_units(u):
@@ -29,7 +31,7 @@ CHECKS = {
         lambda e, x: lfilter([1], [1, -0.5], e.reshape(-1, 6), axis=0).ravel(),
     ),
     "common shock": (
-        lambda u, z: common_shock(u, CUTS),
+        lambda u, z: common_shock(u, PANEL),
         lambda e, x: e + np.repeat(x[:20], 6),
     ),
     "by regressors": (heteroskedasticity, lambda e, x: e * np.abs(x)),

@@ -32,10 +32,12 @@ ESTIMATORS = [
     skbreaks.KinkRegressor(1, features=["x"]),
     skbreaks.EventRegressor(kinds=["level"], drift=False, ar_order=0, heavy_tails=False),
     skbreaks.BreakFactorTransformer(1, **TERMS),
+    skbreaks.MultiOutputBreakpointRegressor(**TERMS),
     skbreaks.BaiPerronTest(max_breaks=1),
     skbreaks.StructuralChangeTest(),
     skbreaks.MFluctuationTest(),
     skbreaks.StructuralChangeMonitor(critical_value=2.0, **TERMS),
+    skbreaks.StructuralChangeMonitor("GLR", **TERMS),
 ]
 
 

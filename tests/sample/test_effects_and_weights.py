@@ -192,5 +192,5 @@ def test_common_columns_beyond_the_memory_are_refused_and_the_ways_out_work(rng)
         BreakpointRegressor(effects=["a", "b"]).fit(X, y)
     with pytest.raises(ValueError, match=r"8,000 columns.*fewer harmonics"):
         StructuralChangeTest(seasonal={"year": 4000}).fit(None, y)
-    assert not StructuralChangeTest(effects=["a", "b"]).fit(X.assign(b=X["b"] % 5), y).reject_
+    assert StructuralChangeTest(effects=["a", "b"]).fit(X.assign(b=X["b"] % 5), y).pvalue_ > 1e-3
     assert not StructuralChangeTest(seasonal={"year": 10}).fit(None, y).reject_

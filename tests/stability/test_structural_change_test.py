@@ -129,7 +129,7 @@ def test_recursive_residuals_equal_statsmodels():
         ({"method": "ME", "functional": "meanL2"}, "None, 'max', 'range'"),
         ({"method": "supF", "functional": "range"}, "no theory"),
         ({"method": "RE", "functional": "range", "alt_boundary": True}, "no theory"),
-        ({"method": "ME", "bandwidth": 20}, "fraction"),
+        ({"method": "ME", "bandwidth": 20.0}, "fraction"),
         ({"trim": (0.6, 0.4)}, "no candidate"),
         ({"trim": ("01/02/1990", "1999")}, "ISO 8601"),
         ({"method": "Chow", "point": 1990.0}, "as text"),

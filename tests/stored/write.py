@@ -72,6 +72,7 @@ DATA = {
     "resampled_monitor": drivers_with_labels(),
     "events": eventful_series(),
     "glr_monitor": drivers_with_labels(),
+    "several_responses": (None, GROSSARL[["illegitimate", "legitimate"]]),
     "tested_kinks": datasets.load_stagnant(return_X_y=True),
     "kinks_of_counts": (None, GROSSARL["illegitimate"]),
 }
@@ -121,6 +122,7 @@ def estimators():
         "glr_monitor": skbreaks.StructuralChangeMonitor(
             "GLR", alternative="less", trend=True, seasonal="year", features=[]
         ),
+        "several_responses": skbreaks.MultiOutputBreakpointRegressor(ar_order=1),
         "tested_kinks": skbreaks.KinkRegressor(criterion="sequential", max_kinks=2),
         "kinks_of_counts": skbreaks.KinkRegressor(2, model="quasipoisson"),
     }

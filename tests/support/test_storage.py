@@ -36,7 +36,13 @@ def assert_same_results(found, expected):
 def test_stored_estimator_carries_on(file):
     model = pickle.loads(file.read_bytes())
     expected = json.loads(file.with_suffix(".json").read_text())
-    assert_same_results(carry_on(model, *DATA[file.stem]), expected)
+    found = carry_on(model, *DATA[file.stem])
+    if file.stem == "kinks" and file.parent.name < "format-4":
+        # These intervals covered too little, so their correction is that of a new fit.
+        expected["confint"] = carry_on(fit(estimators()["kinks"], *DATA["kinks"]), *DATA["kinks"])[
+            "confint"
+        ]
+    assert_same_results(found, expected)
     if hasattr(model, "summary"):
         assert "Sample" in model.summary() or "History" in model.summary()
     if hasattr(model, "plot"):

@@ -105,12 +105,15 @@ class LocalSearch:
             self._deviances[breaks] = self.objective.deviance(breaks)
         return self._deviances[breaks]
 
-    def solve(self, counts: Sequence[int], most: int = 0) -> dict[int, Breaks]:
-        """Give the best breaks for each count; if affordable, for all up to those,
-        or to ``most``.
+    def solve(
+        self, counts: Sequence[int], most: int = 0, *, with_fewer: bool = True
+    ) -> dict[int, Breaks]:
+        """Give the best breaks for each count.
+
+        ``with_fewer`` adds all the counts up to those, or up to ``most``, if that is affordable.
         """
         self.budget.expect(self._steps(counts))
-        ranges = range(max(most, *counts) + 1), range(max(counts) + 1)
+        ranges = [range(max(most, *counts) + 1), range(max(counts) + 1)] if with_fewer else []
         visited = next(filter(self._is_affordable, ranges), sorted({0, *counts}))
         self._add_starts(visited, None)
         self._search_all(visited)

@@ -1,0 +1,1 @@
+"""MultiOutputBreakpointRegressor, the checks of its assumptions, and its summary and plot."""

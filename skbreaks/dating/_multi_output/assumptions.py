@@ -1,0 +1,87 @@
+"""The assumptions behind breaks that several responses share.
+
+Whatever fakes a break shows in the combination of the responses that has that break most clearly,
+so the checks of one response run on that. Errors that are mildly autocorrelated in all of many
+responses add up to a break without being clear in any, and have a check of their own.
+"""
+
+from dataclasses import replace
+
+from skbreaks._diagnostics import dependence
+from skbreaks._diagnostics.findings import DEPENDENCE, Consequence, Finding, Remedy, Violation
+from skbreaks._diagnostics.messages import Diagnosis
+from skbreaks._linear.covariance import Covariance
+from skbreaks._sample.sample import Sample
+from skbreaks._segment_models.multivariate_model import CRITERION, MultivariateModel
+from skbreaks._segment_models.search_result import SearchResult
+from skbreaks._segment_models.specification import why_no_ar
+from skbreaks.dating._assumptions import diagnose
+
+_SPURIOUS = Consequence(
+    "The breaks may be spurious: {evidence}.", "Breaks may be spurious: {evidence}"
+)
+_OWN_OPTIONS = ("trend", "seasonal", "min_size")
+_EACH_ALONE = Remedy(
+    advice="No option here allows for all of that. Look at each with screen(EventRegressor(), y)."
+)
+_FOR_TIES = Remedy(advice="Average the rows that share a time.")
+_FOR_OUTLIERS = Remedy(advice="Leave those rows out.")
+
+
+def diagnose_shared_breaks(
+    model: MultivariateModel, sample: Sample, result: SearchResult
+) -> Diagnosis | None:
+    """Give the first reason to distrust the breaks, with a remedy that this estimator has."""
+    if not result.chosen:
+        return None
+    pooled = _pooled_autocorrelation(model, sample, result)
+    diagnosis = diagnose(model.fit(sample, result, Covariance()))
+    if diagnosis is None and pooled is not None:
+        diagnosis = Diagnosis(_SPURIOUS, [pooled])
+    if diagnosis is None:
+        return None
+    first = diagnosis.findings[0]
+    # One filter serves only responses whose errors are about equally autocorrelated.
+    ar_helps = pooled is not None or (model.n_responses == 1 and _takes_longer_ar(model, sample))
+    remedy = _remedy(first, model, sample, ar_helps)
+    return Diagnosis(diagnosis.consequence, [replace(first, remedy=remedy)])
+
+
+def _pooled_autocorrelation(
+    model: MultivariateModel, sample: Sample, result: SearchResult
+) -> Finding | None:
+    """Find that fewer breaks win under one more AR term."""
+    if model.n_responses == 1 or not _takes_longer_ar(model, sample):
+        return None
+    innovations = model.objective.fit(result.breaks).residuals.ravel()
+    n_levels = (result.chosen + 1) * model.n_responses
+    if (finding := dependence.autocorrelation(innovations, None, n_levels)) is None:
+        return None
+    longer = replace(model, ar_order=model.ar_order + 1)
+    counts = [count for count in result.counts if count <= result.chosen]
+    deviances = [longer.partition(result.breaks_by_count[count]).cost for count in counts]
+    best = counts[int((longer.penalties(CRITERION, counts) + deviances).argmin())]
+    detail = f", and the evidence then supports only {best}"
+    return finding.with_detail(detail) if best < result.chosen else None
+
+
+def _takes_longer_ar(model: MultivariateModel, sample: Sample) -> bool:
+    return why_no_ar(sample, model.ar_order + 1, model.n_coefficients(0)) is None
+
+
+def _remedy(finding: Finding, model: MultivariateModel, sample: Sample, ar_helps: bool) -> Remedy:
+    """Turn the remedy for one response into one for several."""
+    given = finding.remedy or Remedy()
+    options = {name: given.options[name] for name in _OWN_OPTIONS if name in given.options}
+    if finding.violation is Violation.OMITTED_TREND:
+        options["trend"] = True
+    if finding.violation in (*DEPENDENCE, Violation.UNIT_ROOT):
+        if sample.tie_edges is not None:
+            return _FOR_TIES
+        if finding.violation is not Violation.UNIT_ROOT and ar_helps:
+            options["ar_order"] = model.ar_order + 1
+    if finding.violation is Violation.SHORT_REGIME and finding.size > model.changing.shape[1] + 1:
+        options["min_size"] = max(int(0.7 * finding.size), model.changing.shape[1] + 1)
+    if finding.violation is Violation.OUTLIERS:
+        return _FOR_OUTLIERS
+    return Remedy(options, verb="Fit with") if options else _EACH_ALONE
