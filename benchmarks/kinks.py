@@ -106,7 +106,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["peer", "rates", "tests", "cost"])
     parser.add_argument("--problems", type=int, default=60)
-    parser.add_argument("--samples", type=int, default=500)
+    parser.add_argument("--samples", type=int, default=1000)
     args = parser.parse_args()
     warnings.simplefilter("ignore", AssumptionWarning)
     if "peer" in args.parts:
@@ -115,7 +115,8 @@ def main():
         for n in (50, 300):
             print(n, rates(n, args.samples), flush=True)
     for kind, options in TESTED if "tests" in args.parts else []:
-        shares = (share_with_kinks(kind, bend, args.samples, **options) for bend in (0, -1))
+        counts = {0: args.samples // 2, -1: args.samples // 10}  # by the change of slope
+        shares = (share_with_kinks(kind, *pair, **options) for pair in counts.items())
         print(kind, options, "straight {:.1%}, bent {:.1%}".format(*shares), flush=True)
     if "cost" in args.parts:
         cost()

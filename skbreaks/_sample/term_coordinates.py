@@ -84,7 +84,9 @@ def new_coordinates(
 
 def refuse_unseen(term: Term, coordinates: np.ndarray) -> None:
     """Raise if any of these rows has a place or label without an effect."""
-    unseen = term.is_unknown(coordinates) & ~np.isnan(coordinates)
+    if term.seen is None:  # harmonics have a value everywhere
+        return
+    unseen = (term.slots(coordinates) < 0) & ~np.isnan(coordinates)
     if unseen.any():
         raise unseen_error(term, coordinates[unseen], term.labels)
 

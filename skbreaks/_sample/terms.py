@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -56,11 +57,13 @@ class Term:
             return self.cycle.waves(coordinates)
         if not self.n_columns:
             return np.empty((len(coordinates), 0))
-        slots = self.slots(coordinates)
-        columns = (slots[:, None] == np.arange(self.n_columns)).astype(float)
-        columns[slots == self.n_columns] = -1.0
-        columns[slots < 0] = np.nan
-        return columns
+        return self._contrasts[self.slots(coordinates)]
+
+    @cached_property
+    def _contrasts(self) -> np.ndarray:
+        """A row for each fitted effect, and a last one of NaN for the slot -1."""
+        width = self.n_columns
+        return np.vstack([np.eye(width), -np.ones(width), np.full(width, np.nan)])
 
     def __str__(self) -> str:
         if self.cycle is None:
@@ -89,7 +92,7 @@ def fitted_terms(terms: Sequence[Term], coordinates: np.ndarray) -> tuple[Term, 
 def common_columns(terms: Sequence[Term], coordinates: np.ndarray) -> np.ndarray:
     """Give the columns of every term but the absorbed one."""
     blocks = [term.columns(column) for term, column in zip(terms, coordinates.T, strict=True)]
-    return np.hstack([np.empty((len(coordinates), 0)), *blocks])
+    return np.concatenate([np.empty((len(coordinates), 0)), *blocks], axis=1)
 
 
 def absorbed_groups(terms: Sequence[Term], coordinates: np.ndarray) -> np.ndarray | None:

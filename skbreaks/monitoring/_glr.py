@@ -13,9 +13,11 @@ orthonormal basis, in which G starts as the identity and s as zero.
 """
 
 from dataclasses import dataclass
+from math import sqrt
 from typing import Any, Self
 
 import numpy as np
+from scipy.linalg import lapack
 
 from skbreaks._distributions.glr import CLIP, WINDOWS
 from skbreaks._linear.least_squares import orthonormal_basis, whiten
@@ -84,7 +86,7 @@ class Glr:
         z = whiten(columns, self.kept, self.centre, self.centred_inverse)
         # This clipping keeps an outlier out of the fit, and the next keeps it out of the sums.
         reach = CLIP * np.sqrt(1 + np.square(z).sum(axis=-1))
-        errors = _clipped(ratio(residuals, np.reshape(sigma, (-1, 1))), reach)
+        errors = _clipped(ratio(residuals.T, sigma).T, reach)
         if tie_edges is not None:
             errors = in_standard_order(errors, tie_edges, columns)
             z = in_standard_order(z.T, tie_edges, columns).T
@@ -113,7 +115,7 @@ class Glr:
             else:
                 highest, lowest = sums.max(axis=1), sums.min(axis=1)
                 parts.append(np.where(highest >= -lowest, highest, lowest))
-        return np.concatenate(parts, axis=1)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
 
 def _clipped(values: np.ndarray, limit: Any) -> np.ndarray:
@@ -125,6 +127,11 @@ def _recursive_residuals(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give v for (..., rows, k) regressors and (responses, rows) errors, and the new G and s."""
     gram, products = memory.gram, memory.products
+    if z.shape[:-1] == (1,):  # the usual update, for which running sums are mostly overhead
+        row = z[0]
+        gain = lapack.dposv(gram, row)[1]
+        recursive = (errors - products @ gain[:, None]) / sqrt(1 + row @ gain)
+        return recursive, gram + z.T * row, products + errors * row
     parts = []
     step = chunk_length(gram.size + products.size)
     for start in range(0, errors.shape[1], step):
