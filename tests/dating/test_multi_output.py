@@ -84,7 +84,7 @@ def test_the_penalty_is_hotellings_critical_value(rng):
 
 @pytest.mark.parametrize("case", [benchmark.CASES[j] for j in (2, 5, 6, 7)], ids=str)
 def test_false_breaks_power_and_coverage(case):
-    found, warned, covered = benchmark.rates(case, 25, ar_order=int(case[2] > 0))
+    found, warned, covered = benchmark.rates(case, 50, ar_order=int(case[2] > 0))
     assert warned <= 0.12
     assert (found >= 0.88 and covered >= 0.88) if case[3] else found <= 0.08
 
