@@ -1,7 +1,7 @@
 """MultiOutputBreakpointRegressor: false breaks, power, coverage, misses of the search, and speed.
 
-Run ``python benchmarks/several_responses.py [rates] [misses] [speed]``; the default is all.
-``speed`` needs ruptures, ruptures-rs and rustures.
+Run ``python benchmarks/several_responses.py [rates] [unsuited] [misses] [speed]``; the default is
+all. ``speed`` needs ruptures, ruptures-rs and rustures.
 """
 
 import sys
@@ -50,6 +50,31 @@ def rates(case, count, ar_order):
         rows.append([model.n_breaks_ > 0, bool(caught), covers])
     found, warned, covers = np.array(rows, dtype=float).T
     return found.mean(), warned.mean(), np.nanmean(covers) if np.isfinite(covers).any() else np.nan
+
+
+# The number of responses, the first one's autocorrelation, and the noise in the last sixth.
+UNSUITED = {
+    "one of 5 is AR(0.9)": (5, 0.9, 1),
+    "one of 5 is AR(0.7)": (5, 0.7, 1),
+    "one of 2 is AR(0.9)": (2, 0.9, 1),
+    "the noise of 8 triples": (8, 0.0, 3),
+}
+
+
+def unsuited_rates(kind, count, shift):
+    """Give the shares with a break, and with one but no warning. The last response may shift."""
+    p, rho, late_noise = UNSUITED[kind]
+    rows = []
+    for seed in range(count):
+        y = np.random.default_rng([32, seed]).normal(size=(N, p))
+        y[:, 0] = lfilter([1], [1, -rho], y[:, 0])
+        y[-N // 6 :] *= late_noise
+        y[CUT:, -1] += shift
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", AssumptionWarning)
+            model = MultiOutputBreakpointRegressor(ar_order=int(rho > 0)).fit(None, y)
+        rows.append([model.n_breaks_ > 0, model.n_breaks_ > 0 and not caught])
+    return tuple(np.mean(rows, axis=0))
 
 
 def log_determinant(design, y, breaks):
@@ -111,6 +136,10 @@ def main(parts, count=400):
             for ar_order in (0, 1) if case[2] else (0,):
                 shares = (f"{100 * share:.1f}" for share in rates(case, count, ar_order))
                 print(f"| {case} | {ar_order} | {' | '.join(shares)} |", flush=True)
+    for kind in UNSUITED if "unsuited" in parts else []:
+        false, unwarned = unsuited_rates(kind, count // 2, shift=0)
+        found = unsuited_rates(kind, count // 4, shift=2)[0]
+        print(f"{kind}: false {false:.1%}, and unwarned {unwarned:.1%}; with a shift {found:.1%}")
     warnings.simplefilter("ignore", AssumptionWarning)
     if "misses" in parts:
         print(f"Not optimal: {sum(not is_optimal(seed) for seed in range(count))} of {count}")
@@ -119,4 +148,4 @@ def main(parts, count=400):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["rates", "misses", "speed"])
+    main(sys.argv[1:] or ["rates", "unsuited", "misses", "speed"])

@@ -60,20 +60,31 @@ def _cycle_of_numbers(number: float, step: Step, times: pd.Index) -> tuple[Step,
     return replace(step, size=1.0, on_grid=False), float(number)
 
 
+def _calendar_with_places(
+    n_rows: int, step: Step, times: pd.Index
+) -> tuple[str, float, np.ndarray] | None:
+    """Find the cycle of which only so many steps ever have a row: its name, length and those."""
+    counts = covered_steps(step, times)
+    for name in reversed(CALENDAR):
+        length = steps_in(name, step)
+        if length.is_integer() and n_rows < length <= np.ptp(counts):
+            places = np.unique(np.floor(counts + 0.5) % length)
+            if len(places) == n_rows:
+                return name, length, places
+    return None
+
+
 def _calendar_of_rows(n_rows: int, step: Step, times: pd.Index) -> tuple[Step, float, str] | None:
     """Find the calendar's cycle that has so many rows, but more steps.
 
     A week of six working days has seven steps. A year of 23 satellite composites has 365, since
     their gaps of 16 days start anew each January.
     """
-    counts = covered_steps(step, times)
-    for name in ("day", "week"):
-        length = steps_in(name, step)
-        if length.is_integer() and n_rows < length <= np.ptp(counts):
-            places = np.unique(np.floor(counts + 0.5) % length)
-            is_right_as_it_is = not length % n_rows and len(np.unique(places % n_rows)) == n_rows
-            if len(places) == n_rows and not is_right_as_it_is:
-                return step, length, name
+    if (found := _calendar_with_places(n_rows, step, times)) is not None:
+        name, length, places = found
+        is_right_as_it_is = not length % n_rows and len(np.unique(places % n_rows)) == n_rows
+        if not is_right_as_it_is:
+            return step, length, name
     if step.unit != "day" or step.size != 1:
         return None
     yearly = Step("day", YEAR / DAY / n_rows)
@@ -94,9 +105,11 @@ def _warn_unless_rows(length: int, step: Step, times: pd.Index) -> None:
     )
     if (np.abs(cycles - np.rint(cycles)) < 0.005 * np.minimum(cycles, 1)).any():
         return  # whole days, weeks or years
+    if _calendar_with_places(length, step, times) is not None:
+        return  # steps and rows give the same places
     counts = np.floor(covered_steps(step, times) + 0.5)
     has_idle_steps = len(counts) > 1 and np.median(np.diff(counts)) >= 2
-    for name in ("day", "week"):
+    for name in CALENDAR:
         n_places = steps_in(name, step)
         if n_places.is_integer() and 4 * n_places <= np.ptp(counts):
             has_idle_steps |= len(np.unique(counts % n_places)) < n_places

@@ -38,6 +38,8 @@ def warn_of_forgotten_axis(
             return
         if table is not None and _warn_of_stacked_column(sample, table):
             return
+        if _warn_of_stacked_units(sample):
+            return
         if (dates := dates_in_text(labels)) is not None:
             _warn_of_text(dates, bool(counting), may_use_dates)
             return
@@ -93,6 +95,18 @@ def _warn_of_stacked_column(sample: Sample, table: Table) -> bool:
             )
             return True
     return False
+
+
+def _warn_of_stacked_units(sample: Sample) -> bool:
+    """Warn of effects whose labels come one after another, in equal blocks, as a panel's do."""
+    starts = _first_rows_of_units(sample)
+    if starts is None or len(starts) < 2 or np.ptp(np.diff([0, *starts, len(sample.dates)])):
+        return False
+    warn(
+        "The labels in effects stand in equal blocks, as a panel's units do, but there is no time "
+        f"axis: {_STACKED}. Name the time in order_by, or set order_by=None if the order is right."
+    )
+    return True
 
 
 def _first_rows_of_units(sample: Sample) -> np.ndarray | None:

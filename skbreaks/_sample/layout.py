@@ -9,8 +9,15 @@ from skbreaks._sample.columns import as_list, column_position, is_keyword
 from skbreaks._sample.containers import is_row_count
 from skbreaks._sample.sample import Layout
 from skbreaks._sample.table import Table, missing_error
-from skbreaks._sample.time_axis import describe_times, holds_calendar_days, holds_dates, read_times
+from skbreaks._sample.time_axis import (
+    describe_times,
+    holds_calendar_days,
+    holds_dates,
+    mixes_offsets,
+    read_times,
+)
 from skbreaks._support.validate import listing
+from skbreaks._support.warn import warn
 
 
 def row_labels(table: Table | None, y_index: pd.Index | None) -> pd.Index | None:
@@ -147,6 +154,18 @@ def find_layout(
         level,
         labelled,
     )
+
+
+def warn_of_lost_clock(layout: Layout, table: Table | None, y_index: pd.Index | None) -> None:
+    """Warn if the time axis was converted to UTC, in which the seasons are not the local ones."""
+    time = layout.time_column if layout.time_level is None else layout.time_level
+    values, subject = _time_values(layout.time_source, time, table, y_index)
+    if mixes_offsets(values):
+        warn(
+            f"{subject} has several offsets from UTC and names no time zone, so the seasons follow "
+            "UTC and not the local clock. Name the zone, as in "
+            'pd.DatetimeIndex(pd.to_datetime(times, utc=True)).tz_convert("Europe/Berlin").'
+        )
 
 
 def read_time_axis(

@@ -11,7 +11,7 @@ from skbreaks._sample import input_problems, term_coordinates
 from skbreaks._sample.columns import unique_name
 from skbreaks._sample.containers import is_row_count
 from skbreaks._sample.forgotten_axis import warn_of_forgotten_axis
-from skbreaks._sample.layout import find_layout, read_time_axis, row_labels
+from skbreaks._sample.layout import find_layout, read_time_axis, row_labels, warn_of_lost_clock
 from skbreaks._sample.sample import Layout, Sample
 from skbreaks._sample.table import (
     Table,
@@ -84,6 +84,8 @@ def read_sample(
         dates = read_time_axis(
             layout, table, target.index, drop_missing=drop_missing, labels_allowed=labels_allowed
         )
+        if (seasonal is not None or may_use_dates) and str(getattr(dates, "tz", None)) == "UTC":
+            warn_of_lost_clock(layout, table, target.index)
     terms, coordinates = term_coordinates.read_terms(
         layout, table, target.index, dates, seasonal, drop_missing
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from skbreaks._sample.containers import as_container
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.table import check_values, read_table
+from skbreaks._sample.time_axis import holds_dates
 
 
 class Responses(NamedTuple):
@@ -27,6 +28,12 @@ def read_responses(y: Any, drop_missing: bool) -> Responses | None:
         raise ValueError("y has no columns. Give it one for each response.")
     table = read_table(y, "y")
     labels = pd.RangeIndex(table.n_columns) if isinstance(data, np.ndarray) else data.columns
+    for position, label in enumerate(labels):
+        if holds_dates(table.column(position)):
+            raise ValueError(
+                f"Column {label!r} of y holds dates, but every column of y is a response. Make it "
+                f"the time axis with y.set_index({label!r}), or move it to X."
+            )
     values = table.numbers(list(range(table.n_columns)))
     for label, column in zip(labels, values.T, strict=True):
         check_values(column, f"Column {label!r} of y", drop_missing)

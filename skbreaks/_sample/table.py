@@ -74,6 +74,11 @@ def read_table(X: Any, name: str = "X") -> Table:
     if isinstance(X, pd.Index) and X.inferred_type in ("datetime64", "datetime", "date", "period"):
         X = pd.DataFrame(index=X)
     data, index = as_container(X, name)
+    if data.ndim == 1 and hasattr(X, "to_dataset"):
+        raise ValueError(
+            f"{name} is a DataArray of one dimension, but must be a table. Pass "
+            f'{name}.to_dataset(name="x"). A series without regressors is fit(None, y).'
+        )
     if data.ndim != 2:
         raise ValueError(
             f"{name} must have two dimensions, rows and columns; got shape {data.shape}. Reshape "

@@ -90,6 +90,14 @@ def dates_in_text(labels: pd.Index) -> pd.Index | None:
         return None
 
 
+def mixes_offsets(values: Any) -> bool:
+    """Say whether text or objects that were read as times differ in their offsets from UTC."""
+    if values.dtype.kind == "M":
+        return False
+    some = pd.Series(values).dropna().iloc[:: len(values) // 1000 + 1]
+    return len({pd.Timestamp(value).utcoffset() for value in some}) > 1
+
+
 def _objects(values: Any) -> np.ndarray:
     objects = np.array(values, dtype=object)
     objects[pd.isna(objects)] = None

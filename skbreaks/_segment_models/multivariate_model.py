@@ -114,25 +114,37 @@ class MultivariateModel(SegmentModel):
 
     def fit(self, sample: Sample, result: SearchResult, covariance: Covariance) -> SegmentedFit:
         """Fit the one combination of the responses that shows the breaks best, for the checks."""
-        y = self.y if self.n_responses == 1 else self._discriminant(result.breaks)
-        model = replace(self._alone, y=y)
+        model = self._alone
+        if self.n_responses > 1:
+            model = self.of_combination(result.breaks, self._discriminant(result.breaks))
         partitions = {m: model.partition(breaks) for m, breaks in result.breaks_by_count.items()}
         criterion = None if result.criterion is None else "cbic"
         result = replace(result, breaks_by_count={}, cost_by_count={}, criterion=criterion)
-        return model.fit(with_target(sample, y, "y"), result.including(partitions), covariance)
+        sample = with_target(sample, model.y, "y")
+        return model.fit(sample, result.including(partitions), covariance)
 
-    def _discriminant(self, breaks: Breaks) -> np.ndarray:
-        """Add up each break's first canonical variate, with the signs that keep them all."""
+    def canonical_weights(self, breaks: Breaks) -> list[np.ndarray]:
+        """Give each break's first canonical variate, as weights of the fit's combined responses."""
         fit = self.objective.fit(breaks)
-        combined = fit.combination @ self.objective.responses
-        filtered = fit.whitening(combined)
-        weights = np.zeros(self.n_responses)
+        filtered = fit.whitening(fit.combination @ self.objective.responses)
+        weights = []
         for j in range(len(breaks)):
             basis = self.objective.without(breaks, j).basis
             unexplained = filtered - filtered @ basis.T @ basis
-            direction = np.linalg.eigh(unexplained @ unexplained.T)[1][:, -1]
-            weights += direction * (1 if direction @ weights >= 0 else -1)
-        return weights @ combined
+            weights.append(np.linalg.eigh(unexplained @ unexplained.T)[1][:, -1])
+        return weights
+
+    def of_combination(self, breaks: Breaks, weights: np.ndarray) -> LeastSquaresModel:
+        """Give the model of the one response that has such weights."""
+        combination = weights @ self.objective.fit(breaks).combination
+        return replace(self._alone, y=combination @ self.objective.responses)
+
+    def _discriminant(self, breaks: Breaks) -> np.ndarray:
+        """Add up the breaks' canonical weights, with the signs that keep them all."""
+        total = np.zeros(self.n_responses)
+        for weights in self.canonical_weights(breaks):
+            total += weights * (1 if weights @ total >= 0 else -1)
+        return total
 
     def date_intervals(self, breaks: Breaks, level: float) -> DateIntervals:
         """Span the positions that the likelihood ratio accepts, with the other breaks held."""

@@ -30,10 +30,12 @@ from skbreaks._linear.ties import time_sums
 from skbreaks._models.common_terms import RegressionRows
 from skbreaks._models.error_model import FEWEST_SHARED_TIMES
 from skbreaks._sample.sample import Sample
+from skbreaks._support.summary import show_date
 from skbreaks.monitoring._detector import Detector
 from skbreaks.monitoring._options import Options
 from skbreaks.monitoring._results import MonitorResults
-from skbreaks.monitoring._state import MonitorState
+from skbreaks.monitoring._state import MonitorState, largest_component
+from skbreaks.monitoring._stream import join
 
 _FALSE_ALARMS = Consequence(
     "In the history, {evidence}. False alarms may be more frequent than alpha."
@@ -173,3 +175,30 @@ def alarm_notes(seen: Sample, detector: Detector, alarm: int) -> list[str]:
     z = whiten(design, detector.kept, detector.centre, detector.centred_inverse)
     advice = 'The standard boundary with critical_value="bootstrap" allows for that.'
     return note(regressors.extrapolation(z, detector.n), remedy=Remedy(advice=advice))
+
+
+def recovery_notes(results: MonitorResults) -> list[str]:
+    """Check whether a one-sided GLR alarm follows a change in the other direction.
+
+    The fit goes on learning, so after a fall a return to the old level looks like a rise.
+    """
+    glr, alarm = results.detector.glr, results.stream.alarm
+    if glr is None or glr.alternative == "two-sided" or alarm is None:
+        return []
+    opposite, moved = ("less", "fell") if glr.alternative == "greater" else ("greater", "rose")
+    detector = replace(results.detector, glr=replace(glr, alternative=opposite))
+    memory = detector.remember(results.history.design, results.history.y)
+    state = results.state._replace(detector=detector, memory=memory, variance=None)
+    monitored = join(results.stream.chunks, with_rows=True)
+    assert monitored.rows is not None  # no format without them had this method
+    process = state.advance(RegressionRows.of(monitored.rows))[0].process[0]
+    sizes = largest_component(process, "max", opposite)[0]
+    crossed = np.flatnonzero((sizes > monitored.boundary)[: alarm[1]])
+    if not len(crossed):
+        return []
+    date = show_date(results.history.shown(monitored.dates)[crossed[0]])
+    return [
+        f"This alarm may be false: the level {moved} by {date}, and the monitor has learnt from "
+        'that, so a mere return would raise it. Use alternative="two-sided", and restart() after '
+        "each alarm."
+    ]

@@ -216,4 +216,7 @@ class _Batch:
         }
         warning_risk = np.column_stack([np.full(len(series), -n), counts / n])
         fitted = BatchResults(series, results, rough_pvalues(residuals, leverage), warning_risk)
-        return fitted.without(~(np.isfinite(sizes).all(axis=1) & (constants < LARGEST_CONSTANT)))
+        is_apart = ~(np.isfinite(sizes).all(axis=1) & (constants < LARGEST_CONSTANT))
+        if state.detector.glr is not None and self.options.spec.alternative != "two-sided":
+            is_apart[alarmed] = True  # only its own monitor checks whether that was a recovery
+        return fitted.without(is_apart)

@@ -1,6 +1,7 @@
 """StructuralChangeMonitor."""
 
 from collections.abc import Sized
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -16,9 +17,9 @@ from skbreaks._sample.reading import read_batch
 from skbreaks._sample.sample import Sample
 from skbreaks._support import validate
 from skbreaks._support.summary import Summary
-from skbreaks._support.warn import collect_warnings
+from skbreaks._support.warn import collect_warnings, warn
 from skbreaks.monitoring import _stream
-from skbreaks.monitoring._assumptions import diagnose
+from skbreaks.monitoring._assumptions import diagnose, recovery_notes
 from skbreaks.monitoring._display import display
 from skbreaks.monitoring._history import history_after, history_from, is_auto
 from skbreaks.monitoring._options import CriticalValueCache, Options, read_options
@@ -298,7 +299,11 @@ class StructuralChangeMonitor(Estimator):
         kept = stream.rows_seen - scheme.skipped
         batch = read_batch(history, table, y, drop_missing=self._drops_missing(), rows_seen=kept)
         state = _stream.state_of(history, self._detector, scheme, stream)
-        return self._keep_stream(_stream.advance_stream(stream, batch, state, scheme))
+        advanced = _stream.advance_stream(stream, batch, state, scheme)
+        if advanced.alarm != stream.alarm:
+            for message in recovery_notes(replace(self._results(), stream=advanced)):
+                warn(message)
+        return self._keep_stream(advanced)
 
     def restart(self) -> Self:
         """After an alarm, make the rows since the change the history, and count afresh.

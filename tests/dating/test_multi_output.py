@@ -209,3 +209,17 @@ def test_the_other_regressors_name_this_one(shop, name):
 def test_impact_takes_one_response(shop):
     with pytest.raises(TypeError, match="one response"):
         skbreaks.impact(Shared(), shop[1], point=120)
+
+
+@pytest.mark.parametrize("kind", benchmark.UNSUITED)
+def test_breaks_from_errors_that_the_model_does_not_suit_are_flagged(kind):
+    false, unwarned = benchmark.unsuited_rates(kind, 20, shift=0)
+    assert false >= 0.2
+    assert unwarned <= 0.1
+
+
+def test_dates_among_the_responses_are_sent_to_the_index(shop):
+    y = shop[1].rename_axis("day").reset_index()
+    with pytest.raises(ValueError, match=re.escape("y.set_index('day')")):
+        Shared().fit(None, y)
+    assert Shared().fit(None, y.set_index("day")).break_dates_[0] == DAYS[119]

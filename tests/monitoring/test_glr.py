@@ -202,3 +202,26 @@ def test_the_plot_shows_the_data_above_the_process(rng):
     dates = {line.get_label(): line.get_xdata()[0] for line in marks}
     assert (dates["Change"], dates["Alarm"]) == (monitor.change_date_, monitor.alarm_date_)
     assert (above.get_ylabel(), below.get_ylabel()) == (r"\$sales\$", "GLR")
+
+
+@pytest.mark.parametrize(("alternative", "sign"), [("greater", 1), ("less", -1)])
+@pytest.mark.parametrize(("end", "terms"), [(160, {}), (400, {"trend": True})])
+def test_an_alarm_after_a_change_in_the_other_direction_warns(rng, alternative, sign, end, terms):
+    y = rng.normal(size=400)
+    y[120:end] -= 3 * sign
+    monitor = StructuralChangeMonitor("GLR", alternative=alternative, period=4, **terms)
+    monitor.fit(None, y[:100]).partial_fit(None, y[100:150])
+    with pytest.warns(UserWarning, match="may be false: the level (fell|rose) by 12"):
+        monitor.partial_fit(None, y[150:])
+    assert "may be false" in monitor.summary()
+    with pytest.warns(UserWarning, match="In 2 of 2 series: This alarm may be false"):
+        screen(monitor, np.c_[y, y], history=100)
+    both = StructuralChangeMonitor("GLR", period=4, **terms).fit(None, y[:100])
+    assert 120 < both.partial_fit(None, y[100:]).alarm_at_ < 126
+
+
+def test_a_plain_one_sided_alarm_does_not(rng):
+    y = rng.normal(size=400) + 3 * (np.arange(400) >= 300)
+    monitor = StructuralChangeMonitor("GLR", alternative="greater", period=4).fit(None, y[:100])
+    assert monitor.partial_fit(None, y[100:]).alarm_at_ > 300
+    assert "may be false" not in monitor.summary()

@@ -112,3 +112,35 @@ def test_the_summary_names_the_step_and_the_unit_of_the_trend(index, step, unit,
     model = BreakpointRegressor(0, seasonal=5, trend=True)
     text = " ".join(model.fit(None, pd.Series(rng.normal(size=60), index)).summary().split())
     assert f"Seasonal step {step} Trend per {unit}" in text
+
+
+@pytest.mark.parametrize("n_months", [5, 7, 10, 11])
+def test_a_year_may_lack_some_months(rng, n_months):
+    months = pd.date_range("1990", periods=360, freq="MS")
+    months = months[months.month <= n_months]
+    y = pd.Series(3.0 * (months.month == 2) + rng.normal(size=len(months)), months)
+    by_number, by_name = (
+        BreakpointRegressor(0, seasonal=s).fit(None, y) for s in (n_months, "year")
+    )
+    assert_allclose(by_number.predict(None), by_name.predict(None))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("n_hours", [6, 8, 12])
+def test_opening_hours_that_divide_the_day_need_no_warning(rng, n_hours):
+    hours = HOURS[HOURS.hour.isin(range(9, 9 + n_hours))]
+    y = pd.Series(rng.normal(size=len(hours)), hours)
+    means = y.groupby(hours.hour).transform("mean")
+    assert_allclose(BreakpointRegressor(0, seasonal=n_hours).fit(None, y).predict(None), means)
+
+
+@pytest.mark.parametrize("spell", [str, lambda text: pd.Timestamp(text).to_pydatetime()])
+def test_seasons_in_times_that_were_converted_to_utc_warn(rng, spell):
+    months = pd.date_range("1990", periods=120, freq="MS", tz="Europe/Berlin")
+    times = pd.Index([spell(month.isoformat()) for month in months], dtype=object)
+    y = pd.Series(5.0 * (months.month == 12) + 0.1 * rng.normal(size=120), times)
+    model = BreakpointRegressor(0, order_by="index", seasonal="year")
+    with pytest.warns(UserWarning, match="not the local clock"):
+        model.fit(None, y)
+    y.index = pd.DatetimeIndex(pd.to_datetime(times, utc=True)).tz_convert("Europe/Berlin")
+    assert model.fit(None, y).effects_.idxmax()[-1] == "Dec"

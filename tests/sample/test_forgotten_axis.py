@@ -93,3 +93,13 @@ def test_a_calendar_in_columns_is_no_stack(rng):
         assert "stacked" not in messages_of(
             BreakpointRegressor(0, effects=effects), X, rng.normal(size=60)
         )
+
+
+def test_units_in_equal_blocks_without_any_time_warn(rng):
+    X = pd.DataFrame({"firm": np.repeat(list("abcd"), 20), "x": rng.normal(size=80)})
+    y = rng.normal(size=80)
+    with pytest.warns(UserWarning, match="equal blocks"):
+        BreakpointRegressor(0, effects="firm").fit(X, y)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        BreakpointRegressor(0, effects="firm", order_by=None).fit(X, y)

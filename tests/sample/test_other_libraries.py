@@ -70,3 +70,11 @@ def test_large_ids_stay_distinct_beside_a_null(container, rng):
     assert model.effects_["id"].index.tolist() == ids[::20]
     table = screen(BreakpointRegressor(0, **options), y, X, by="id")
     assert table.index.tolist() == ids[::20]
+
+
+def test_a_data_array_as_the_only_regressor_is_told_how_to_be_a_table(rng):
+    x = xr.DataArray(rng.normal(size=len(MONTHS)), {"time": MONTHS}, "time")
+    with pytest.raises(ValueError, match="to_dataset"):
+        BreakpointRegressor(0).fit(x, 2 * x)
+    model = BreakpointRegressor(0).fit(x.to_dataset(name="x"), 2 * x)
+    assert model.coef_.item() == pytest.approx(2)

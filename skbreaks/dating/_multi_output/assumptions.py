@@ -2,12 +2,15 @@
 
 Whatever fakes a break shows in the combination of the responses that has that break most clearly,
 so the checks of one response run on that. Errors that are mildly autocorrelated in all of many
-responses add up to a break without being clear in any, and have a check of their own.
+responses add up to a break without being clear in any, and have a check of their own. So have
+errors that the one AR filter and the one covariance do not suit.
 """
 
 from dataclasses import replace
 
-from skbreaks._diagnostics import dependence
+import numpy as np
+
+from skbreaks._diagnostics import dependence, variance
 from skbreaks._diagnostics.findings import DEPENDENCE, Consequence, Finding, Remedy, Violation
 from skbreaks._diagnostics.messages import Diagnosis
 from skbreaks._linear.covariance import Covariance
@@ -36,8 +39,8 @@ def diagnose_shared_breaks(
         return None
     pooled = _pooled_autocorrelation(model, sample, result)
     diagnosis = diagnose(model.fit(sample, result, Covariance()))
-    if diagnosis is None and pooled is not None:
-        diagnosis = Diagnosis(_SPURIOUS, [pooled])
+    if diagnosis is None and (finding := pooled or _unsuited_errors(model, result)):
+        diagnosis = Diagnosis(_SPURIOUS, [finding])
     if diagnosis is None:
         return None
     first = diagnosis.findings[0]
@@ -63,6 +66,40 @@ def _pooled_autocorrelation(
     best = counts[int((longer.penalties(CRITERION, counts) + deviances).argmin())]
     detail = f", and the evidence then supports only {best}"
     return finding.with_detail(detail) if best < result.chosen else None
+
+
+def _unsuited_errors(model: MultivariateModel, result: SearchResult) -> Finding | None:
+    """Find a break that fails Wilks's test under the errors of the combination that shows it.
+
+    The checks of one response miss this, since they do not charge for choosing that combination.
+    """
+    if model.n_responses == 1:
+        return None
+    breaks = result.breaks
+    fit = model.objective.fit(breaks)
+    critical = np.diff(model.penalties(CRITERION, [len(breaks) - 1, len(breaks)]))[0]
+    edges = [0, *breaks, model.n]
+    for j, weights in enumerate(model.canonical_weights(breaks)):
+        others = breaks[:j] + breaks[j + 1 :]
+        innovations = weights @ fit.residuals
+        finding = dependence.autocorrelation(innovations, model.tie_edges, len(breaks) + 1)
+        if finding is not None and model.tie_edges is None:
+            own = replace(model.of_combination(breaks, weights), ar_order=max(model.ar_order, 1))
+            costs = np.array([own.partition(each).cost for each in (breaks, others)])
+            if np.diff(own.deviances(costs))[0] < critical:
+                return finding.with_detail(" in some responses, more than the model allows for")
+        if finding := variance.changing_variance(innovations, model.tie_edges):
+            sides = innovations[edges[j] : edges[j + 1]], innovations[edges[j + 1] : edges[j + 2]]
+            gain = model.objective.without(breaks, j).deviance - fit.deviance
+            if gain < critical * _inflation_of_difference(sides, np.mean(innovations**2)):
+                return finding
+    return None
+
+
+def _inflation_of_difference(sides: tuple[np.ndarray, ...], pooled_variance: float) -> float:
+    """Give the variance of the difference of two means, over what one variance would imply."""
+    variances = [np.mean(side**2) for side in sides]
+    return float(np.average(variances, weights=[1 / len(side) for side in sides]) / pooled_variance)
 
 
 def _takes_longer_ar(model: MultivariateModel, sample: Sample) -> bool:
