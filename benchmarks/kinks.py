@@ -89,6 +89,18 @@ def share_with_kinks(kind, bend, count, **options):
     return np.mean([model.fit(x[:, None], y).n_kinks_ > 0 for x, y in samples])
 
 
+def share_unwarned(kind, bend, count):
+    """Give the shares in which the permutation tests find kinks, and do so without a warning."""
+    model, rows = KinkRegressor(max_kinks=3, min_size=3, criterion="sequential"), []
+    for seed in range(count):
+        x, y = short_series(kind, bend, np.random.default_rng([17, seed]))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", AssumptionWarning)
+            has_kinks = model.fit(x[:, None], y).n_kinks_ > 0
+        rows.append([has_kinks, has_kinks and not caught])
+    return tuple(np.mean(rows, axis=0))
+
+
 def cost():
     for n_kinks in (2, None):
         seconds = []
@@ -118,6 +130,9 @@ def main():
         counts = {0: args.samples // 2, -1: args.samples // 10}  # by the change of slope
         shares = (share_with_kinks(kind, *pair, **options) for pair in counts.items())
         print(kind, options, "straight {:.1%}, bent {:.1%}".format(*shares), flush=True)
+    if "tests" in args.parts:
+        unwarned = share_unwarned("AR(0.5) errors", 0, args.samples // 10)[1]
+        print(f"Straight lines with AR(0.5) errors that get kinks and no warning: {unwarned:.0%}")
     if "cost" in args.parts:
         cost()
 

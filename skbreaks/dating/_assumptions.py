@@ -26,6 +26,7 @@ from skbreaks._diagnostics.messages import Diagnosis
 from skbreaks._diagnostics.remedies import LONGER_PERIODS, NO_OPTION, STRICT_ALPHA
 from skbreaks._diagnostics.segmented_fits import events_remedy
 from skbreaks._linear.stacks import ratio
+from skbreaks._sample.time_regressor import is_threshold
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.glm_model import GlmFit, GlmModel
@@ -214,11 +215,21 @@ def _term_in_place_of_kinks(fit: SegmentedFit) -> Finding | None:
 def _kinks_from_dependence(fit: SegmentedFit) -> Finding | None:
     """A robust covariance does not change a criterion's number of kinks, so AR errors must help."""
     allows_for_it = _is_tested_robustly(fit) and fit.covariance.kind == "HAC"
-    finding = None if allows_for_it else dependence.breaks_from_dependence(fit)
+    finding = None
+    if not allows_for_it:
+        finding = dependence.breaks_from_dependence(fit) or _dependence_in_tests(fit)
     finding = finding or dependence.changes_of_a_walk(fit)
     if finding is None or "ar_order" in _ar_or_hac(fit).options:
         return finding
     return replace(finding, remedy=NO_OPTION)
+
+
+def _dependence_in_tests(fit: SegmentedFit) -> Finding | None:
+    """Find any autocorrelation, since the tests accept kinks on less evidence than BIC does."""
+    if fit.result.criterion != "sequential" or not fit.breaks or is_threshold(fit.sample):
+        return None
+    n_of_line = 2 + 2 * len(fit.breaks)  # each of its parameters hides as much as a level does
+    return dependence.autocorrelation(fit.innovations, fit.sample.tie_edges, n_of_line)
 
 
 def _dependence_within_units(fit: SegmentedFit) -> Finding | None:

@@ -11,7 +11,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from sklearn.model_selection import GridSearchCV, KFold
 
-from benchmarks.kinks import broken_line, share_with_kinks
+from benchmarks.kinks import broken_line, share_with_kinks, short_series
 from skbreaks import AssumptionWarning, BreakFactorTransformer, KinkRegressor, impact, screen
 from skbreaks._models.segmented import SegmentedRegression
 from skbreaks._search.kink_grid import KinkGrid
@@ -283,3 +283,16 @@ def test_options_that_do_not_go_together(rng, options, message):
 def test_idle_options_are_pointed_out(rng, options):
     with pytest.warns(UserWarning, match="is ignored"):
         KinkRegressor(**options).fit(None, rng.normal(size=30))
+
+
+@pytest.mark.parametrize("seed", [9, 14, 16])
+def test_tested_kinks_warn_of_autocorrelation_though_bic_would_keep_fewer_anyway(seed):
+    x, y = short_series("AR(0.5) errors", 0, np.random.default_rng([17, seed]))
+    model = KinkRegressor(max_kinks=3, min_size=3, criterion="sequential", n_resamples=199)
+    with pytest.warns(AssumptionWarning, match="autocorrelated"):
+        assert model.fit(x[:, None], y).n_kinks_
+    assert (
+        not model.set_params(ar_order=1, criterion="cbic", n_resamples=999)
+        .fit(x[:, None], y)
+        .n_kinks_
+    )
