@@ -11,7 +11,9 @@ import numpy as np
 
 from skbreaks._diagnostics.findings import Finding, Violation
 from skbreaks._diagnostics.linear_fits import GAIN_BY_CHANCE, Blocks, LinearFit, date_penalty
+from skbreaks._linear.stacks import ratio
 from skbreaks._linear.ties import allowed_cuts
+from skbreaks._models.segmented import SegmentedRegression
 from skbreaks._sample.sample import Sample
 from skbreaks._support.summary import show_date
 
@@ -35,27 +37,44 @@ def _penalty(start: np.ndarray, stop: np.ndarray, n: int) -> np.ndarray:
     return (2 - (start == 0) - (stop == n)) * (date_penalty(n) + 1)
 
 
-def _best_shift(
-    residuals: np.ndarray, root_weights: np.ndarray, tie_edges: np.ndarray | None, min_size: int
-) -> _Shift:
-    n = len(residuals)
-    edges = np.concatenate([[0], allowed_cuts(tie_edges, n), [n]])
-    sums = np.append(0, np.cumsum(root_weights * residuals))[edges]
-    sizes = np.append(0, np.cumsum(root_weights**2))[edges]
-    lengths = _LENGTHS[min(min_size, len(edges) - 1) > _LENGTHS, None]
-    first = np.arange(len(edges) - 1)
-    last = np.minimum(first + lengths, len(edges) - 1)
-    start, stop = edges[first], edges[last]
-    size = sizes[last] - sizes[first]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        explained = np.square(sums[last] - sums[first]) / (size * (1 - size / sizes[-1]))
-    is_short = (stop - start >= _FEWEST_ROWS) & (stop - start < min_size) & (size > 0)
-    if not is_short.any():
-        return _Shift(-np.inf, 0, 0)
-    shares = np.clip(np.where(is_short, explained, 0) / (residuals @ residuals), 0, 1 - 1e-12)
-    leads = np.where(is_short, -n * np.log1p(-shares) - _penalty(start, stop, n), -np.inf)
-    row, column = np.unravel_index(leads.argmax(), leads.shape)
-    return _Shift(leads[row, column], int(start[column]), int(stop[row, column]))
+class _Windows:
+    """The stretches of rows that are tried, in a table by length and first time."""
+
+    def __init__(self, model: SegmentedRegression, min_size: int) -> None:
+        n = model.n
+        self._root_weights = model.root_weights
+        self._edges = edges = np.concatenate([[0], allowed_cuts(model.tie_edges, n), [n]])
+        lengths = _LENGTHS[min(min_size, len(edges) - 1) > _LENGTHS, None]
+        self._last = np.minimum(np.arange(len(edges) - 1) + lengths, len(edges) - 1)
+        n_rows = self._differences(edges)
+        shares = self._sums(self._root_weights**2 / (self._root_weights @ self._root_weights))
+        self._is_short = (n_rows >= _FEWEST_ROWS) & (n_rows < min_size) & (shares > 0)
+        variances = shares * (1 - shares) * (self._root_weights @ self._root_weights)
+        self._precisions = ratio(self._is_short, variances)
+        is_at_an_end = self._last == len(edges) - 1
+        is_at_an_end[:, 0] = True
+        self._at_an_end = np.flatnonzero(is_at_an_end & self._is_short)
+
+    def _differences(self, at_edges: np.ndarray) -> np.ndarray:
+        return at_edges[self._last] - at_edges[:-1]
+
+    def _sums(self, values: np.ndarray) -> np.ndarray:
+        return self._differences(np.append(0, np.cumsum(values))[self._edges])
+
+    def best_shift(self, residuals: np.ndarray) -> _Shift:
+        """Give the window whose own level leads by most."""
+        n = len(residuals)
+        if not self._is_short.any():
+            return _Shift(-np.inf, 0, 0)
+        explained = np.square(self._sums(self._root_weights * residuals)) * self._precisions
+        # Only a window at an end, which pays less, can beat the one that explains most.
+        tried = np.union1d(explained.argmax(), self._at_an_end)
+        start = self._edges[tried % self._last.shape[1]]
+        stop = self._edges[self._last.flat[tried]]
+        shares = np.clip(explained.flat[tried] / (residuals @ residuals), 0, 1 - 1e-12)
+        leads = -n * np.log1p(-shares) - _penalty(start, stop, n)
+        best = leads.argmax()
+        return _Shift(leads[best], int(start[best]), int(stop[best]))
 
 
 def _criterion_with_shift(fit: LinearFit, shift: _Shift, min_size: int) -> float:
@@ -82,7 +101,7 @@ def short_regime(
 ) -> tuple[Finding, float] | None:
     """Find a short shift with which one of the fits beats all, and give its criterion too.
 
-    The finding's size is the shift's number of rows.
+    The fits share one model. The finding's size is the shift's number of rows.
     """
     edges = np.arange(sample.n + 1)
     if blocks := Blocks.of(fits):
@@ -91,9 +110,10 @@ def short_regime(
         min_size = min_size * len(blocks.starts) // sample.n
     if not all(fit.is_affordable and fit.residuals.any() for fit in fits):
         return None
+    windows = _Windows(fits[0].model, min_size)
     accounts = []
     for fit in fits:
-        shift = _best_shift(fit.residuals, fit.model.root_weights, fit.model.tie_edges, min_size)
+        shift = windows.best_shift(fit.residuals)
         if shift.lead > 0:
             accounts.append((_criterion_with_shift(fit, shift, min_size), shift))
     if not accounts:
