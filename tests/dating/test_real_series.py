@@ -97,7 +97,7 @@ def test_units_and_huge_shifts_do_not_mislead_the_local_search(rng, options):
     [
         ({"order_by": "tied"}, "tied on the time axis"),
         ({"order_by": "x", "features": ["x"]}, "threshold"),
-        ({"effects": "tied"}, "effects"),
+        ({"effects": "tied", "order_by": None}, "effects"),
         ({"criterion": "sequential"}, "cannot be combined"),
     ],
 )

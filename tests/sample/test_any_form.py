@@ -123,6 +123,8 @@ def answer(estimator, calendar, container=in_column, unit="s", zone=None, order=
         model.set_params(order_by="date")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", skbreaks.AssumptionWarning)
+        if container is as_text:  # which has offsets but no zone, so that seasons follow UTC
+            warnings.filterwarnings("ignore", ".*several offsets from UTC")
         if hasattr(model, "partial_fit"):
             model.fit(*rows(frame[:50])).partial_fit(*rows(frame[50:]))
         else:

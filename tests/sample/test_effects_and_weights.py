@@ -193,4 +193,6 @@ def test_common_columns_beyond_the_memory_are_refused_and_the_ways_out_work(rng)
     with pytest.raises(ValueError, match=r"8,000 columns.*fewer harmonics"):
         StructuralChangeTest(seasonal={"year": 4000}).fit(None, y)
     assert StructuralChangeTest(effects=["a", "b"]).fit(X.assign(b=X["b"] % 5), y).pvalue_ > 1e-3
-    assert not StructuralChangeTest(seasonal={"year": 10}).fit(None, y).reject_
+    fewer = StructuralChangeTest(seasonal={"year": 10})
+    assert fewer.fit(None, y).pvalue_ > 1e-3
+    assert fewer.fit(None, y + 0.1 * (y.index.year > 2015)).pvalue_ < 1e-9
