@@ -13,6 +13,7 @@ from skbreaks._sample.time_regressor import is_threshold
 
 NO_OPTION = Remedy(advice="No option allows for that.")
 LONGER_PERIODS = Remedy(advice="Sum the rows over longer periods, so that most are above zero.")
+WITHOUT_OUTLIERS = Remedy(advice="Leave those rows out.")
 # A few rows of high leverage, or a few persistent units, strain even the wild bootstrap.
 STRICT_ALPHA = 0.01
 

@@ -47,9 +47,10 @@ class _Windows:
         lengths = _LENGTHS[min(min_size, len(edges) - 1) > _LENGTHS, None]
         self._last = np.minimum(np.arange(len(edges) - 1) + lengths, len(edges) - 1)
         n_rows = self._differences(edges)
-        shares = self._sums(self._root_weights**2 / (self._root_weights @ self._root_weights))
+        total_weight = self._root_weights @ self._root_weights
+        shares = self._sums(self._root_weights**2 / total_weight)
         self._is_short = (n_rows >= _FEWEST_ROWS) & (n_rows < min_size) & (shares > 0)
-        variances = shares * (1 - shares) * (self._root_weights @ self._root_weights)
+        variances = shares * (1 - shares) * total_weight
         self._precisions = ratio(self._is_short, variances)
         is_at_an_end = self._last == len(edges) - 1
         is_at_an_end[:, 0] = True

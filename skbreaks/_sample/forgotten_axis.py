@@ -36,9 +36,10 @@ def warn_of_forgotten_axis(
     if is_auto:
         if isinstance(labels, pd.MultiIndex) and _warn_of_stacked_rows(labels):
             return
-        if table is not None and _warn_of_stacked_column(sample, table):
+        starts = _first_rows_of_units(sample)
+        if table is not None and _warn_of_stacked_column(sample, table, starts):
             return
-        if _warn_of_stacked_units(sample):
+        if _warn_of_stacked_units(sample, starts):
             return
         if (dates := dates_in_text(labels)) is not None:
             _warn_of_text(dates, bool(counting), may_use_dates)
@@ -78,15 +79,15 @@ def _warn_of_text(dates: pd.Index, counts_rows: bool, may_use_dates: bool) -> No
     )
 
 
-def _warn_of_stacked_column(sample: Sample, table: Table) -> bool:
+def _warn_of_stacked_column(sample: Sample, table: Table, starts: np.ndarray | None) -> bool:
     """Warn of a numeric column that runs through each unit's rows, and then starts again."""
-    starts = _first_rows_of_units(sample)
     for position, dtype in enumerate(table.dtypes()):
         if dtype.kind not in "iuf" or position in sample.layout.effects:
             continue
-        if starts is None and not _are_years(table.numbers([position])[:, 0]):
+        values = table.numbers([position])[:, 0]
+        if starts is None and not _are_years(values):
             continue
-        if _starts_again(table.numbers([position])[:, 0], starts):
+        if _starts_again(values, starts):
             key = table.names[position] if table.names else position
             warn(
                 f"{table.describe(position)} starts again and again, but is not the time axis: "
@@ -97,9 +98,8 @@ def _warn_of_stacked_column(sample: Sample, table: Table) -> bool:
     return False
 
 
-def _warn_of_stacked_units(sample: Sample) -> bool:
+def _warn_of_stacked_units(sample: Sample, starts: np.ndarray | None) -> bool:
     """Warn of effects whose labels come one after another, in equal blocks, as a panel's do."""
-    starts = _first_rows_of_units(sample)
     if starts is None or len(starts) < 2 or np.ptp(np.diff([0, *starts, len(sample.dates)])):
         return False
     warn(

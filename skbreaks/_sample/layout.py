@@ -156,10 +156,15 @@ def find_layout(
     )
 
 
+def _axis_values(layout: Layout, table: Table | None, y_index: pd.Index | None) -> tuple[Any, str]:
+    """Give the time axis's values as the user gave them, and how a message names it."""
+    time = layout.time_column if layout.time_level is None else layout.time_level
+    return _time_values(layout.time_source, time, table, y_index)
+
+
 def warn_of_lost_clock(layout: Layout, table: Table | None, y_index: pd.Index | None) -> None:
     """Warn if the time axis was converted to UTC, in which the seasons are not the local ones."""
-    time = layout.time_column if layout.time_level is None else layout.time_level
-    values, subject = _time_values(layout.time_source, time, table, y_index)
+    values, subject = _axis_values(layout, table, y_index)
     if mixes_offsets(values):
         warn(
             f"{subject} has several offsets from UTC and names no time zone, so the seasons follow "
@@ -178,10 +183,10 @@ def read_time_axis(
     labels_allowed: bool = False,
 ) -> pd.Index:
     """Give the rows' times, as given. ``like`` is the time axis of the fit that they must match."""
-    time = layout.time_column if layout.time_level is None else layout.time_level
-    values, subject = _time_values(layout.time_source, time, table, y_index)
+    values, subject = _axis_values(layout, table, y_index)
     if like is not None and values is None:
-        index = f"the index level {time!r}" if isinstance(time, str) else "a pandas index"
+        level = layout.time_level
+        index = "a pandas index" if level is None else f"the index level {level!r}"
         raise ValueError(
             f"The time axis in fit was {index} of {describe_times(like)}, and these rows "
             "come without it. Pass pandas objects with that index; in a pipeline, "

@@ -23,7 +23,7 @@ from skbreaks._diagnostics.findings import (
     size_of,
 )
 from skbreaks._diagnostics.messages import Diagnosis
-from skbreaks._diagnostics.remedies import LONGER_PERIODS, NO_OPTION, STRICT_ALPHA
+from skbreaks._diagnostics.remedies import LONGER_PERIODS, NO_OPTION, STRICT_ALPHA, WITHOUT_OUTLIERS
 from skbreaks._diagnostics.segmented_fits import events_remedy
 from skbreaks._linear.stacks import ratio
 from skbreaks._sample.time_regressor import is_threshold
@@ -125,7 +125,7 @@ def _outliers(fit: SegmentedFit) -> Finding | None:
     if unequal := _heteroskedasticity(fit):  # and so do those where a regressor is large
         return unequal
     if fit.has_link or fit.result.knots:
-        remedy = Remedy(advice="Leave those rows out.")
+        remedy = WITHOUT_OUTLIERS
     else:
         remedy = _generalized(fit, "huber", ", which resists them")
     remedy = events_remedy(fit, ", which sets them apart", remedy)

@@ -9,7 +9,7 @@ import numpy as np
 from skbreaks._diagnostics import counts, dependence, segmented_fits, variance
 from skbreaks._diagnostics.findings import Consequence, Finding, Remedy, Violation
 from skbreaks._diagnostics.messages import Diagnosis
-from skbreaks._diagnostics.remedies import NO_OPTION
+from skbreaks._diagnostics.remedies import NO_OPTION, WITHOUT_OUTLIERS
 from skbreaks._linear.gls import whitened_basis
 from skbreaks._linear.whitening import Whitening
 from skbreaks._segment_models.fit import SegmentedFit
@@ -104,7 +104,7 @@ def _outliers(fit: SegmentedFit) -> Finding | None:
     if finding is None or variance.changing_variance(fit.innovations, fit.sample.tie_edges):
         return None
     if fit.result.knots:
-        return replace(finding, remedy=Remedy(advice="Leave those rows out."))
+        return replace(finding, remedy=WITHOUT_OUTLIERS)
     remedy = Remedy({"model": "huber"}, "GeneralizedBreakpointRegressor", ", which resists them")
     return replace(finding, remedy=remedy)
 

@@ -142,12 +142,12 @@ def _far_from_limit(
     if detector.glr is not None:  # its critical value allows for a short history
         return found(variance.long_tails(time_sums(residuals, history.tie_edges)))
     is_sensitive = detector.dimension > 1 and not detector.rescale
-    n_common = 0 if state.common is None else state.common.count
-    n_fitted = len(detector.kept) + n_common
     return found(
         variance.heavy_tails(residuals),
         short_history_for_covariance(history, residuals, detector.dimension, covariance),
-        short_history_for_terms(history.n, n_fitted, n_common, detector.dimension, is_sensitive),
+        short_history_for_terms(
+            history.n, state.n_fitted, state.n_common, detector.dimension, is_sensitive
+        ),
         regressors.persistent_regressor(history, is_sensitive),
     )
 

@@ -158,7 +158,7 @@ class _Batch:
         m, n = residuals.shape
         k = len(one.detector.kept)
         columns = orthonormal_basis(history.design).columns
-        inflation = np.sqrt((n - k) / (n - k - (0 if one.common is None else one.common.count)))
+        inflation = np.sqrt((n - k) / (n - k - one.n_common))
         detector = replace(
             one.detector,
             target_centre=np.zeros(m),

@@ -87,9 +87,8 @@ class Options:
 
     def _of_glr(self, history: Sample, state: MonitorState) -> float:
         n_times = max(rows_in(self.period, history.n_times) - history.n_times, 1)
-        n_fitted = len(state.detector.kept) + (0 if state.common is None else state.common.count)
         n_sides = 2 if self.spec.alternative == "two-sided" else 1
-        return glr_critical_value(self.alpha, n_times, history.n - n_fitted, n_sides)
+        return glr_critical_value(self.alpha, n_times, history.n - state.n_fitted, n_sides)
 
     def _resampled(self, history: Sample, state: MonitorState) -> float:
         if state.detector.exact_within is not None:

@@ -41,6 +41,15 @@ class MonitorState(NamedTuple):
     def dimension(self) -> int:
         return self.detector.dimension + (self.variance is not None)
 
+    @property
+    def n_common(self) -> int:
+        return 0 if self.common is None else self.common.count
+
+    @property
+    def n_fitted(self) -> int:
+        """The number of coefficients that the history gave, the common ones included."""
+        return len(self.detector.kept) + self.n_common
+
     def adjusted(self, rows: RegressionRows) -> np.ndarray:
         """Give the response without its common terms."""
         return rows.y if self.common is None else self.common.removed_from(rows)

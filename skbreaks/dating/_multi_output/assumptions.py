@@ -13,6 +13,7 @@ import numpy as np
 from skbreaks._diagnostics import dependence, variance
 from skbreaks._diagnostics.findings import DEPENDENCE, Consequence, Finding, Remedy, Violation
 from skbreaks._diagnostics.messages import Diagnosis
+from skbreaks._diagnostics.remedies import WITHOUT_OUTLIERS
 from skbreaks._linear.covariance import Covariance
 from skbreaks._sample.sample import Sample
 from skbreaks._segment_models.multivariate_model import CRITERION, MultivariateModel
@@ -28,7 +29,6 @@ _EACH_ALONE = Remedy(
     advice="No option here allows for all of that. Look at each with screen(EventRegressor(), y)."
 )
 _FOR_TIES = Remedy(advice="Average the rows that share a time.")
-_FOR_OUTLIERS = Remedy(advice="Leave those rows out.")
 
 
 def diagnose_shared_breaks(
@@ -120,5 +120,5 @@ def _remedy(finding: Finding, model: MultivariateModel, sample: Sample, ar_helps
     if finding.violation is Violation.SHORT_REGIME and finding.size > model.changing.shape[1] + 1:
         options["min_size"] = max(int(0.7 * finding.size), model.changing.shape[1] + 1)
     if finding.violation is Violation.OUTLIERS:
-        return _FOR_OUTLIERS
+        return WITHOUT_OUTLIERS
     return Remedy(options, verb="Fit with") if options else _EACH_ALONE
