@@ -1,6 +1,7 @@
 """GeneralizedBreakpointRegressor: misses of its local search, outliers, warnings and cost.
 
-Run ``python benchmarks/likelihoods.py [misses] [outliers] [warnings] [cost]``; the default is all.
+Run ``python benchmarks/likelihoods.py [misses] [outliers] [tails] [warnings] [cost]``; the default
+is all.
 """
 
 import argparse
@@ -153,6 +154,19 @@ def student_rates(model, samples):
     return rates
 
 
+def stale_rates(n, share, samples):
+    """Give, for t(4) returns of which a share are 0, how often each kind of series has a break."""
+    rng, estimator = np.random.default_rng(17), GeneralizedBreakpointRegressor("student")
+    halves = {"no change": [1, 1], "scale times 3": [1, 3], "first half pegged": [0, 1]}
+    rates = {}
+    for kind, scales in halves.items():
+        series = rng.standard_t(4, (samples, n)) * np.repeat(scales, n // 2)
+        series *= rng.random((samples, n)) > share
+        with warnings.catch_warnings(action="ignore"):
+            rates[kind] = float(np.mean([estimator.fit(None, y).n_breaks_ > 0 for y in series]))
+    return rates
+
+
 def report_cost():
     for model, yardstick in (
         ("poisson", PoissonRegressor(alpha=0)),
@@ -187,6 +201,8 @@ def main():
         print(f"shift of {shift}", outlier_rates(shift, 2 * args.samples), flush=True)
     for model in ("student", "gaussian") if "tails" in args.parts else ():
         print(model, student_rates(model, 2 * args.samples), flush=True)
+    for share in (0.2, 0.4, 0.6, 0.8) if "tails" in args.parts else ():
+        print(f"{share:.0%} zeros", stale_rates(500, share, 2 * args.samples), flush=True)
     for fault in FAULTS if "warnings" in args.parts else ():
         print(fault, warning_rates(fault, 2 * args.samples), flush=True)
     if "cost" in args.parts:

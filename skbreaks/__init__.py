@@ -18,7 +18,7 @@ from skbreaks.stability._m_fluctuation import MFluctuationTest
 from skbreaks.stability._recursive_residuals import recursive_residuals
 from skbreaks.stability._structural_change import StructuralChangeTest
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AssumptionWarning",

@@ -4,6 +4,7 @@ import functools
 import inspect
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any, ClassVar, Self, TypeVar, cast
 
 import numpy as np
@@ -11,7 +12,8 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skbreaks._models.families.table import read_multipliers
+from skbreaks._models.families.table import counts_successes, read_multipliers
+from skbreaks._sample.classes import as_successes, classes_of
 from skbreaks._sample.columns import as_list
 from skbreaks._sample.reading import read_sample
 from skbreaks._sample.sample import Sample
@@ -28,30 +30,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _DEFAULTS: dict[type, dict[str, Any]] = {}
 
 
-class _PackageName(str):
-    """The text "skbreaks", which as a key of ``sys.modules`` finds the module with the source.
-
-    pickle and inspect both go by a class's ``__module__``. A pickle must name no module that may
-    move, and inspect, with it IPython's ``??``, must find the file.
-    """
-
-    source: str
-
-    def __new__(cls, source: str) -> Self:
-        name = super().__new__(cls, "skbreaks")
-        name.source = source
-        return name
-
-    def __hash__(self) -> int:
-        return hash(self.source)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, str) and str(other) in ("skbreaks", self.source)
-
-    def __reduce__(self) -> tuple[type, tuple[str]]:
-        return str, ("skbreaks",)
-
-
 def ignoring_underflow(function: Function) -> Function:
     """Let a tail probability round to 0, even where the caller has NumPy raise on that."""
 
@@ -65,10 +43,7 @@ def ignoring_underflow(function: Function) -> Function:
 
 def public(cls: Class) -> Class:
     """Make a class pickle as ``skbreaks.<Name>``, and fill in its shared documentation."""
-    line = vars(cls).get("__firstlineno__")  # Python 3.13 forgets it when the module changes
-    cls.__module__ = _PackageName(cls.__module__)
-    if line is not None:
-        cls.__firstlineno__ = line  # type: ignore[attr-defined]
+    cls.__module__ = "skbreaks"  # a pickle must name no module that may move
     for name in dir(cls):
         member = inspect.getattr_static(cls, name)
         function = member.fget if isinstance(member, property) else member
@@ -183,7 +158,14 @@ class Estimator(BaseEstimator):
             "multiplier_columns": self._multiplier_columns(),
             "may_use_dates": any(map(self._chooses, {"trend", "seasonal"} & {*self._AUTOMATIC})),
         }
-        return read_sample(X, y, **(parameters | options))
+        classes = self._classes_of(y) if options.get("multipliers") is None else ()
+        sample = read_sample(X, as_successes(y, classes), **(parameters | options))
+        return replace(sample, classes=classes) if classes else sample
+
+    def _classes_of(self, y: Any) -> tuple[Any, ...]:
+        """Give y's classes, if it has two and the model counts successes."""
+        classes = classes_of(y) if counts_successes(self._input("model")) else ()
+        return classes if len(classes) == 2 else ()
 
     def _keep(self, sample: Sample) -> None:
         """Store the sample, and what scikit-learn expects to know of its columns."""
@@ -215,7 +197,10 @@ class Estimator(BaseEstimator):
         return name in known and not _is_default(getattr(self, name), known[name])
 
     def _warn_unused(self, names: Iterable[str], reason: str) -> None:
-        """Warn of each named parameter that the user set, since it has no effect."""
+        """Warn of each named parameter that the user set, since it has no effect.
+
+        ``random_state`` is never among them, since scikit-learn's ensembles set it unasked.
+        """
         for name in filter(self._is_set, names):
             warn(f"{name}={getattr(self, name)!r} is ignored: it has no effect {reason}.")
 

@@ -38,9 +38,12 @@ def _within(
 
 
 def predictions(
-    parts: Decomposition, points: Points, weights: np.ndarray, level: float
+    parts: Decomposition, points: Points, weights: np.ndarray, level: float, new_labels: np.ndarray
 ) -> np.ndarray:
-    """Give the (3, points) median of a new observation and its two bounds, in y's units."""
+    """Give the (3, points) median of a new observation and its two bounds, in y's units.
+
+    ``new_labels`` has the (2, points) mean and variance of effects that the fit has not seen.
+    """
     estimates = parts.estimates
     is_later = points.time > parts.series.time[-1]
     mean = np.empty(len(is_later))
@@ -52,6 +55,7 @@ def predictions(
         later_mean, later_variance = Horizon(parts, points, weights).moments()
         mean[is_later] = later_mean[is_later]
         variance[is_later] = later_variance[is_later]
+    mean, variance = np.array([mean, variance]) + new_labels
     quantile = estimates.quantile(level)
     if estimates.heavy_tails:
         quantile = special.stdtrit(T_DF, (1 + level) / 2) * np.sqrt((T_DF - 2) / T_DF)

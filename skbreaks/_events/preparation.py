@@ -8,7 +8,7 @@ import pandas as pd
 from skbreaks._events.model import EventModel
 from skbreaks._events.series import EventSeries, Points, waves_of
 from skbreaks._linear.least_squares import independent_columns
-from skbreaks._sample.future import axis_of, times_after
+from skbreaks._sample.future import axis_of
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.seasons import Cycle, find_cycles, read_seasonal
 from skbreaks._sample.steps import Step, find_step, moments
@@ -80,16 +80,11 @@ class EventFrame:
                 "covers the whole cycle."
             )
 
-    def next_times(self, sample: Sample, model: EventModel, count: int) -> pd.Index:
-        """Give the times after the sample, less the hours, days and months that it never has."""
+    def is_expected(self, sample: Sample, model: EventModel, times: pd.Index) -> np.ndarray:
+        """Say which times are not among the hours, days and months that never have a value."""
         cycles = self._cycles_in(model)
         cycles += [cycle for cycle in self.cycles if _repeats(cycle, used_times(sample)) >= _HABIT]
-        for spare in (1, 2, 8, 64):
-            times = times_after(sample, self.step, self.pace * np.arange(1, spare * count + 1))
-            seen = times[self.has_seen(sample, cycles, times)]
-            if len(seen) >= count:
-                return seen[:count]
-        return times[:count]
+        return self.has_seen(sample, cycles, times)
 
     def series(self, sample: Sample, is_log: bool) -> EventSeries:
         times = used_times(sample)
@@ -113,7 +108,10 @@ def regressors_of(
     """Give X's columns, the effects' contrasts, and a dummy for each group but the first."""
     blocks = [design[:, 1:], common]
     if groups is not None and sample.groups is not None:
-        blocks.append(groups[:, None] == np.arange(1, sample.groups.max() + 1))
+        n_groups = sample.groups.max() + 1
+        dummies = groups[:, None] == np.arange(1, n_groups)
+        # A new label has an equal part of each, which is 0 among effects that sum to zero.
+        blocks.append(np.where(groups[:, None] < 0, 1 / n_groups, dummies))
     return np.hstack(blocks)
 
 

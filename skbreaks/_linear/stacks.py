@@ -12,6 +12,7 @@ from scipy.linalg import lapack
 
 # Elements in a temporary array: few enough for the cache, many enough to hide NumPy's overhead.
 CHUNK_ELEMENTS = 2**17
+_WIDE = 16  # columns, from which a matrix repays its own call of BLAS
 
 
 def chunk_length(elements_per_row: int) -> int:
@@ -39,6 +40,14 @@ def outer(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Give stacked (..., i, j, n) matrices times stacked (..., j, n) vectors."""
     return np.einsum("...ijn,...jn->...in", matrices, vectors)
+
+
+def cross_products(matrices: np.ndarray) -> np.ndarray:
+    """Give M'M for each matrix of a (..., k, q, n) stack."""
+    if matrices.shape[-2] < _WIDE:
+        return np.einsum("...kin,...kjn->...ijn", matrices, matrices)
+    each = np.ascontiguousarray(np.moveaxis(matrices, -1, -3))
+    return np.moveaxis(each.swapaxes(-2, -1) @ each, -3, -1)
 
 
 def transposed(matrices: np.ndarray) -> np.ndarray:

@@ -26,6 +26,8 @@ MOST_STEPS = 200  # a safeguard only, since convergence is quadratic
 # A direction with a smaller share of the curvature is flat: its estimate is running off.
 _FLAT = 1e-13
 _SETTLED = 1e-10  # a predicted fall in the loss that no criterion could notice
+# Along a flat direction the steps only creep, and gain a few times this much in all.
+_SETTLED_IF_FLAT = 1e-6
 # Convergence is quadratic, so a step of this size finishes the job.
 _LAST_STEP = 1e-7
 # Series that are fitted together get this many steps, and must stay this far from flat.
@@ -95,11 +97,12 @@ def newton(
                 )
             size = np.abs(step).max()
             rounding = 1e-12 * np.abs(terms.loss).sum()
+            settled = _SETTLED if least > floor else _SETTLED_IF_FLAT
             if must_converge:
                 if size < _LAST_STEP:
                     return eta + step
                 step *= min(1.0, 10 / size)
-            elif terms.residual @ step < _SETTLED + 1e-3 * rounding:
+            elif terms.residual @ step < settled + 1e-3 * rounding:
                 return eta + step * (terms_at(eta + step).loss.sum() <= terms.loss.sum() + rounding)
             ceiling = terms.loss.sum() + rounding
             for _ in range(50):

@@ -4,8 +4,9 @@ The fit minimises the sum of w_i loss(eta_i, y_i), where eta_i = z_i'beta_j + x_
 A regime's *deviance* is twice its loss, measured from that of a perfect fit.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -131,13 +132,20 @@ class OffsetLikelihood(SegmentedLikelihood):
     """The same, with a known (n,) term beside the predictor."""
 
     offset: np.ndarray
+    evaluations: Iterator[int] = field(default_factory=itertools.count)  # of the loss, so far
 
     @cached_property
     def start(self) -> np.ndarray:
         return self.family.start(self.y, self.multipliers) - self.offset
 
     def terms(self, predictor: np.ndarray, rows: slice = slice(None)) -> LossTerms:
+        next(self.evaluations)
         return super().terms(predictor + self.offset[rows], rows)
+
+    def fit_with_offset(self) -> LikelihoodEstimates:
+        """Fit a single regime, and add the known term to its predictor."""
+        fit = self.fit(())
+        return fit._replace(predictor=fit.predictor + self.offset)
 
 
 class RegimeVarianceLikelihood(SegmentedLikelihood):
@@ -205,6 +213,13 @@ class StudentLikelihood(RegimeVarianceLikelihood):
         """Give what a row adds to the deviance, beside twice the family's loss."""
         return np.log(variances) + 2 * self.family.constant
 
+    def deviance_of_shares(self, n_counted: np.ndarray, n_rows: np.ndarray) -> np.ndarray:
+        """Give what regimes add to the deviance by how many of their rows have a weight."""
+        return np.zeros(len(n_rows))
+
+    def _least_scales(self, n_counted: np.ndarray) -> float | np.ndarray:
+        return float(np.sqrt(self.least_variance))
+
     def _fit_scales(
         self, design: np.ndarray, rows: slice, groups: Whitening, breaks: Sequence[int]
     ) -> LikelihoodEstimates:
@@ -212,11 +227,16 @@ class StudentLikelihood(RegimeVarianceLikelihood):
         z = orthonormal_basis(design[:, kept]).columns.T
         y = self.y[rows]
         multipliers = self.multipliers[rows]
-        least_scale = np.sqrt(self.least_variance)
-        predictor, scales = self.family.fit_scales(z, groups, y, multipliers, breaks, least_scale)
+        is_counted = self.weights[rows]
+        starts = [0, *breaks]
+        n_counted = np.add.reduceat(is_counted, starts)
+        predictor, scales = self.family.fit_scales(
+            z, groups, y, multipliers, breaks, self._least_scales(n_counted), is_counted
+        )
         terms = self.family.terms(predictor, y, multipliers / by_row(scales, breaks, len(y)))
         by_scale = by_row(self.deviance_of_scale(scales**2), breaks, len(y))
-        deviances = np.add.reduceat(2 * terms.loss + by_scale, [0, *breaks])
+        deviances = np.add.reduceat(is_counted * (2 * terms.loss + by_scale), starts)
+        deviances += self.deviance_of_shares(n_counted, np.diff(starts, append=len(y)))
         return LikelihoodEstimates(predictor, deviances, scales**2)
 
     def fit_alone(self, rows: slice) -> LikelihoodEstimates:

@@ -6,13 +6,20 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+DATE_KINDS = ("date", "datetime", "datetime64", "period")  # as pandas infers them
+
 
 def as_container(values: Any, name: str) -> tuple[Any, pd.Index | None]:
-    """Give the input as a pandas object or an array, and the index that the user gave it."""
+    """Give the input as a pandas object or an array, and the index that the user gave it.
+
+    An index of dates stands for a frame without columns.
+    """
     if type(values) is np.ndarray and values.dtype.names is None:
         return values, None
     if isinstance(values, pd.DataFrame | pd.Series):
         return values, values.index
+    if isinstance(values, pd.Index) and values.inferred_type in DATE_KINDS:
+        return pd.DataFrame(index=values), values
     if sparse.issparse(values):
         raise TypeError(f"Sparse data is not supported. Pass {name}.toarray().")
     library = _library_of(values)
@@ -62,8 +69,6 @@ def is_row_count(index: pd.Index | None, first_row: int = 0) -> bool:
 
 def labels_of(values: Any) -> pd.Index | None:
     """Give the index that the user gave X or y, if it has one."""
-    if isinstance(values, pd.Index):  # dates as X
-        return values
     return None if values is None else as_container(values, "The input")[1]
 
 

@@ -153,7 +153,16 @@ def find_layout(
         calendar_days,
         level,
         labelled,
+        None if source is None else _frequency_of(values),
     )
+
+
+def _frequency_of(values: Any) -> pd.offsets.BaseOffset | None:
+    """Give an index's ``freq``, unless it is of the user's own class, which no fit could store."""
+    frequency = values.freq if isinstance(values, pd.DatetimeIndex) else None
+    if frequency is None or type(frequency) not in vars(pd.offsets).values():
+        return None
+    return -frequency if frequency.n < 0 else frequency
 
 
 def _axis_values(layout: Layout, table: Table | None, y_index: pd.Index | None) -> tuple[Any, str]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skbreaks._sample.containers import is_row_count
 from skbreaks._sample.layout import read_time_axis
 from skbreaks._sample.reading import is_single_precision, read_regressors
 from skbreaks._sample.recognition import UNKNOWN, recognise
@@ -21,13 +22,15 @@ from skbreaks._sample.time_axis import elapsed
 class Rows:
     """New rows in the caller's order, with ``common`` and ``groups`` as a Sample has them.
 
-    The regime is -1 where missing values hide it, or hide a row's season or effect.
+    The regime is -1 where missing values hide it, or hide a row's season or effect. A label that
+    the fit has not seen has contrasts of 0, or the group -1.
     """
 
     design: np.ndarray
     regime: np.ndarray
     common: np.ndarray
     groups: np.ndarray | None
+    has_new_label: np.ndarray  # (rows, terms)
 
 
 def training_frame(sample: Sample) -> pd.DataFrame:
@@ -103,21 +106,28 @@ def locate_rows(
     if has_axis and absent:
         raise absent_error(terms[absent[0]])
     if not has_axis and (with_trend or absent or (regime is None and len(breakpoints))):
-        ranks = training_ranks(sample, table, design, coordinates, given)
-        unknown = ranks == UNKNOWN
-        found = np.where(unknown, len(breakpoints), np.searchsorted(breakpoints, ranks, "right"))
-        found[unknown & incomplete] = -1
-        if (unknown & ~incomplete).any() and (with_trend or absent):
-            raise _trend_error() if with_trend else absent_error(terms[absent[0]])
+        places = training_places(sample, table, design, coordinates, given)
+        is_future = np.isnan(places)
+        # A row between two regimes belongs to the later one, as a date after the break date does.
+        found = np.searchsorted(breakpoints - 1, np.where(is_future, np.inf, places))
+        found[is_future & incomplete] = -1
+        if with_trend and (is_future & ~incomplete).any():
+            raise _trend_error()
         if with_trend:
-            design[:, -1] = sample.regressors[ranks, -1]
-        coordinates[:, absent] = sample.all_coordinates[ranks][:, absent]
-        coordinates[np.ix_(unknown, np.array(absent, dtype=np.intp))] = np.nan
+            design[:, -1] = _trend_at(sample, places)
+        if absent:
+            is_training = np.isin(places, np.arange(len(sample.dates)))
+            if (~is_training & ~incomplete).any():
+                raise absent_error(terms[absent[0]])
+            own = sample.all_coordinates[places[is_training].astype(np.intp)]
+            coordinates[np.ix_(is_training, np.array(absent))] = own[:, absent]
     for slot, term in enumerate(terms):
+        if term.cycle is None:
+            continue
         asked = coordinates[~incomplete, slot]
-        if drop_missing:  # a label that only dropped rows had is missing rather than unseen
+        if drop_missing:  # a place that only dropped rows had is missing rather than unseen
             asked = asked[~np.isin(term.codes(asked), term.codes(sample.all_coordinates[:, slot]))]
-        refuse_unseen(carried[slot] or term, asked)
+        refuse_unseen(term, asked)
     return _rows(sample, design, found, coordinates, regime, needs_trend)
 
 
@@ -142,7 +152,8 @@ def rows_at(
             raise absent_error(term)
         if carried[slot] is None:
             coordinates[:, slot] = sample.all_coordinates[0, slot] + times.to_numpy(float)
-        refuse_unseen(carried[slot] or term, coordinates[:, slot])
+        if term.cycle is not None:
+            refuse_unseen(term, coordinates[:, slot])
     rows = _rows(sample, design, np.zeros(n, dtype=np.intp), coordinates, regime, True)
     return replace(rows, regime=np.where(times.isna(), -1, rows.regime))
 
@@ -157,10 +168,20 @@ def _rows(
 ) -> Rows:
     found = found if regime is None else np.full(len(design), regime)
     terms, coordinates = (sample.terms, coordinates) if with_terms else ((), coordinates[:, :0])
-    for term, column in zip(terms, coordinates.T, strict=True):
-        found = np.where(term.is_unknown(column), -1, found)
-    return Rows(
-        design, found, common_columns(terms, coordinates), absorbed_groups(terms, coordinates)
+    has_new_label = np.zeros(coordinates.shape, dtype=bool)
+    for slot, term in enumerate(terms):
+        found = np.where(term.is_unknown(coordinates[:, slot]), -1, found)
+        has_new_label[:, slot] = term.is_new_label(coordinates[:, slot])
+    common, groups = common_columns(terms, coordinates), absorbed_groups(terms, coordinates)
+    return Rows(design, found, common, groups, has_new_label)
+
+
+def _trend_at(sample: Sample, places: np.ndarray) -> np.ndarray:
+    """Give the trend at places in the sample. Without a time axis, it is the place itself."""
+    if sample.layout.time_source is None:
+        return places
+    return np.where(
+        np.isnan(places), np.nan, sample.regressors[np.nan_to_num(places).astype(np.intp), -1]
     )
 
 
@@ -171,10 +192,50 @@ def _trend_error() -> ValueError:
     )
 
 
-def training_ranks(
+def training_places(
     sample: Sample, table: Table, design: np.ndarray, coordinates: np.ndarray, labelled: list[int]
 ) -> np.ndarray:
-    """Find where in the training sample's time order each row stands, or ``UNKNOWN``."""
+    """Find where each row stands in the training sample's order, or NaN if it is the future.
+
+    A training row has its rank. A row that its index puts between two of them has a fraction.
+    """
+    if table.index is None or (by_index := _places_by_index(sample, table.index)) is None:
+        return _recognised_ranks(sample, table, design, coordinates, labelled)
+    is_shared = table.index.isin(sample.dates)
+    if not is_shared.any() and not is_row_count(table.index):
+        return by_index
+    # A fresh frame uses the training labels again, but for other rows.
+    ranks = _recognised_ranks(sample, table, design, coordinates, labelled)
+    is_same_frame = is_shared.any() and (ranks == by_index)[is_shared].all()
+    return by_index if is_same_frame else ranks
+
+
+def _places_by_index(sample: Sample, index: pd.Index) -> np.ndarray | None:
+    """Place rows that were held out from among the training rows, as by shuffled folds.
+
+    Their labels fill gaps in the training index. Labels that all lie outside it tell nothing, since
+    a fresh frame has such labels too, once it has been shifted or filtered.
+    """
+    training = sample.dates
+    if sample.layout.time_source is not None or len(training) < 2:
+        return None
+    if any(each.dtype.kind not in "iuf" or each.hasnans for each in (index, training)):
+        return None
+    if not training.is_monotonic_increasing:
+        return None
+    labels, known = index.to_numpy(float), training.to_numpy(float)
+    inside = labels[(known[0] < labels) & (labels < known[-1])]
+    if (known[known.searchsorted(inside)] == inside).all():
+        return None
+    places = np.interp(labels, known, np.arange(len(known)))
+    beyond = labels - labels.clip(known[0], known[-1])
+    return places + beyond * (len(known) - 1) / (known[-1] - known[0])
+
+
+def _recognised_ranks(
+    sample: Sample, table: Table, design: np.ndarray, coordinates: np.ndarray, labelled: list[int]
+) -> np.ndarray:
+    """Give the rank of the training row that each row equals, or NaN."""
     start = int(sample.layout.intercept)
     features = slice(start, start + len(sample.layout.features))
     own_columns = sample.regressors[:, features], sample.all_coordinates[:, labelled]
@@ -185,4 +246,4 @@ def training_ranks(
     single_precision = sample.single_precision or is_single_precision(table.dtypes())
     rows = recognise(sample.as_given(training), batch, single_precision)
     ranks = sample.as_given(np.arange(len(training)))
-    return np.where(rows == UNKNOWN, UNKNOWN, ranks[rows])
+    return np.where(rows == UNKNOWN, np.nan, ranks[rows])

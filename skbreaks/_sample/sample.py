@@ -34,6 +34,7 @@ class Layout:
     calendar_days: bool
     time_level: str | None = None
     effects: tuple[int | str, ...] = ()  # positions of columns, and names of index levels
+    frequency: pd.offsets.BaseOffset | None = None  # the ``freq`` of an index of dates, forwards
 
     def select(self, selection: Any, parameter: str, **more_keywords: int | None) -> list[int]:
         """Find where in the design a selection of columns, "intercept" and "trend" is."""
@@ -75,6 +76,7 @@ class Sample:
     terms: tuple[Term, ...] = ()  # the seasonal cycles, then the sets of effects
     coordinates: np.ndarray | None = None  # of every row in each term; None without terms
     precisions: np.ndarray | None = None  # every row's weight, as the user scaled it
+    classes: tuple[Any, ...] = ()  # the labels that y had in place of 0 and 1
 
     @property
     def n(self) -> int:

@@ -15,6 +15,7 @@ _MONDAY = np.datetime64("1970-01-05")
 _MONTHS_IN_PERIOD = {"M": 1, "Q": 3, "Y": 12}
 # How far, in steps, a time may be from its place: a late reading, a Friday moved to Thursday.
 _JITTER = 0.3
+_CLOCK_CHANGE = 900.0  # seconds; half of the smallest that any zone has
 
 
 @record("step")
@@ -60,27 +61,6 @@ class Step:
             counts[known] = (_seconds(dates, self.origin) / unit - self.offset) / self.size
         return counts
 
-    def after(self, last: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """Give the moments that lie some whole steps after the one in ``last``."""
-        if last.dtype.kind != "M":
-            return last + steps * self.size
-        day = last.astype("M8[D]")
-        if self.unit == "month":
-            month = day.astype("M8[M]")
-            months = month + (steps * self.size).astype(np.int64)
-            ends = (months + 1).astype("M8[D]") - 1
-            at_end = (day + 1).astype("M8[M]") != month
-            days = ends if at_end else np.minimum(months.astype("M8[D]") + (day - month), ends)
-        elif self.unit == "business day":
-            days = np.busday_offset(day, steps.astype(np.int64))
-        elif self.unit == "day":
-            days = day + np.rint(steps * self.size).astype(np.int64)
-        else:
-            unit, per_second = ("us", 1e6) if self.size >= 1e-3 else ("ns", 1e9)
-            later = np.rint(steps * self.size * per_second).astype(np.int64)
-            return last.astype(f"M8[{unit}]") + later
-        return days.astype("M8[s]") + (last.astype("M8[s]") - day)
-
     def __str__(self) -> str:
         if self.unit == "second":
             return str(pd.Timedelta(seconds=self.size)).removeprefix("0 days ")
@@ -118,10 +98,20 @@ def find_step(times: pd.Index) -> Step:
     step = _calendar_step(values)
     if step.unit == "second" and getattr(times, "tz", None) is not None:
         # Readings every three hours of UTC are irregular on a clock that changes.
-        steady = _calendar_step(np.unique(moments(present, local=False)))
-        if steady.on_grid and (not step.on_grid or steady.seconds > step.seconds):
-            return replace(steady, local=False)
+        universal = np.unique(moments(present, local=False))
+        steady = _calendar_step(universal)
+        if steady.on_grid and steady.seconds != step.seconds:
+            gain = _jitter(step, values) - _jitter(steady, universal)
+            is_longer = steady.seconds > step.seconds
+            if not step.on_grid or gain > _CLOCK_CHANGE or (is_longer and gain > -_CLOCK_CHANGE):
+                return replace(steady, local=False)
     return step
+
+
+def _jitter(step: Step, dates: np.ndarray) -> float:
+    """Give the most seconds by which a gap between the dates differs from whole steps."""
+    gaps = np.diff(step.count(dates))
+    return float(np.abs(gaps - np.rint(gaps)).max() * step.seconds)
 
 
 def steps_in(name: str, step: Step) -> float:
@@ -144,7 +134,7 @@ def _calendar_step(dates: np.ndarray) -> Step:
     days = dates.astype("M8[D]")
     if (size := _months_apart(days)) is not None:
         return Step("month", size)
-    monday = days[0] - (days[0] - _MONDAY).astype(np.int64) % 7
+    monday = days[0] - (days[0] - _MONDAY) % np.timedelta64(7, "D")
     origin = float(monday.astype("M8[s]").astype(np.int64))
     seconds = _seconds(dates, origin)
     numbers = (days - monday).astype(float)

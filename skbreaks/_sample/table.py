@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
+from skbreaks._sample.classes import classes_error, classes_of, spell_numbers
 from skbreaks._sample.columns import column_position
 from skbreaks._sample.containers import as_container
 from skbreaks._support.warn import warn
@@ -71,8 +72,6 @@ class Vector:
 
 def read_table(X: Any, name: str = "X") -> Table:
     """X as a table; nothing is converted or copied yet."""
-    if isinstance(X, pd.Index) and X.inferred_type in ("datetime64", "datetime", "date", "period"):
-        X = pd.DataFrame(index=X)
     data, index = as_container(X, name)
     if data.ndim == 1 and hasattr(X, "to_dataset"):
         raise ValueError(
@@ -140,6 +139,8 @@ def read_vector(values: Any, name: str = "y") -> Vector:
         )
     if not len(data):
         raise ValueError(f"{name} has 0 samples; pass at least one row.")
+    if name == "y" and (classes := classes_of(data)) and not spell_numbers(classes):
+        raise classes_error(classes)
     label = getattr(data, "name", None)
     label = name if label is None else str(label)
     return Vector(np.array(as_numbers(data, describe_vector(name, label))), index, label)

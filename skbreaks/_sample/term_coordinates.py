@@ -1,7 +1,7 @@
-"""The coordinates of rows in the common terms: in a fit, for new rows, and in the future."""
+"""The coordinates of rows in the common terms: in a fit, and for new rows."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,9 @@ from skbreaks._sample.columns import unique_name
 from skbreaks._sample.layout import index_with_level
 from skbreaks._sample.sample import Layout, Sample
 from skbreaks._sample.seasons import TWICE, covered_cycles, find_cycles
-from skbreaks._sample.steps import CALENDAR, Step, covered_steps, find_step, moments, steps_in
+from skbreaks._sample.steps import CALENDAR, find_step, moments, steps_in
 from skbreaks._sample.table import Table, missing_error
-from skbreaks._sample.terms import Term, common_columns, match_labels, read_labels, unseen_error
+from skbreaks._sample.terms import Term, match_labels, read_labels, unseen_error
 
 
 def _labels_of(source: int | str, table: Table | None, y_index: pd.Index | None) -> Any:
@@ -91,6 +91,16 @@ def refuse_unseen(term: Term, coordinates: np.ndarray) -> None:
         raise unseen_error(term, coordinates[unseen], term.labels)
 
 
+def refuse_new_labels(
+    sample: Sample, table: Table | None, y_index: pd.Index | None, n_rows: int
+) -> None:
+    """Raise for labels without an effect, where the average one would pass for a change."""
+    coordinates, carried = new_coordinates(sample, table, y_index, None, n_rows, False)
+    for term, column in zip(carried, coordinates.T, strict=True):
+        if term is not None:
+            refuse_unseen(term, column)
+
+
 def absent_error(term: Term) -> ValueError:
     """Give the error for new rows that cannot be placed in a term."""
     if term.cycle is None:
@@ -129,73 +139,3 @@ def cycles_along_trend(sample: Sample, least_years: float) -> dict[str, tuple[fl
         name: (count if in_periods else CALENDAR[name] / CALENDAR["day"], count)
         for name, count in n_steps.items()
     }
-
-
-class FutureSteps(NamedTuple):
-    """Steps of the axis after the last row, with their coordinates in the seasonal cycles."""
-
-    step: Step
-    pace: float  # the steps from one row to the next
-    steps: np.ndarray
-    coordinates: np.ndarray
-
-
-def future_steps(sample: Sample, count: int) -> FutureSteps:
-    """Give the next ``count`` steps.
-
-    An irregular axis goes on at its mean pace. Places that the fit did not see are passed over.
-    """
-    terms = [term for term in sample.terms if term.cycle is not None]
-    times = None if sample.layout.time_source is None else sample.dates.dropna()
-    step = Step("row") if times is None else find_step(times)
-    past = np.arange(2.0) if times is None else covered_steps(step, times)
-    gaps = np.diff(past) if len(past) > 1 else np.ones(1)
-    has_idle_places = any(_has_idle_places(term, step) for term in terms)
-    pace = 1.0 if np.median(gaps) < 1.5 or has_idle_places else gaps.mean()
-    for spare in (1, 2, 8, 64):
-        steps = np.rint(np.arange(1, spare * count + 1) * pace)
-        coordinates = np.empty((len(steps), len(terms)))
-        known = np.ones(len(steps), dtype=bool)
-        for slot, term in enumerate(terms):
-            if times is None or term.cycle is None:
-                coordinates[:, slot] = sample.all_coordinates[-1, slot] + steps
-            else:
-                last = moments(times[-1:], term.cycle.step.local)
-                coordinates[:, slot] = term.cycle.positions(step.after(last, steps))
-            known &= ~term.is_unknown(coordinates[:, slot])
-        if known.sum() >= count:
-            break
-    rows = np.resize(np.flatnonzero(known), count)
-    return FutureSteps(step, float(pace), steps[rows], coordinates[rows])
-
-
-def _has_idle_places(term: Term, step: Step) -> bool:
-    """Say whether some of the axis's steps never have a row, as Tuesdays may not."""
-    if term.cycle is None or term.seen is None or term.cycle.step.size != step.size:
-        return False
-    return len(term.seen) < term.cycle.length
-
-
-def future_terms(sample: Sample, count: int) -> tuple[np.ndarray | None, np.ndarray]:
-    """Give the trend, or None, and the seasonal columns of the next ``count`` steps."""
-    terms = [term for term in sample.terms if term.cycle is not None]
-    if not terms and not sample.layout.trend:
-        return None, np.empty((count, 0))
-    step, _, steps, coordinates = future_steps(sample, count)
-    times = None if sample.layout.time_source is None else sample.dates.dropna()
-    trend = _future_trend(sample, step, times, steps) if sample.layout.trend else None
-    return trend, common_columns(terms, coordinates)
-
-
-def _future_trend(
-    sample: Sample, step: Step, times: pd.Index | None, steps: np.ndarray
-) -> np.ndarray:
-    trend = sample.regressors[:, -1]
-    if times is None:
-        return np.nanmax(trend) + steps
-    ends = moments(times[[0, -1]], step.local)
-    if isinstance(times, pd.DatetimeIndex):  # months differ in length
-        last = ends[1:].astype("M8[us]")
-        return np.nanmax(trend) + (step.after(ends[1:], steps) - last) / np.timedelta64(1, "D")
-    per_step = (np.nanmax(trend) - np.nanmin(trend)) / (np.ptp(step.count(ends)) or 1.0)
-    return np.nanmax(trend) + per_step * steps

@@ -47,17 +47,28 @@ class Term:
 
     def is_unknown(self, coordinates: np.ndarray) -> np.ndarray:
         """Say whether the fit says nothing of a row."""
-        return np.isnan(coordinates) if self.seen is None else self.slots(coordinates) < 0
+        if self.seen is None or self.cycle is None:
+            return np.isnan(coordinates)
+        return self.slots(coordinates) < 0
+
+    def is_new_label(self, coordinates: np.ndarray) -> np.ndarray:
+        """Say whether a row has a label, but one that no used row had."""
+        if self.cycle is not None:
+            return np.zeros(len(coordinates), dtype=bool)
+        return (self.slots(coordinates) < 0) & ~np.isnan(coordinates)
 
     def columns(self, coordinates: np.ndarray) -> np.ndarray:
-        """Give harmonics, or contrasts that make the effects sum to zero;
-        NaN for an unknown row.
+        """Give harmonics, or contrasts that make the effects sum to zero.
+
+        They are NaN for an unknown row, and 0 for a new label.
         """
         if self.seen is None and self.cycle is not None:
             return self.cycle.waves(coordinates)
         if not self.n_columns:
             return np.empty((len(coordinates), 0))
-        return self._contrasts[self.slots(coordinates)]
+        contrasts = self._contrasts[self.slots(coordinates)]
+        contrasts[self.is_new_label(coordinates)] = 0.0
+        return contrasts
 
     @cached_property
     def _contrasts(self) -> np.ndarray:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
+from skbreaks._sample.containers import DATE_KINDS
 from skbreaks._sample.table import as_numbers
 
-_DATE_KINDS = ("date", "datetime", "datetime64", "period")
 _CLOCK = r"[T ]\d\d(:?\d\d(:?\d\d(\.\d+)?)?)?(?P<offset>Z|[+-]\d\d(:?\d\d)?)?"
 _ISO_8601 = re.compile(rf"\d{{4}}(-\d\d)?|(\d{{4}}-\d\d-\d\d|\d{{8}})({_CLOCK})?")
 
@@ -37,7 +37,7 @@ def holds_dates(values: Any) -> bool:
         return False
     if isinstance(values.dtype, pd.CategoricalDtype):
         return holds_dates(values.dtype.categories)
-    return _kind(values) in _DATE_KINDS
+    return _kind(values) in DATE_KINDS
 
 
 def holds_calendar_days(values: Any) -> bool:
@@ -131,7 +131,7 @@ def read_times(values: Any, subject: str, *, labels_allowed: bool = False) -> pd
         times = pd.TimedeltaIndex(_objects(values))
     elif isinstance(values.dtype, pd.DatetimeTZDtype):
         times = pd.DatetimeIndex(values)
-    elif kind in _DATE_KINDS:
+    elif kind in DATE_KINDS:
         objects = _objects(values)
         # By name, because dateutil's zones cannot be hashed.
         zones = {str(getattr(value, "tzinfo", None)) for value in objects if value is not None}
@@ -212,7 +212,7 @@ def elapsed(times: pd.Index, training: pd.Index) -> np.ndarray:
     if isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex):
         try:
             durations = times - training.min()
-        except OverflowError:  # a duration in nanoseconds reaches only 292 years
+        except (OverflowError, pd.errors.OutOfBoundsDatetime):  # nanoseconds span only 292 years
             durations = times.as_unit("us") - training.min().as_unit("us")
         return np.asarray(durations.to_numpy() / np.timedelta64(1, "D"), dtype=float)
     return times.to_numpy(dtype=float)

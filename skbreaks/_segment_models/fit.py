@@ -19,6 +19,7 @@ from skbreaks._linear.whitening import Whitening
 from skbreaks._models.changes import change_table
 from skbreaks._models.inference import Inference
 from skbreaks._models.segmented import SegmentedRegression, spans
+from skbreaks._sample.new_labels import new_label_variances
 from skbreaks._sample.new_rows import Rows
 from skbreaks._sample.sample import Sample
 from skbreaks._search.segments.problem import Breaks
@@ -40,7 +41,9 @@ class CommonTerms:
     def at(self, rows: Rows | Sample) -> np.ndarray:
         """Give what the seasons and effects add to each row's linear predictor."""
         total = rows.common @ self.coef
-        return total if self.group_effects is None else total + self.group_effects[rows.groups]
+        if self.group_effects is None:
+            return total
+        return total + np.append(self.group_effects, 0.0)[rows.groups]  # -1 is a new label
 
 
 class DesignFit(NamedTuple):
@@ -251,6 +254,9 @@ class SegmentedFit(ABC):
             fitted = np.vstack([both[span] @ regime.inverse for span, regime in parts])
             drift = whitening.group_effects(fitted.T).T
             totals = whitening.group_weights
+            # The group -1, of a new label, has the mean error of all rows.
+            drift = np.vstack([drift, np.average(drift, axis=0, weights=totals)])
+            totals = np.append(totals, totals.sum())
         for j in np.unique(rows.regime[rows.regime >= 0]):
             some = np.flatnonzero(rows.regime == j)
             estimates = regimes[j].combined(columns[some])
@@ -261,7 +267,7 @@ class SegmentedFit(ABC):
             else:
                 loadings = (estimates.inverse - drift[rows.groups[some]]) @ estimates.root
                 noise = estimates.variance if variance is None else variance
-                share = 1 / totals[rows.groups[some]] - whitening.keeps_mean / totals.sum()
+                share = 1 / totals[rows.groups[some]] - whitening.keeps_mean / totals[-1]
                 yield PredictorErrors(some, loadings, share * noise)
 
     def _predictor_variances(self, rows: Rows) -> np.ndarray:
@@ -269,6 +275,10 @@ class SegmentedFit(ABC):
         variances = np.full(len(rows.regime), np.nan)
         for some, loadings, of_labels in self.predictor_errors(rows):
             variances[some] = np.square(loadings).sum(axis=1) + of_labels
+        if rows.has_new_label.any():
+            common = self.estimates.common
+            effects = self.sample.effects_series(common.coef, common.group_effects)
+            variances += new_label_variances(self.sample, effects, rows.has_new_label)
         return variances
 
     def _t_bounds(

@@ -62,6 +62,11 @@ class LikelihoodModel(SegmentModel):
         """The family's loss on these rows, with the multipliers and weights that it takes."""
 
     @property
+    def searched_loss(self) -> SegmentedLikelihood:
+        """The loss whose deviance dates the breaks."""
+        return self.loss
+
+    @property
     def family(self) -> Family:
         return FAMILIES[self.likelihood.name]
 
@@ -81,7 +86,7 @@ class LikelihoodModel(SegmentModel):
 
     @cached_property
     def objective(self) -> LikelihoodObjective:
-        return self.objective_class(self.loss, self.min_size)
+        return self.objective_class(self.searched_loss, self.min_size)
 
     def segment_deviances(self, min_size: int) -> SegmentDeviances:
         """Give the table of segments' deviances that the exact search reads."""
@@ -155,7 +160,7 @@ class LikelihoodModel(SegmentModel):
     def _search_locally(
         self, solve: Callable[[LocalSearch], dict[int, Breaks]], workers: dict[str, Any]
     ) -> dict[int, Partition]:
-        objective = self.objective_class(self.loss, self.min_size, **workers)
+        objective = self.objective_class(self.searched_loss, self.min_size, **workers)
         search = local_search(objective, self, self.min_size, **workers)
         found = solve(search).items()
         return {

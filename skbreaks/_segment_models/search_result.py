@@ -22,6 +22,7 @@ class Likelihood:
     multipliers: np.ndarray | None  # the used rows' trials or exposures
     scale: float = 1.0  # a GLM's dispersion, or an M-estimator's standard deviation
     exact: bool = True  # whether the search was exact
+    repeated_value: float | None = None  # whose share Student's t leaves to a hurdle
 
 
 @record("kink test")

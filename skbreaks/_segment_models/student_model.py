@@ -3,17 +3,19 @@
 The likelihood has no closed form and may have several optima, so the search is always local.
 """
 
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
 from skbreaks._linear.covariance import Covariance
 from skbreaks._models.families.student import Student
+from skbreaks._models.hurdle import HurdleLikelihood, repeated_value
 from skbreaks._models.inference import Inference
 from skbreaks._models.segmented import SegmentedRegression, by_row
-from skbreaks._models.segmented_likelihood import StudentLikelihood
+from skbreaks._models.segmented_likelihood import LikelihoodEstimates, StudentLikelihood
 from skbreaks._sample.new_rows import Rows
 from skbreaks._sample.sample import Sample
 from skbreaks._search.local.student_objective import StudentObjective
@@ -37,6 +39,20 @@ class StudentModel(VarianceModel):
     def loss(self) -> StudentLikelihood:
         return StudentLikelihood(self, self.family, self.root_weights, np.ones(self.n))
 
+    @cached_property
+    def searched_loss(self) -> StudentLikelihood:
+        if (value := self.likelihood.repeated_value) is None:
+            return self.loss
+        return HurdleLikelihood(self, self.family, self.root_weights, 1.0 * (self.y != value))
+
+    def with_initial_scale(self) -> Self:
+        likelihood = replace(self.likelihood, repeated_value=repeated_value(self.y))
+        return replace(self, likelihood=likelihood)
+
+    def n_parameters(self, n_breaks: Any) -> Any:
+        has_shares = self.likelihood.repeated_value is not None
+        return super().n_parameters(n_breaks) + has_shares * (n_breaks + 1)
+
     def fit(self, sample: Sample, result: SearchResult, covariance: Covariance) -> SegmentedFit:
         return StudentFit(self, sample, result, covariance)
 
@@ -45,6 +61,11 @@ class StudentFit(VarianceFit):
     """Standard errors come from the information, and the variances are those of the t errors."""
 
     model: StudentModel
+
+    @cached_property
+    def _regimes(self) -> LikelihoodEstimates:
+        """The estimates describe all the rows, also those that a hurdle set apart in the search."""
+        return self.model.loss.fit(self.breaks)
 
     @property
     def variances(self) -> np.ndarray:

@@ -8,6 +8,10 @@ from collections.abc import Callable
 from typing import Any
 
 TAG = "_skbreaks_record"
+# Up to this format an ImpactResult was stored as its attributes, without a version.
+LAST_WITHOUT_VERSION = 4
+
+_UNCHECKED = "This was stored by a release that checked no assumptions. Fit again to check them."
 
 # What format 3 renames: the estimators' attributes, the records' tags, and fields by the old tag.
 _ATTRIBUTES = {"_plan": "_scheme", "_planned": "_fitted_parameters", "_explanations": "_candidates"}
@@ -33,6 +37,16 @@ _FIELDS = {
     },
     "test outcome": {"caution": "caption"},
 }
+# The parameters that format 4 passed from shared breaks to each response's regressor.
+_OF_EACH_RESPONSE = (
+    "ar_order",
+    "trend",
+    "seasonal",
+    "fit_intercept",
+    "order_by",
+    "features",
+    "missing",
+)
 
 
 def _with_new_names(value: Any) -> Any:
@@ -57,8 +71,38 @@ def _to_format_3(state: dict[str, Any]) -> dict[str, Any]:
     return state
 
 
+def _to_format_5(state: dict[str, Any]) -> dict[str, Any]:
+    """Also fill in what format 1 lacked, which a fit kept lacking when it was stored again."""
+    state = dict(state)
+    if "_search" in state and "coef_" in state:
+        state.setdefault("_common", {TAG: "common terms"})
+    if "encode" in state and "_break_times" in state:
+        state.setdefault("_knots", None)
+    if (outcome := state.get("_outcome")) and outcome.get("caption") is None:
+        notes = [*outcome["notes"], _UNCHECKED] if state["reject_"] else outcome["notes"]
+        state["_outcome"] = outcome | {"caption": "", "notes": notes}
+    if (scheme := state.get("_scheme")) and scheme.get("warnings") is None:
+        state["_scheme"] = scheme | {"warnings": (_UNCHECKED,)}
+    if state.pop("_own_fits", None) is not None:
+        state["_shared"] = {
+            TAG: "shared breaks",
+            "sample": state["_sample"],
+            "search": state["_search"],
+            "labels": state.pop("_labels"),
+            "responses": state.pop("_responses"),
+            "parameters": tuple((name, state[name]) for name in _OF_EACH_RESPONSE),
+        }
+    return state
+
+
+def to_current_display(state: dict[str, Any]) -> dict[str, Any]:
+    """Give the attributes of a ``ProcessDisplay``, which is stored without a version."""
+    return {"data": None} | state
+
+
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
     1: dict,  # format 2 only adds fields and attributes, whose defaults describe an earlier fit
     2: _to_format_3,
     3: dict,  # format 4 only adds fields too
+    4: _to_format_5,
 }

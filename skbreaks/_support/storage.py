@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from skbreaks._support.migrations import MIGRATIONS, TAG
+from skbreaks._support.migrations import LAST_WITHOUT_VERSION, MIGRATIONS, TAG
 
-FORMAT = 4
+FORMAT = 5
 
 _FORMAT_KEY = "_skbreaks_format"
 _RECORDS: dict[str, type] = {}
@@ -40,7 +40,7 @@ def to_stored(attributes: dict[str, Any]) -> dict[str, Any]:
 def from_stored(state: dict[str, Any]) -> dict[str, Any]:
     """Give an estimator's attributes from plain data of this format or an earlier one."""
     state = dict(state)
-    version = state.pop(_FORMAT_KEY)
+    version = state.pop(_FORMAT_KEY, LAST_WITHOUT_VERSION)
     if version > FORMAT:
         raise ValueError(
             f"This estimator was stored in format {version} by a newer skbreaks; this release "
@@ -59,6 +59,11 @@ def _encode(value: Any) -> Any:
         return {TAG: "index", "names": list(value.names), **_encode_index(value)}
     if isinstance(value, pd.Period | pd.Timestamp | pd.Timedelta):
         return {TAG: "label", "index": _encode(pd.Index([value]))}
+    if isinstance(value, pd.DataFrame):
+        labels = {"index": _encode(value.index), "columns": _encode(value.columns)}
+        return {TAG: "table", "data": value.to_numpy(), **labels}
+    if isinstance(value, pd.offsets.BaseOffset):
+        return _encode_frequency(value)
     if type(value) in (list, tuple):
         return type(value)(_encode(item) for item in value)
     return value
@@ -71,10 +76,27 @@ def _decode(value: Any) -> Any:
             return _decode_index(fields).set_names(fields["names"])
         if value[TAG] == "label":
             return fields["index"][0]
+        if value[TAG] == "table":
+            return pd.DataFrame(**fields, copy=True)
+        if value[TAG] == "frequency":
+            return getattr(pd.offsets, fields["name"])(fields["n"], **dict(fields["options"]))
         return _RECORDS[value[TAG]](**fields)
     if type(value) in (list, tuple):
         return type(value)(_decode(item) for item in value)
     return value
+
+
+def _encode_frequency(frequency: pd.offsets.BaseOffset) -> dict[str, Any]:
+    """Give the arguments of its constructor, since its name omits holidays and opening hours."""
+    options = frequency.kwds | {"normalize": frequency.normalize}
+    if calendar := options.pop("calendar", None):  # which may have been given in place of these two
+        options |= {"holidays": list(calendar.holidays), "weekmask": calendar.weekmask.tolist()}
+    if "offset" in options:
+        options["offset"] = pd.Timedelta(options["offset"])
+    for name in options.keys() & {"start", "end"}:
+        options[name] = [time.strftime("%H:%M") for time in options[name]]
+    fields = {"name": type(frequency).__name__, "n": frequency.n}
+    return {TAG: "frequency", **fields, "options": _encode(sorted(options.items()))}
 
 
 def _encode_index(index: pd.Index) -> dict[str, Any]:

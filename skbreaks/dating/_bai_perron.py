@@ -190,7 +190,7 @@ class BaiPerronTest(SignificanceTest):
         validate.check_trimming("min_size", self.min_size)
         check_covariance(self.cov_type, self.hac_lags)
         if PvalueOptions.of(self).method == "asymptotic":
-            self._warn_unused(["n_resamples", "random_state"], 'with pvalue_method="asymptotic"')
+            self._warn_unused(["n_resamples"], 'with pvalue_method="asymptotic"')
 
     def fit(self, X: Any, y: Any, *, weights: Any = None) -> Self:
         """Run the tests.

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skbreaks._diagnostics.messages import Diagnosis
 from skbreaks._estimator.base import Estimator, defaults
+from skbreaks._sample.classes import as_successes
 from skbreaks._sample.future import (
     is_later,
     next_times,
@@ -28,7 +29,7 @@ from skbreaks._segment_models.selection import place_known_breaks, possible_coun
 from skbreaks._segment_models.specification import ModelSpec
 from skbreaks._support import validate
 
-TEST_PARAMETERS = ("alpha", "pvalue_method", "n_resamples", "random_state")
+TEST_PARAMETERS = ("alpha", "pvalue_method", "n_resamples")
 SEARCH_PARAMETERS = (
     "n_breaks",
     "criterion",
@@ -180,6 +181,7 @@ class BreakRegressor(RegressorMixin, DatingEstimator):
             The coefficient of determination.
         """
         check_is_fitted(self)
+        y = as_successes(y, self._sample.classes)
         X = rows_of_target(self._sample, y) if X is None else X
         predictions = self.predict(X)
         observed = read_target(self._read_table(X), y, self._drops_missing()).values

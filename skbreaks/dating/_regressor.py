@@ -153,7 +153,7 @@ class BreakpointRegressor(SegmentedRegressor):
                 _base.TEST_PARAMETERS, 'unless criterion="sequential" chooses the breaks'
             )
         elif pvalue_options.method == "asymptotic":
-            self._warn_unused(["n_resamples", "random_state"], 'with pvalue_method="asymptotic"')
+            self._warn_unused(["n_resamples"], 'with pvalue_method="asymptotic"')
 
     def fit(self, X: Any, y: Any, *, weights: Any = None) -> Self:
         """Date the breaks and fit each regime.

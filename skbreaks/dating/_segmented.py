@@ -15,6 +15,7 @@ from skbreaks._models.segmented import by_row
 from skbreaks._sample.containers import labels_of
 from skbreaks._sample.future import rows_ahead
 from skbreaks._sample.input_problems import warn_of_pivot
+from skbreaks._sample.new_labels import average_effects
 from skbreaks._sample.new_rows import Rows, training_frame
 from skbreaks._sample.sample import Sample
 from skbreaks._segment_models import forecasts
@@ -50,7 +51,7 @@ class SegmentedRegressor(BreakRegressor):
     """
 
     _search: SearchResult
-    _common = CommonTerms()  # which a fit in format 1 lacks
+    _common: CommonTerms
 
     def _model(self, sample: Sample, result: SearchResult) -> SegmentModel:
         return LeastSquaresModel.of(sample, result.spec)
@@ -208,18 +209,30 @@ class SegmentedRegressor(BreakRegressor):
         """Give each regime's coefficients of the design's columns, but for the intercept."""
         return self.coef_
 
-    def _predictor(self, rows: Rows) -> np.ndarray:
-        """Give the linear predictor, NaN where missing values hide it."""
+    def _seen_predictor(self, rows: Rows) -> np.ndarray:
+        """Give the linear predictor, in which a new label has no effect."""
         regressors = rows.design[:, int(self._sample.layout.intercept) :]
         coef = self._regime_coef()
         own = self.intercept_[rows.regime] + (regressors * coef[rows.regime]).sum(axis=1)
-        return np.where(rows.regime < 0, np.nan, own + self._common.at(rows))
+        return own + self._common.at(rows)
+
+    def _predictor(self, rows: Rows) -> np.ndarray:
+        """Give the linear predictor, NaN where missing values hide it."""
+        predictor = self._seen_predictor(rows)
+        if rows.has_new_label.any():
+            predictor += rows.has_new_label @ self._average_effects()
+        return np.where(rows.regime < 0, np.nan, predictor)
+
+    def _average_effects(self) -> np.ndarray:
+        """Give the effect of a new label, in each of the sample's terms."""
+        return average_effects(self._sample, self.effects_)
 
     def predict(self, X: Any, segment: int | None = None) -> np.ndarray:
         """Predict each row with its regime's coefficients.
 
         If X carried the time axis in ``fit``, a row's time decides its regime. Otherwise the
-        training rows are recognised, and any other row gets the last regime.
+        training rows are recognised, rows held out from among them are placed by their index, and
+        any other row gets the last regime. A new label in ``effects`` gets the average effect.
 
         Parameters
         ----------

@@ -101,7 +101,7 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
     1899        0.0        1.0
     """
 
-    _knots: tuple[float, ...] | None = None  # a broken line's; a fit in format 1 lacks them
+    _knots: tuple[float, ...] | None  # a broken line's
 
     def __init__(
         self,

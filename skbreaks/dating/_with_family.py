@@ -9,7 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from skbreaks._models.families.table import FAMILIES, check_response, restricts_y
 from skbreaks._sample.containers import labels_of
-from skbreaks._sample.new_rows import training_frame
+from skbreaks._sample.new_labels import average_effects_under_link
+from skbreaks._sample.new_rows import locate_rows, training_frame
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.table import Vector, check_paired, check_values
 from skbreaks._segment_models.search_result import Likelihood
@@ -36,6 +37,12 @@ class FamilyRegressor(SegmentedRegressor):
     def _mean(self, predictor: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
             return FAMILIES[self._family_name()].mean(predictor)
+
+    def _average_effects(self) -> np.ndarray:
+        sample = self._sample
+        rows = locate_rows(sample, None, self.breakpoints_, [], drop_missing=True)
+        predictor = sample.gather(self._seen_predictor(rows))
+        return average_effects_under_link(sample, self.effects_, predictor, self._mean)
 
     def predict_interval(
         self,

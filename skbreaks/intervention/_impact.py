@@ -9,12 +9,14 @@ from sklearn.utils import get_tags
 from skbreaks._diagnostics.messages import warn_of
 from skbreaks._estimator.base import ignoring_underflow
 from skbreaks._linear.least_squares import independent_columns
-from skbreaks._sample.containers import is_row_count, labels_of, take_rows
-from skbreaks._sample.future import axis_of, require_time_order, rows_ahead, warn_of_uneven_labels
+from skbreaks._sample.classes import as_successes
+from skbreaks._sample.containers import as_container, is_row_count, labels_of, take_rows
+from skbreaks._sample.future import axis_of, require_time_order, steps_ahead, warn_of_uneven_labels
 from skbreaks._sample.new_rows import rows_at
 from skbreaks._sample.positions import rows_through
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.table import check_paired, read_vector, read_weights
+from skbreaks._sample.term_coordinates import refuse_new_labels
 from skbreaks._support import validate
 from skbreaks._support.summary import show_date
 from skbreaks._support.warn import AssumptionWarning, Caveat, collect_warnings, warn
@@ -25,6 +27,10 @@ from skbreaks.intervention._result import ImpactResult
 _FEWEST_TIMES, _SPARE_ROWS = 8, 5  # before the intervention; the latter beyond the regressors
 _MOST_ROWS = 20_000  # after it
 _FEWEST_DRAWS, _MOST_DRAWS, _VALUES_DRAWN = 1000, 10_000, 4_000_000
+
+
+def _n_dimensions(values: Any) -> int:
+    return as_container(values, "The input")[0].ndim
 
 
 def _rows_before(point: Any, sample: Sample) -> int:
@@ -56,12 +62,17 @@ def _rows_before(point: Any, sample: Sample) -> int:
             "intervention."
         )
     n_times = used if sample.tie_edges is None else np.searchsorted(sample.tie_edges, used) + 1
-    fewest_rows = len(sample.names) + _SPARE_ROWS
-    if n_times < _FEWEST_TIMES or used < fewest_rows:
+    if min(n_times, used) < _FEWEST_TIMES:
         raise ValueError(
             f"point={point!r} leaves {used} complete row(s) before the intervention. A forecast "
-            f"needs at least {max(fewest_rows, _FEWEST_TIMES)}, at {_FEWEST_TIMES} or more "
-            "distinct times. Give a longer history."
+            f"needs at least {_FEWEST_TIMES} distinct times. Give a longer history."
+        )
+    n_controls = len(sample.names) - 1
+    if n_controls > (most := used - 1 - _SPARE_ROWS):
+        raise ValueError(
+            f"X has {n_controls} controls, but the {used} complete rows before the intervention "
+            f"can tell the coefficients of at most {most}. Choose fewer in features, or combine "
+            "them, as their mean or their first principal components do."
         )
     return cut
 
@@ -188,11 +199,13 @@ def impact(
         )
     if get_tags(estimator).target_tags.multi_output:
         raise TypeError("impact takes one response. Give each in turn, with BreakpointRegressor().")
-    if y is None or (X is not None and np.ndim(X) == 1 and np.ndim(y) == 2):
+    if y is None or (X is not None and _n_dimensions(y) > _n_dimensions(X)):
         raise ValueError("impact takes the series first, and then any controls: (estimator, y, X).")
     level = validate.fraction("level", level)
     rng = np.random.default_rng(validate.seed_from(random_state))
     model = clone(estimator)
+    if n_trials is None:  # the earlier rows may have only one of two classes
+        y = as_successes(y, model._classes_of(y))
     with collect_warnings():  # the fit repeats them
         model._check_parameters()
         whole = model._ordered(X, y)
@@ -258,7 +271,7 @@ def _counterfactual(
     times = axis_of(whole)[places]
     if not len(places):
         raise ValueError("No row after the intervention has a positive weight and all its values.")
-    reach = max(len(places), int(rows_ahead(sample, times).max()))
+    reach = max(len(places), int(steps_ahead(sample, times).max()))
     if reach > _MOST_ROWS:
         raise ValueError(
             f"impact simulates at most {_MOST_ROWS:,} rows after the intervention; got {reach:,}. "
@@ -268,6 +281,7 @@ def _counterfactual(
     table = None if X is None else model._read_table(take_rows(X, later))
     y_index = labels_of(take_rows(y, later))
     rows = rows_at(sample, table, times, len(model.breakpoints_), False, y_index)
+    refuse_new_labels(sample, table, y_index, len(times))
     weights = by_row["weights"][later] if "weights" in by_row else None
     relative = model._relative_weights(weights, len(later), None)
     sizes = next((values[later] for name, values in by_row.items() if name != "weights"), 1.0)

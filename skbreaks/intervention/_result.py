@@ -8,6 +8,7 @@ import pandas as pd
 
 from skbreaks._estimator.base import public
 from skbreaks._linear.ties import allowed_cuts
+from skbreaks._support.storage import from_stored, to_stored
 from skbreaks._support.summary import Summary, make_summary, show_count, show_date
 from skbreaks._support.warn import Caveat
 from skbreaks.plotting import ImpactDisplay
@@ -112,6 +113,12 @@ class ImpactResult:
         self.table.loc["average", "observed":"upper"] /= len(dates)
         self._notes = [caveat.message for caveat in caveats]
         self._caption = caveats[0].note if caveats else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return to_stored(vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(from_stored(state))
 
     def __repr__(self) -> str:
         return repr(self.table)

@@ -152,20 +152,6 @@ def _far_from_limit(
     )
 
 
-def history_notes(results: MonitorResults) -> list[str]:
-    """Give the fit's warnings. Format 1 stored none, so such a monitor gets the two main checks."""
-    if results.scheme.warnings is not None:
-        return list(results.scheme.warnings)
-    history = results.history
-    notes = note(regressors.trending_regressors(history.design, history.names), _TREND)
-    if results.covariance.kind != "HAC":
-        residuals = results.state.residuals(RegressionRows.of(history))[0]
-        finding = dependence.autocorrelation_of_either_sign(residuals, history.tie_edges)
-        remedy = Remedy({"cov_type": "HAC", "critical_value": "bootstrap"}, verb="Fit with")
-        notes += note(finding, _FALSE_ALARMS, remedy)
-    return notes
-
-
 def alarm_notes(seen: Sample, detector: Detector, alarm: int) -> list[str]:
     """Check whether the regressors alone could have raised the alarm at that monitored row."""
     allows_for_them = detector.follows_std or detector.glr is not None

@@ -23,9 +23,9 @@ from skbreaks._models.common_terms import RegressionRows
 from skbreaks._models.error_model import ErrorModel, RandomNumbers
 from skbreaks._models.lags import Lag, find_lags, regenerated_designs
 from skbreaks._models.resampling import ResampledDistribution, resample
+from skbreaks._sample.future import future_terms
 from skbreaks._sample.positions import rows_in
 from skbreaks._sample.sample import Sample
-from skbreaks._sample.term_coordinates import future_terms
 from skbreaks.monitoring import _state
 from skbreaks.monitoring._methods import ProcessSpec
 from skbreaks.monitoring._state import MonitorState, Progress

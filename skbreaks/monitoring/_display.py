@@ -7,7 +7,7 @@ from skbreaks._linear.prefixes import full_rank_size
 from skbreaks._linear.ties import time_means, time_of_rows
 from skbreaks._models.common_terms import RegressionRows
 from skbreaks._support.summary import show_date
-from skbreaks.monitoring._assumptions import history_notes, recovery_notes
+from skbreaks.monitoring._assumptions import recovery_notes
 from skbreaks.monitoring._results import LACKS_ROWS, MonitorResults
 from skbreaks.monitoring._state import watched
 from skbreaks.monitoring._stream import Chunk, join, used_dates
@@ -80,6 +80,6 @@ def display(results: MonitorResults, components: bool, data: bool) -> ProcessDis
         title=f"{scheme.method} monitor: {outcome}",
         boundary_label="Boundary" if scheme.alpha is None else f"{100 * scheme.alpha:g}% boundary",
         note="The rate of false alarms is in doubt: see summary()."
-        if history_notes(results) or recovery_notes(results)
+        if scheme.warnings or recovery_notes(results)
         else "",
     )

@@ -201,7 +201,7 @@ def read_options(monitor: Any) -> Options:
     if given is not None:
         monitor._warn_unused(["alpha"], "when critical_value is given")
     if not resamples:
-        monitor._warn_unused(["n_resamples", "random_state"], "without the bootstrap")
+        monitor._warn_unused(["n_resamples"], "without the bootstrap")
     if not method.moving:
         monitor._warn_unused(["bandwidth"], f"with method={name!r}")
     if not method.estimates:

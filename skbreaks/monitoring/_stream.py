@@ -87,7 +87,7 @@ class MonitoringScheme:
     common: Common | None = None
     history_start: Any = None  # as the user gave it
     skipped: int = 0  # the rows given before the history
-    warnings: tuple[str, ...] | None = None  # of the assumption checks; None if none ran
+    warnings: tuple[str, ...] = ()  # of the assumption checks
     alternative: str = "two-sided"
     inherits_common: bool = False  # whether a restart kept ``common`` from the history before
 

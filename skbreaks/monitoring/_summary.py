@@ -6,7 +6,7 @@ import pandas as pd
 from skbreaks._estimator.facts import sample_facts
 from skbreaks._sample.positions import rows_in
 from skbreaks._support.summary import Summary, make_summary, show, show_date
-from skbreaks.monitoring._assumptions import alarm_notes, history_notes, recovery_notes
+from skbreaks.monitoring._assumptions import alarm_notes, recovery_notes
 from skbreaks.monitoring._methods import METHODS
 from skbreaks.monitoring._results import LACKS_ROWS, MonitorResults
 from skbreaks.monitoring._state import component_sizes
@@ -60,7 +60,7 @@ def _suits(name: str) -> str:
 def summary(results: MonitorResults) -> Summary:
     """Report the scheme, the alarm and the change behind it."""
     chunk = results.monitored()
-    notes = history_notes(results) + recovery_notes(results)
+    notes = [*results.scheme.warnings, *recovery_notes(results)]
     alarm = results.stream.alarm
     facts = _scheme_facts(results, chunk)
     coefficients = {"coef": results.detector.coef}

@@ -184,8 +184,8 @@ class EventsDisplay:
 
 def _line(ax: Any, x: np.ndarray, values: Any, **style: Any) -> Any:
     """Draw a line that is broken where many rows are missing."""
-    steps = np.diff(x)
-    is_gap = (steps > _LONG_GAP * (x[-1] - x[0])) & (steps > 5 * np.median(steps))
+    steps = np.diff(x).astype(float)  # three centuries of nanoseconds overflow an integer
+    is_gap = (steps > _LONG_GAP * steps.sum()) & (steps > 5 * np.median(steps))
     gaps = np.flatnonzero(is_gap) + 1
     values = np.insert(np.asarray(values, dtype=float), gaps, np.nan)
     return draw_rows(ax, np.insert(x, gaps, x[gaps]), values, **style)

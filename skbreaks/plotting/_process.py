@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from skbreaks._support.migrations import to_current_display
 from skbreaks.plotting import _axes
 
 _MARK_STYLES = [(_axes.GREY, ":"), (_axes.BLUE, "--"), ("#009E73", "-.")]
@@ -56,8 +57,6 @@ class ProcessDisplay:
     'CUSUM'
     """
 
-    data: pd.DataFrame | None = None  # which a display stored by an earlier release lacks
-
     def __init__(
         self,
         process: pd.DataFrame,
@@ -84,6 +83,9 @@ class ProcessDisplay:
         self.breaks = breaks
         self.note = note
         self.data = data
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(to_current_display(state))
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the plot.

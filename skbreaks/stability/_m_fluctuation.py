@@ -193,7 +193,6 @@ class MFluctuationTest(ProcessTest):
             "bandwidth": "MOSUM",
             "trim": "supLM",
             "alt_boundary": "max",
-            "random_state": "custom",
         }
         unused = [option for option, user in users.items() if user != functional]
         self._warn_unused(unused, f"with the {functional} functional")

@@ -1,11 +1,9 @@
 """The notes of StructuralChangeTest's summary."""
 
-from skbreaks._diagnostics.dependence import autocorrelation_of_either_sign
 from skbreaks._diagnostics.findings import Remedy
 from skbreaks._diagnostics.messages import note
 from skbreaks._diagnostics.regressors import trending_regressors
 from skbreaks._diagnostics.sample_size import too_few_times_for_dependence
-from skbreaks._linear.least_squares import least_squares
 from skbreaks._sample.sample import Sample
 from skbreaks.stability._assumptions import TRENDING_REGRESSORS
 from skbreaks.stability._outcome import Outcome
@@ -38,10 +36,6 @@ def summary_notes(outcome: Outcome, sample: Sample, reject: bool, breakpoint: in
     """Give the notes of the fit, and those too mild for a warning."""
     notes = list(outcome.notes)
     is_hac, is_asymptotic = outcome.cov_type == "HAC", outcome.draws is None
-    if outcome.caption is None and reject and not is_hac:  # stored without the checks of a fit
-        residuals = least_squares(sample.design, sample.y).residuals
-        remedy = Remedy(advice="A break can cause that; refit to check.")
-        notes += note(autocorrelation_of_either_sign(residuals, sample.tie_edges), remedy=remedy)
     if is_hac and outcome.grid.bandwidth is not None and not (reject or outcome.caption):
         resampled = ' with pvalue_method="bootstrap"' if is_asymptotic else ""
         notes.append(

@@ -25,7 +25,7 @@ class Outcome:
     notes: list[str]
     draws: np.ndarray | None = None  # of the bootstrap, or of the earlier windows
     custom: tuple[Any, int] | None = None  # the user's functional, and the seed of its distribution
-    caption: str | None = None  # for the plot; "" if the checks found nothing, None if none ran
+    caption: str = ""  # for the plot, if the checks found something
     cut: int | None = None  # that dates the change; None for where the evidence peaks
     fixed: tuple[str, ...] = ()
     effects: tuple[np.ndarray, ...] = ()  # the arguments of ``Sample.effects_series``

@@ -191,7 +191,7 @@ class StructuralChangeTest(ProcessTest):
         validate.count("n_resamples", self.n_resamples, 1)
         validate.check_workers(self.n_jobs, self.verbose)
         unused = [option for option in OPTIONS if option not in METHODS[name].options]
-        of_bootstrap = ["n_resamples", "random_state", "n_jobs", "verbose"]
+        of_bootstrap = ["n_resamples", "n_jobs", "verbose"]
         if name == "End-of-sample":  # its windows allow for any stationary errors
             unused += ["cov_type", "hac_lags", "pvalue_method", *of_bootstrap]
         if METHODS[name].examines == "level" and name != "Rec-MOSUM":  # whose variance counts them

@@ -128,7 +128,6 @@ def test_a_bootstrap_over_its_limit(rng, monkeypatch):
     ("options", "message"),
     [
         ({"pvalue_method": "asymptotic", "n_resamples": 99}, "n_resamples=99 is ignored"),
-        ({"pvalue_method": "asymptotic", "random_state": 1}, "random_state=1 is ignored"),
         ({"cov_type": "HAC", "hac_lags": 2}, "hac_lags=2 is ignored"),
         ({"cov_type": "HAC", "n_resamples": 9}, "cannot reject. Use at least 20"),
     ],

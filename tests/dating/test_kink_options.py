@@ -3,6 +3,7 @@
 import pickle
 from itertools import combinations
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from sklearn.model_selection import GridSearchCV, KFold
 
 from benchmarks.kinks import broken_line, share_with_kinks, short_series
 from skbreaks import AssumptionWarning, BreakFactorTransformer, KinkRegressor, impact, screen
+from skbreaks._models import newton
 from skbreaks._models.segmented import SegmentedRegression
 from skbreaks._search.kink_grid import KinkGrid
 from skbreaks._search.thinned import thinned_partitions
@@ -296,3 +298,13 @@ def test_tested_kinks_warn_of_autocorrelation_though_bic_would_keep_fewer_anyway
         .fit(x[:, None], y)
         .n_kinks_
     )
+
+
+@pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
+def test_a_long_run_of_zeros_takes_few_of_newtons_steps(rng, monkeypatch):
+    y = np.r_[np.zeros(300), rng.poisson(np.exp(np.arange(300) / 60))]
+    step = Mock(wraps=newton.newton_step)
+    monkeypatch.setattr(newton, "newton_step", step)
+    model = KinkRegressor(model="poisson").fit(None, y)
+    assert model.kinks_ == pytest.approx([300], abs=15)
+    assert step.call_count < 30_000

@@ -1,6 +1,8 @@
 """Breaks that several responses share."""
 
+import pickle
 import re
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -77,7 +79,9 @@ def test_units_mixtures_and_idle_columns_change_nothing(shop, rng):
 
 def test_the_penalty_is_hotellings_critical_value(rng):
     model = Shared(1).fit(None, rng.normal(size=(240, 10)))
-    shared = MultivariateModel.of(model._sample, model._search.spec, responses=model._responses)
+    shared = MultivariateModel.of(
+        model._sample, model._search.spec, responses=model._shared.responses
+    )
     t_squared = stats.f.isf(240**-1.5, 10, 229) * 10 * 238 / 229
     assert shared.penalties("wilks", [1]) == pytest.approx([240 * np.log1p(t_squared / 238)])
 
@@ -242,3 +246,27 @@ def test_the_summary_and_the_plot_name_a_response_that_wanders(rng):
     assert Shared(0, ar_order=1).fit(None, Y[["stock"]]).plot().note == "The level wanders in stock"
     levels = skbreaks.screen(skbreaks.EventRegressor(), Y)
     assert levels["breakpoints"].tolist() == [[], [120]]
+
+
+def test_many_regressors_take_little_memory(rng):
+    X, y = rng.normal(size=(1000, 30)), rng.normal(size=(1000, 5))
+    y[600:] += 2
+    tracemalloc.start()
+    try:
+        model = Shared().fit(X, y)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert model.breakpoints_.tolist() == [600]
+    assert peak < 100 * 2**20
+
+
+def test_neither_predict_nor_set_params_changes_a_fit(rng):
+    X, y = rng.normal(size=(100, 2)), rng.normal(size=(100, 3))
+    model, untouched = Shared(1).fit(X, y), Shared(1).fit(X, y)
+    stored = pickle.dumps(model)
+    model.predict(X)
+    assert pickle.dumps(model) == stored
+    untouched.set_params(trend=True, ar_order=2, fit_intercept=False, missing="drop")
+    assert repr(untouched.estimators_) == repr(model.estimators_)
+    assert (untouched.predict(X) == model.predict(X)).all()

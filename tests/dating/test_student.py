@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
-from benchmarks.likelihoods import student_rates
+from benchmarks.likelihoods import stale_rates, student_rates
 from skbreaks import GeneralizedBreakpointRegressor, MFluctuationTest
 
 
@@ -106,3 +106,28 @@ def test_without_a_break_the_likelihood_is_still_students(rng, options):
 def test_a_trend_does_not_explain_changes_of_variance(rng, name):
     y = np.linspace(0, 0.8, 900) + rng.normal(size=900) * np.repeat([1, 3, 1], 300)
     assert GeneralizedBreakpointRegressor(name).fit(None, y).n_breaks_ == 2
+
+
+def stale_returns(rng, n=400, share=0.6):
+    return 0.01 * rng.standard_t(4, n) * (rng.random(n) > share)
+
+
+@pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
+@pytest.mark.parametrize("share", [0.6, 0.8])
+def test_days_without_a_trade_fake_no_break_and_hide_none(share):
+    rates = stale_rates(600, share, 20)
+    assert rates["no change"] <= 0.05
+    assert min(rates["scale times 3"], rates["first half pegged"]) >= 0.7
+
+
+def test_with_a_repeated_value_one_break_is_the_optimum_of_the_hurdle_model(rng):
+    y = stale_returns(rng, 80) * np.repeat([1, 8], 40)
+
+    def loglik(part):
+        moves = part != 0
+        return best_loglik(part[moves]) + stats.bernoulli.logpmf(moves, moves.mean()).sum()
+
+    logliks = {cut: loglik(y[:cut]) + loglik(y[cut:]) for cut in range(24, 57)}
+    model = student(1, min_size=24).fit(None, y)
+    assert model.breakpoints_.tolist() == [max(logliks, key=logliks.get)]
+    assert model.loglik_ == pytest.approx(max(logliks.values()), abs=1e-4)

@@ -3,10 +3,13 @@
 import inspect
 import io
 import pickle
+import warnings
 
 import numpy as np
 import pytest
 import sklearn
+from sklearn.base import is_regressor
+from sklearn.ensemble import BaggingRegressor
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -20,8 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
 
 
 @pytest.mark.parametrize("cls", CLASSES)
-def test_the_source_is_found_and_a_pickle_names_only_the_package(cls):
-    assert f"class {cls.__name__}(" in inspect.getsource(cls)
+def test_a_methods_source_is_found_and_a_pickle_names_only_the_package(cls):
     assert "def fit(" in inspect.getsource(cls.fit)
     assert cls.__module__ == "skbreaks"
     named = set()
@@ -76,3 +78,13 @@ def test_numpy_may_raise_on_every_floating_point_error(model):
     with np.errstate(all="raise"):
         strict = results()
     assert strict == results()
+
+
+@pytest.mark.parametrize("cls", [cls for cls in CLASSES if "random_state" in cls().get_params()])
+def test_a_seed_that_an_ensemble_sets_is_no_cause_for_a_warning(cls):
+    X, y, _ = make_breaks(shift=0.3, random_state=0)
+    model = BaggingRegressor(cls(), 2) if is_regressor(cls()) else cls(random_state=1)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        model.fit(X[:, :1], y)
+    assert not [each for each in caught if "random_state" in str(each.message)]

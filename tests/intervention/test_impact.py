@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -218,3 +219,20 @@ def test_a_small_effect_on_a_large_or_negative_level(y):
     assert result.table.loc["average", "relative_lower"] > 0
     observed, expected = re.search(r"average was (\S+), where (\S+)", result.summary()).groups()
     assert observed != expected
+
+
+@pytest.mark.parametrize("model", [BreakpointRegressor(0), EventRegressor(kinds=[])], ids=type)
+def test_x_is_read_as_fit_reads_it(y, model, rng):
+    X = pd.DataFrame({"control": rng.normal(size=80)}, DAYS.rename("time"))
+    expected = impact(model, y, X, point="2024-02-29").table
+    for table in pa.Table.from_pandas(X), X.to_xarray(), pl.from_pandas(X.reset_index()):
+        for series in y, y.to_numpy():
+            assert_allclose(impact(model, series, table, point="2024-02-29").table, expected)
+    expected = impact(model, y, point="2024-02-29").table
+    for dates in DAYS, DAYS.to_period(), pd.Index(DAYS.date):
+        assert_allclose(impact(model, y.to_numpy(), dates, point="2024-02-29").table, expected)
+
+
+def test_too_many_controls_are_counted(y, rng):
+    with pytest.raises(ValueError, match=r"X has 60 controls.* 52 complete rows.* at most 46"):
+        impact(MEAN, y, rng.normal(size=(80, 60)), point=52)

@@ -71,8 +71,7 @@ def test_an_unseen_label_is_named_and_a_missing_one_follows_missing(panel):
     X, y = panel
     options = {"order_by": "year", "effects": "store"}
     sample = read_sample(X[:30], y[:30], **options)
-    with pytest.raises(ValueError, match="'store' has the label 'b', not seen"):
-        locate(sample, X)
+    assert_array_equal(locate(sample, X).has_new_label[:, 0], X["store"] == "b")
     with pytest.raises(ValueError, match="'store' has the label 'b', not seen"):
         read_batch(sample, read_table(X), y, drop_missing=False, rows_seen=30)
     X.loc[3, "store"] = None
@@ -81,7 +80,9 @@ def test_an_unseen_label_is_named_and_a_missing_one_follows_missing(panel):
     y[10:20] = np.nan  # all of store a
     sample = read_sample(X, y, drop_missing=True, **options)
     assert (sample.n, set(sample.groups)) == (29, {0, 1, 2})
-    assert_array_equal(np.flatnonzero(locate(sample, X, True).regime < 0), [3, *range(10, 20)])
+    rows = locate(sample, X, True)
+    assert_array_equal(np.flatnonzero(rows.regime < 0), [3])
+    assert_array_equal(np.flatnonzero(rows.has_new_label), range(10, 20))
 
 
 def test_labels_help_to_recognise_rows():

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from skbreaks._sample.future import future_terms
 from skbreaks._sample.new_rows import locate_rows
 from skbreaks._sample.reading import read_batch, read_sample
 from skbreaks._sample.table import read_table
-from skbreaks._sample.term_coordinates import calendar_cycles, future_terms
+from skbreaks._sample.term_coordinates import calendar_cycles
 
 
 def dates(freq, periods, start="2019-03-06", **options):

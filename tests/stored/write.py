@@ -49,6 +49,14 @@ def eventful_series():
     return X, X["price"] + 2 * (X["offer"] == "yes") + season + events + noise
 
 
+def stale_returns():
+    """Returns on trading days, of which most are 0, and the others grow."""
+    rng = np.random.RandomState(0)
+    days = pd.bdate_range("2024-07-01", periods=120, freq="C", holidays=["2024-12-25"])
+    returns = rng.standard_t(4, 120) * (rng.rand(120) < 0.45) * np.repeat([1, 9], 60)
+    return None, pd.Series(returns, days)
+
+
 # The rows that an estimator is fitted to, and later asked about.
 DATA = {
     "regressor": SEATBELT,
@@ -75,6 +83,7 @@ DATA = {
     "several_responses": (None, GROSSARL[["illegitimate", "legitimate"]]),
     "tested_kinks": datasets.load_stagnant(return_X_y=True),
     "kinks_of_counts": (None, GROSSARL["illegitimate"]),
+    "stale_returns": stale_returns(),
 }
 
 
@@ -125,6 +134,7 @@ def estimators():
         "several_responses": skbreaks.MultiOutputBreakpointRegressor(ar_order=1),
         "tested_kinks": skbreaks.KinkRegressor(criterion="sequential", max_kinks=2),
         "kinks_of_counts": skbreaks.KinkRegressor(2, model="quasipoisson"),
+        "stale_returns": skbreaks.GeneralizedBreakpointRegressor("student"),
     }
 
 
@@ -145,6 +155,8 @@ def carry_on(model, X, y):
     if hasattr(model, "predict"):
         found["predict"] = model.predict(X)
         found["confint"] = model.confint()[["lower", "upper"]]
+    if hasattr(model, "forecast") and X is None:
+        found["later dates"] = model.forecast(steps=12).index
     if hasattr(model, "events_"):
         found["events"] = model.events_[["size", "lower", "upper", "evidence"]]
         found["starts"] = model.events_[["kind", "start", "earliest", "latest"]]
@@ -180,9 +192,17 @@ def as_list(value):
     return values.tolist() if values.dtype.kind in "if" else [str(item) for item in values]
 
 
+def impact_of_the_law():
+    return skbreaks.impact(
+        skbreaks.BreakpointRegressor(0, seasonal="year"), DRIVERS["1975":], point="1983-01"
+    )
+
+
 def main():
     folder = Path(__file__).with_name(f"format-{FORMAT}")
     folder.mkdir(exist_ok=True)
+    if not (result := folder / "impact.result").exists():
+        result.write_bytes(pickle.dumps(impact_of_the_law()))
     for name, estimator in estimators().items():
         if (folder / f"{name}.pickle").exists():
             continue

@@ -8,10 +8,11 @@ from pathlib import Path
 import joblib
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 import skbreaks
 from skbreaks._support import storage
-from tests.stored.write import DATA, carry_on, estimators, fit
+from tests.stored.write import DATA, carry_on, estimators, fit, impact_of_the_law
 
 STORED = Path(__file__).parents[1] / "stored"
 FILES = sorted(STORED.glob("format-*/*.pickle"))
@@ -164,3 +165,42 @@ def test_only_a_gaussian_fit_in_format_2_keeps_its_variances(family, monkeypatch
         assert model.variance_.tolist() == state["_variances"].tolist()
     else:
         assert not hasattr(model, "variance_")
+
+
+@pytest.mark.parametrize(
+    "file", sorted(STORED.glob("format-*/impact.result")), ids=lambda file: file.parent.name
+)
+def test_a_stored_impact_loads_whole(file):
+    result, fresh = pickle.loads(file.read_bytes()), impact_of_the_law()
+    again = PlainUnpickler(io.BytesIO(pickle.dumps(result))).load()
+    for loaded in result, again:
+        assert loaded.summary() == fresh.summary()
+        assert loaded.pointwise.index.equals(fresh.pointwise.index)
+        assert list(loaded.table) == list(fresh.table)
+        assert_allclose(loaded.pointwise, fresh.pointwise)
+        assert len(loaded.plot().axes_) == 3
+
+
+@pytest.mark.parametrize(
+    "file", sorted(STORED.glob("format-1/*.pickle")), ids=lambda file: file.stem
+)
+def test_a_first_format_that_a_later_release_stored_again_is_completed(file, monkeypatch):
+    """Up to format 4, what it lacked stayed missing under the later version."""
+    fresh = pickle.loads(file.read_bytes())
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr(storage, "FORMAT", 4)
+        stored = pickle.dumps(pickle.loads(file.read_bytes()))
+    model = pickle.loads(stored)
+    assert vars(model).keys() == vars(fresh).keys()
+    assert carry_on(model, *DATA[file.stem]) == carry_on(fresh, *DATA[file.stem])
+
+
+@pytest.mark.parametrize("name", ["monitor", "structural_change_test"])
+def test_a_fit_from_before_the_checks_says_that_it_had_none(name):
+    assert "checked no assumptions" in " ".join(load(name).summary().split())
+
+
+def test_a_display_from_before_its_panel_of_data_is_drawn():
+    display = skbreaks.plotting.ProcessDisplay(pd.DataFrame({"CUSUM": [0.2, 0.9]}), 1.36)
+    del display.data
+    assert pickle.loads(pickle.dumps(display)).plot().ax_.get_ylabel() == "CUSUM"

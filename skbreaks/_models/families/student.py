@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import betaln
 
+from skbreaks._linear.stacks import ratio
 from skbreaks._linear.whitening import Whitening
 from skbreaks._models.families.base import FamilyFit, LocationFamily, orthonormal_terms
 from skbreaks._models.newton import LossTerms, newton_step
@@ -55,27 +56,31 @@ class Student(LocationFamily):
         y: np.ndarray,
         multipliers: np.ndarray,
         breaks: Sequence[int],
-        least_scale: float,
+        least_scale: float | np.ndarray,
+        is_counted: bool | np.ndarray = True,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Give the predictor and each regime's scale, for orthonormal (k, n) rows and groups."""
+        """Give the predictor and each regime's scale, for orthonormal (k, n) rows and groups.
+
+        Only the rows that are counted tell them.
+        """
         starts = np.array([0, *breaks])
         lengths = np.diff(starts, append=len(y))
         predictor = np.zeros(len(y))
-        weights = np.ones(len(y))
+        weights = np.ones(len(y)) * is_counted
         scales = np.ones(len(starts))
         u = np.full(len(y), np.inf)
         for _ in range(_MOST_STEPS):
             precisions = weights * (multipliers * np.repeat(scales.min() / scales, lengths)) ** 2
-            floor = 1e-14 * precisions.mean()
+            floor = 1e-14 * (precisions.mean() or 1.0)
             predictor += newton_step(z, groups, precisions * (y - predictor), precisions, floor)[0]
             errors = multipliers * (y - predictor)
             # The weights average 1 at the optimum, and dividing by their sum gets there sooner.
             squares, totals = np.add.reduceat([weights * errors**2, weights], starts, axis=1)
-            scales = np.maximum(np.sqrt(squares / totals), least_scale)
+            scales = np.maximum(np.sqrt(ratio(squares, totals)), least_scale)
             before, u = u, errors / np.repeat(scales, lengths)
             if (np.abs(u - before) < _SETTLED * (1 + np.abs(u))).all():
                 break
-            weights = self.weight(u)
+            weights = self.weight(u) * is_counted
         return predictor, scales
 
     def fit(self, model: Regression, multipliers: np.ndarray) -> FamilyFit:

@@ -33,6 +33,11 @@ def restricts_y(model: Any) -> bool:
     return family is not None and bool(family.requirements)
 
 
+def counts_successes(model: Any) -> bool:
+    """Say whether such a parameter names a binomial family."""
+    return isinstance(FAMILIES.get(str(model).lower()), Logit)
+
+
 def read_multipliers(family: str, y: Any, **given: Any) -> Vector | None:
     """Give the ``n_trials`` or ``exposure`` of each row as given, if there are any."""
     multipliers = None

@@ -5,6 +5,7 @@ response. The search for kinks by least squares then proposes the places and the
 likelihood itself decides.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -20,13 +21,15 @@ from skbreaks._search.segments.problem import Breaks
 _MOST_STEPS = 30  # of scoring, for the places within given gaps
 _SETTLED = 1e-9  # a fall in the deviance that no criterion could notice
 _HALVINGS = 3
+_STEPS_OF_A_CALL, _STEPS_OF_A_ROW = 5e4, 50  # the work of one of Newton's steps
 
 
 class FitAtKnots(NamedTuple):
-    """A fit's deviance, and its working model without the kinks."""
+    """A fit's deviance, its working model without the kinks, and how often it took the loss."""
 
     deviance: float
     working: SegmentedRegression
+    n_evaluations: int
 
 
 class GlmKinkObjective(Objective):
@@ -34,11 +37,13 @@ class GlmKinkObjective(Objective):
 
     most_work = LIMIT
     slack = 1.0  # the working model may understate a move's gain
+    understates_moves = True  # among zeros, it moves a kink by one row at a time
 
     def __init__(self, fit_at: Callable[[np.ndarray], FitAtKnots], min_size: int) -> None:
         self._fit_at = fit_at
         self._min_size = min_size
         self._places: dict[Breaks, tuple[np.ndarray, float]] = {}
+        self._n_evaluations: Counter[Breaks] = Counter()
         self._linear = lru_cache(4)(self._least_squares_at)
         self._x = self._linear(()).model.changing[:, -1]
 
@@ -49,12 +54,22 @@ class GlmKinkObjective(Objective):
     def steps(self, count: int) -> float:
         return 10 * self._linear(()).steps(count)
 
+    def overrun(self, breaks: Breaks) -> float:
+        """Estimates that run off, as they do among zeros, take ten times the usual steps."""
+        work = self._n_evaluations[breaks] * (_STEPS_OF_A_CALL + _STEPS_OF_A_ROW * len(self._x))
+        return max(work - self.steps(len(breaks)) / 3, 0.0)
+
+    def _fit_in(self, breaks: Breaks, knots: np.ndarray) -> FitAtKnots:
+        fit = self._fit_at(knots)
+        self._n_evaluations[breaks] += fit.n_evaluations
+        return fit
+
     def _placed(self, breaks: Breaks) -> tuple[np.ndarray, float]:
         """Give the best knots within the gaps, and their deviance."""
         if breaks not in self._places:
             gaps = np.array(breaks, dtype=int)
             knots = (self._x[gaps - 1] + self._x[gaps]) / 2
-            fit = self._fit_at(knots)
+            fit = self._fit_in(breaks, knots)
             for _ in range(_MOST_STEPS if breaks else 0):
                 before = fit.deviance
                 knots, fit = self._step(breaks, knots, fit)
@@ -68,7 +83,7 @@ class GlmKinkObjective(Objective):
     ) -> tuple[np.ndarray, FitAtKnots]:
         proposed = KinkObjective(fit.working, self._min_size).knots(breaks)
         for _ in range(_HALVINGS if (proposed != knots).any() else 0):
-            if (refit := self._fit_at(proposed)).deviance <= fit.deviance + _SETTLED:
+            if (refit := self._fit_in(breaks, proposed)).deviance <= fit.deviance + _SETTLED:
                 return proposed, refit
             proposed = (proposed + knots) / 2
         return knots, fit

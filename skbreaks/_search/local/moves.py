@@ -31,6 +31,7 @@ class Objective(ABC):
     # After so many steps, the search for a count ends with the best so far, and a warning.
     most_work = np.inf
     least_deviance = -np.inf  # below which a further break gains nothing
+    understates_moves = False  # whether they may be so short that longer strides are worth a try
 
     @abstractmethod
     def deviance(self, breaks: Breaks) -> float:
@@ -50,6 +51,10 @@ class Objective(ABC):
     @abstractmethod
     def steps(self, count: int) -> float:
         """Give the work of one fit and one scan with that many breaks."""
+
+    def overrun(self, breaks: Breaks) -> float:
+        """Give the work by which the fit at these breaks exceeded its third of ``steps``."""
+        return 0.0
 
     def suggestions(self, breaks: Breaks) -> Iterable[Sequence[int]]:
         """Give partitions with as many breaks to try before the moves, whether or not they fit."""
@@ -103,6 +108,7 @@ class LocalSearch:
         if breaks not in self._deviances:
             self.budget.spend(self.objective.steps(len(breaks)) / 3)
             self._deviances[breaks] = self.objective.deviance(breaks)
+            self.budget.spend(self.objective.overrun(breaks))
         return self._deviances[breaks]
 
     def solve(
@@ -228,9 +234,18 @@ class LocalSearch:
             )
             if better is None:
                 break
-            breaks = better
-            creeping = creeping + (now - self.deviance(better) < self._worth_a_round)
+            breaks = self._stride(breaks, better) if self.objective.understates_moves else better
+            creeping = creeping + (now - self.deviance(breaks) < self._worth_a_round)
         return breaks
+
+    def _stride(self, before: Breaks, after: Breaks) -> Breaks:
+        """Double a move for as long as that helps (Hooke and Jeeves 1961)."""
+        while True:
+            doubled = 2 * np.array(after) - before
+            further = next(self._admissible([doubled.tolist()]), after)
+            if not self.deviance(further) < self.deviance(after) - self._rounding:
+                return after
+            after = further
 
     def _trials(self, breaks: Breaks) -> Iterator[Breaks]:
         yield from self._admissible(self.objective.suggestions(breaks))

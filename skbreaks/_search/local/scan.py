@@ -12,7 +12,7 @@ import numpy as np
 
 from skbreaks._linear.designs import flipped
 from skbreaks._linear.least_squares import orthonormal_basis
-from skbreaks._linear.stacks import chunk_length, outer, transposed
+from skbreaks._linear.stacks import chunk_length, cross_products, outer, transposed
 from skbreaks._linear.whitening import ScannedWhitening
 
 # Running sums resolve no direction that has a smaller share of C'C.
@@ -55,7 +55,7 @@ def scan_moments(
     def moments(indices: np.ndarray, sums: np.ndarray) -> ScanMoments:
         own, overlap, score = np.split(sums, ahead.shape[-2] + np.array([0, size]), axis=-3)
         own = overlap[..., :q, :, :] if is_shared else (own + transposed(own)) / 2
-        gram = own - np.einsum("...kin,...kjn->...ijn", overlap, overlap)
+        gram = own - cross_products(overlap)
         return ScanMoments(indices, score, gram, overlap, _UNIDENTIFIED * own.trace(0, -3, -2))
 
     split = int(positions.searchsorted(n // 2)) if spans_rows and n > _SUMMED_FROM_THE_END else 0

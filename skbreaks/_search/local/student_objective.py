@@ -30,10 +30,12 @@ class StudentObjective(LikelihoodObjective):
         multipliers = likelihood.multipliers[rows] / np.sqrt(variance)
         y = likelihood.y[rows]
         deviances, gains = self._running_of(family.terms(predictor, y, multipliers), rows)
-        lengths = np.arange(1, len(y) + 1)
-        deviances += lengths * likelihood.deviance_of_scale(np.array(variance))
-        scale_scores = np.cumsum(family.scale_score(multipliers * (y - predictor)))
-        gains += scale_scores**2 / (lengths * family.scale_information)
+        is_counted = likelihood.weights[rows]
+        n_counted = np.cumsum(is_counted)
+        deviances += n_counted * likelihood.deviance_of_scale(np.array(variance))
+        deviances += likelihood.deviance_of_shares(n_counted, np.arange(1, len(y) + 1))
+        scale_scores = np.cumsum(is_counted * family.scale_score(multipliers * (y - predictor)))
+        gains += scale_scores**2 / (np.maximum(n_counted, 1) * family.scale_information)
         return np.array([deviances, gains])
 
     def _profile(self, running: np.ndarray, trusted: float) -> np.ndarray:

@@ -5,8 +5,12 @@ differences of running sums, and so C C' comes from products of the sums at its 
 """
 
 import numpy as np
+from sklearn.utils import gen_batches
+
+from skbreaks._linear.stacks import chunk_length
 
 _UNIDENTIFIED = 1e-11  # the share of the whole sample's sum of squares that running sums resolve
+_FEWEST_SEGMENTS = 16  # in one pass, or NumPy's overhead would dominate
 
 
 class SummedRss:
@@ -39,22 +43,35 @@ class SummedRss:
         return sums
 
     def __call__(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        table = np.full((len(starts), len(ends)), np.inf)
+        # A segment has q x q products, so only so many are held at once.
+        n_segments = max(chunk_length(len(self._grams) ** 2), _FEWEST_SEGMENTS)
+        for rows in gen_batches(len(starts), max(n_segments // len(ends), 1)):
+            for columns in gen_batches(len(ends), n_segments):
+                is_long = ends[columns] - starts[rows, None] >= self._min_size
+                if is_long.any():
+                    explained = self._explained(starts[rows], ends[columns])
+                    table[rows, columns] = np.where(is_long, -explained, np.inf)
+        return table
+
+    def _explained(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         first, last = self._points.searchsorted(starts), self._points.searchsorted(ends)
         gram = self._grams[..., None, last] - self._grams[..., first, None]
         across = self._products[:, None][..., first].swapaxes(2, 3) @ self._products[..., last]
         squares = self._squares[..., None, last] + self._squares[..., first, None]
         squares -= across
         squares -= across.swapaxes(0, 1)
-        return np.where(ends - starts[:, None] >= self._min_size, -_trace(gram, squares), np.inf)
+        return _trace(gram, squares)
 
 
 def _trace(gram: np.ndarray, squares: np.ndarray) -> np.ndarray:
     """Give tr(G^-1 B) for (q, q, ...) stacks, by taking out one column of Z after another."""
-    inverse = 1 / np.where(gram[0, 0] > _UNIDENTIFIED, gram[0, 0], np.inf)
-    of_first = squares[0, 0] * inverse
-    if len(gram) == 1:
-        return of_first
-    shares = gram[0, 1:] * inverse
-    left = squares[1:] - shares[:, None] * squares[:1]
-    left = left[:, 1:] - left[:, :1] * shares
-    return of_first + _trace(gram[1:, 1:] - shares[:, None] * gram[:1, 1:], left)
+    total = np.zeros(gram.shape[2:])
+    while len(gram):
+        inverse = 1 / np.where(gram[0, 0] > _UNIDENTIFIED, gram[0, 0], np.inf)
+        total += squares[0, 0] * inverse
+        shares = gram[0, 1:] * inverse
+        left = squares[1:] - shares[:, None] * squares[:1]
+        squares = left[:, 1:] - left[:, :1] * shares
+        gram = gram[1:, 1:] - shares[:, None] * gram[:1, 1:]
+    return total

@@ -33,24 +33,24 @@ _TIMES_IN_A_PIECE, _MOST_PIECES = 5, 20  # of the even knots that give a first d
 class GlmKinkModel(BrokenLineModel, GlmModel):
     """The cost is the deviance, before that is divided by a dispersion."""
 
-    def fit_at(self, knots: np.ndarray, jumps: Breaks = ()) -> LikelihoodEstimates:
-        """Fit the line with these knots; the predictor includes the pinned slopes."""
+    def _loss_at(self, knots: np.ndarray, jumps: Breaks = ()) -> OffsetLikelihood:
         loss = self.loss
         offset = self.line(knots).offset(self.x)
         model = replace(self.with_line(self, knots, jumps), y=self.y)
-        fit = OffsetLikelihood(
-            model, loss.family, loss.multipliers, loss.weights, offset=offset
-        ).fit(())
-        return fit._replace(predictor=fit.predictor + offset)
+        return OffsetLikelihood(model, loss.family, loss.multipliers, loss.weights, offset=offset)
+
+    def fit_at(self, knots: np.ndarray, jumps: Breaks = ()) -> LikelihoodEstimates:
+        """Fit the line with these knots; the predictor includes the pinned slopes."""
+        return self._loss_at(knots, jumps).fit_with_offset()
 
     def cost_at(self, knots: np.ndarray, jumps: Breaks = ()) -> float:
         return float(self.fit_at(knots, jumps).deviances.sum()) * self.dispersion
 
     def _linearised_at(self, knots: np.ndarray) -> FitAtKnots:
-        fit = self.fit_at(knots)
-        return FitAtKnots(
-            float(fit.deviances.sum()), self.straight(self.loss.working_model(fit, ()))
-        )
+        loss = self._loss_at(knots)
+        fit = loss.fit_with_offset()
+        working = self.straight(self.loss.working_model(fit, ()))
+        return FitAtKnots(float(fit.deviances.sum()), working, next(loss.evaluations))
 
     @cached_property
     def free_objective(self) -> GlmKinkObjective:

@@ -1,6 +1,7 @@
 """EventRegressor."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +19,8 @@ from skbreaks._events.preparation import find_frame, regressor_names, regressors
 from skbreaks._events.result import conclude
 from skbreaks._events.search import search_events
 from skbreaks._sample.containers import labels_of
-from skbreaks._sample.future import row_times
+from skbreaks._sample.future import next_times, row_times
+from skbreaks._sample.new_labels import average_effects, new_label_variances
 from skbreaks._sample.new_rows import Rows, training_frame
 from skbreaks._sample.table import Table
 from skbreaks._sample.time_regressor import with_trend
@@ -300,27 +302,36 @@ class EventRegressor(BreakRegressor):
         )
         found = np.full((3, len(times)), np.nan)
         self._frame.refuse_unseen_places(self._sample, parts.estimates.model, times[known])
+        new_labels = np.zeros((2, len(times)))
+        if rows.has_new_label.any():
+            new_labels[0] = rows.has_new_label @ average_effects(self._sample, self.effects_)
+            new_labels[1] = new_label_variances(self._sample, self.effects_, rows.has_new_label)
         rows_known = np.flatnonzero(known)
         for start in range(0, len(rows_known), _ROWS_IN_A_BLOCK):
             block = rows_known[start : start + _ROWS_IN_A_BLOCK]
             points = self._frame.points(times[block], regressors[block])
-            found[:, block] = predictions(parts, points, weights[block], level)
+            found[:, block] = predictions(
+                parts, points, weights[block], level, new_labels[:, block]
+            )
         return found
 
     def _rows_and_times(self, X: Any) -> tuple[Table | None, Rows, pd.Index]:
         check_is_fitted(self)
         table = self._read_table(X)
-        times = row_times(self._sample, table, self._drops_missing(), self._times_after)
+        following = partial(self._times_after, may_guess=True)
+        times = row_times(self._sample, table, self._drops_missing(), following)
         return table, self._locate(X, regime=0), times
 
-    def _times_after(self, count: int) -> pd.Index:
-        return self._frame.next_times(self._sample, self._result.estimates.model, count)
+    def _times_after(self, count: int, *, may_guess: bool = False) -> pd.Index:
+        is_known = partial(self._frame.is_expected, self._sample, self._result.estimates.model)
+        return next_times(self._sample, count, is_known, may_guess=may_guess)
 
     def predict(self, X: Any) -> np.ndarray:
         """Give the fit without outliers inside the sample's span, and the forecast beyond it.
 
         If X carried the time axis in ``fit``, each row is placed by its time. Otherwise the
-        training rows are recognised, and any others are taken to follow the sample, in their order.
+        training rows are recognised, rows held out from among them are placed by their index, and
+        any others are taken to follow the sample, in their order.
 
         Parameters
         ----------

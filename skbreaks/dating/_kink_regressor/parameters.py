@@ -21,7 +21,7 @@ from skbreaks._support.summary import show_date
 from skbreaks._support.warn import warn
 from skbreaks.dating._base import check_count
 
-_OF_TESTS = ("alpha", "n_resamples", "random_state")
+_OF_TESTS = ("alpha", "n_resamples")
 _OF_SEARCH = ("criterion", "min_size", "max_kinks", "verbose")
 
 

@@ -14,13 +14,12 @@ from skbreaks._estimator.base import public
 from skbreaks._sample import input_problems
 from skbreaks._sample.new_rows import rows_of_target
 from skbreaks._sample.reading import read_target
-from skbreaks._sample.responses import read_responses, with_target
+from skbreaks._sample.responses import read_responses
 from skbreaks._sample.sample import Sample
 from skbreaks._segment_models.date_intervals import DateIntervals
-from skbreaks._segment_models.least_squares_model import LeastSquaresModel
 from skbreaks._segment_models.multivariate_model import CRITERION, SPARE_ROWS, MultivariateModel
 from skbreaks._segment_models.search_result import SearchResult
-from skbreaks._segment_models.selection import at_known_breaks, possible_count, search_breaks
+from skbreaks._segment_models.selection import possible_count, search_breaks
 from skbreaks._segment_models.specification import ModelSpec, resolve_spec
 from skbreaks._support import validate
 from skbreaks._support.summary import Summary
@@ -28,6 +27,7 @@ from skbreaks._support.warn import Caveat, warn
 from skbreaks.dating._base import BreakRegressor, FittedRegimes, check_count
 from skbreaks.dating._multi_output import report
 from skbreaks.dating._multi_output.assumptions import diagnose_shared_breaks
+from skbreaks.dating._multi_output.shared_breaks import SharedBreaks, by_response
 from skbreaks.dating._regressor import BreakpointRegressor
 from skbreaks.dating._tables import interval_table
 from skbreaks.plotting import ResponsesDisplay
@@ -41,10 +41,6 @@ _OF_THE_MODEL = (
     "features",
     "missing",
 )
-
-
-def _by_response(sample: Sample, values: np.ndarray, labels: pd.Index) -> list[Sample]:
-    return [with_target(sample, y, str(label)) for y, label in zip(values.T, labels, strict=True)]
 
 
 @public
@@ -156,7 +152,7 @@ class MultiOutputBreakpointRegressor(BreakRegressor):
             labels, values = pd.Index([sample.target_name]), sample.y[:, None]
         else:
             labels, values = responses.labels, sample.gather(responses.values)
-        for each in _by_response(sample, values, labels)[1:]:
+        for each in by_response(sample, values, labels)[1:]:
             input_problems.check_magnitudes(each)
             input_problems.warn_of_target_in_x(each)
         spec = resolve_spec(sample, self.min_size, None, int(self.ar_order))
@@ -169,9 +165,8 @@ class MultiOutputBreakpointRegressor(BreakRegressor):
         breaks = result.breaks
         self._keep_breaks(sample, sample.breakpoints(breaks), sample.dates_before(breaks))
         self._search = result
-        self._labels = labels
-        self._responses = np.array(values)
-        self._own_fits: list[BreakpointRegressor] = []
+        parameters = tuple((name, getattr(self, name)) for name in _OF_THE_MODEL)
+        self._shared = SharedBreaks(sample, result, labels, np.array(values), parameters)
         self._is_vector = responses is None
         return self
 
@@ -199,21 +194,7 @@ class MultiOutputBreakpointRegressor(BreakRegressor):
     def estimators_(self) -> list[BreakpointRegressor]:
         """Each response's regressor at the shared dates, with its own tables and forecasts."""
         check_is_fitted(self)
-        if not self._own_fits:  # they cost as much as the search, so they wait until needed
-            samples = _by_response(self._sample, self._responses, self._labels)
-            self._own_fits[:] = map(self._own_fit, samples)
-        return self._own_fits
-
-    def _own_fit(self, sample: Sample) -> BreakpointRegressor:
-        """Give one response's regressor, as if the dates had been given to it."""
-        spec, breaks = self._search.spec, self._search.breaks
-        times = sample.dates.take(sample.breakpoints(breaks) - 1)
-        dates = {"break_dates": sample.shown(times).tolist()} if breaks else {"n_breaks": 0}
-        regressor = BreakpointRegressor(
-            **dates, **{name: getattr(self, name) for name in _OF_THE_MODEL}
-        )
-        result = at_known_breaks(LeastSquaresModel.of(sample, spec), spec, breaks, times)
-        return regressor._keep_fit(regressor._fit_of(sample, result))
+        return list(self._shared.regressors)
 
     def _regimes(self) -> FittedRegimes:
         return FittedRegimes(self._sample, [])
@@ -262,12 +243,12 @@ class MultiOutputBreakpointRegressor(BreakRegressor):
         observed = target[:, None] if responses is None else responses.values
         is_reordered = (
             responses is not None
-            and not responses.labels.equals(self._labels)
-            and set(responses.labels) == set(self._labels)
+            and not responses.labels.equals(self._shared.labels)
+            and set(responses.labels) == set(self._shared.labels)
         )
-        if observed.shape[1] != len(self._labels) or is_reordered:
+        if observed.shape[1] != len(self._shared.labels) or is_reordered:
             raise ValueError(
-                f"y must have the responses of fit, in their order: {list(self._labels)}."
+                f"y must have the responses of fit, in their order: {list(self._shared.labels)}."
             )
         predictions = self.predict(X).reshape(observed.shape)
         complete = ~np.isnan(observed + predictions).any(axis=1)
@@ -276,7 +257,8 @@ class MultiOutputBreakpointRegressor(BreakRegressor):
 
     def _intervals(self, level: float) -> DateIntervals:
         check_is_fitted(self)
-        model = MultivariateModel.of(self._sample, self._search.spec, responses=self._responses)
+        responses = self._shared.responses
+        model = MultivariateModel.of(self._sample, self._search.spec, responses=responses)
         return model.date_intervals(self._search.breaks, validate.fraction("level", level))
 
     def confint(self, level: float = 0.95) -> pd.DataFrame:
@@ -315,7 +297,7 @@ class MultiOutputBreakpointRegressor(BreakRegressor):
         check_is_fitted(self)
         tables = [each.change_table(level) for each in self.estimators_]
         table = pd.concat(tables)
-        labels = self._labels.to_flat_index().repeat(len(tables[0]))
+        labels = self._shared.labels.to_flat_index().repeat(len(tables[0]))
         levels = [labels, *map(table.index.get_level_values, range(2))]
         return table.set_axis(
             pd.MultiIndex.from_arrays(levels, names=["response", "break", "term"])
@@ -331,7 +313,7 @@ class MultiOutputBreakpointRegressor(BreakRegressor):
         """
         tables = self.confint(), self.change_table()
         fits = [each._fitted() for each in self.estimators_]
-        return report.summary(self._sample, self._labels, fits, self._search, *tables)
+        return report.summary(self._sample, self._shared.labels, fits, self._search, *tables)
 
     def plot(self, ax: Any = None, *, level: float | None = 0.95) -> ResponsesDisplay:
         """Plot each response with its fit, and say which changed. Of many, six are shown.
@@ -351,7 +333,9 @@ class MultiOutputBreakpointRegressor(BreakRegressor):
         check_is_fitted(self)
         intervals = None if level is None else self._intervals(level)
         fits = [each._fitted() for each in self.estimators_]
-        return report.display(self._labels, fits, self._search, intervals, level or 0.95).plot(ax)
+        return report.display(
+            self._shared.labels, fits, self._search, intervals, level or 0.95
+        ).plot(ax)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
