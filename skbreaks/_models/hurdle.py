@@ -6,11 +6,13 @@ regime its own share p of that value, and t errors for the other rows. A regime 
 k have the value, adds the binomial deviance -2 [k log p + (m - k) log(1 - p)] at p = k / m.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from skbreaks._models.families.exponential import Logit
+from skbreaks._models.segmented import spans
 from skbreaks._models.segmented_likelihood import StudentLikelihood
 
 _LEAST_SHARE = 0.25  # of the rows; with less, the t likelihood alone has few false breaks
@@ -41,3 +43,20 @@ class HurdleLikelihood(StudentLikelihood):
     def _least_scales(self, n_counted: np.ndarray) -> np.ndarray:
         """A long regime may have only a few other rows, which its coefficients fit exactly."""
         return np.maximum(self._pooled_scale / (1 + n_counted), super()._least_scales(n_counted))
+
+    def variance_terms(self, centre: np.ndarray, breaks: Sequence[int]) -> np.ndarray:
+        """Give (n,) terms whose mean in each regime is its variance about the ``centre``.
+
+        A row with the repeated value has its squared distance. Any other has that of the t
+        location, and the t variance with the row's influence on it.
+        """
+        fit = self.fit(breaks)
+        is_other = self.weights > 0
+        terms = np.square(self.multipliers * (np.where(is_other, fit.predictor, self.y) - centre))
+        for rows, squared_scale in zip(spans(breaks, len(terms)), fit.variances, strict=True):
+            if (others := rows.start + np.flatnonzero(is_other[rows])).size:
+                errors = self.multipliers[others] * (self.y - fit.predictor)[others]
+                influence = self.family.variance_influence(errors / np.sqrt(squared_scale))
+                variance = self.family.variance_factor * squared_scale
+                terms[others] += variance * (1 + influence - influence.mean())
+        return terms + self.least_variance

@@ -14,7 +14,7 @@ from skbreaks._linear.covariance import Covariance
 from skbreaks._models.families.student import Student
 from skbreaks._models.hurdle import HurdleLikelihood, repeated_value
 from skbreaks._models.inference import Inference
-from skbreaks._models.segmented import SegmentedRegression, by_row
+from skbreaks._models.segmented import SegmentedRegression, by_row, spans
 from skbreaks._models.segmented_likelihood import LikelihoodEstimates, StudentLikelihood
 from skbreaks._sample.new_rows import Rows
 from skbreaks._sample.sample import Sample
@@ -64,8 +64,14 @@ class StudentFit(VarianceFit):
 
     @cached_property
     def _regimes(self) -> LikelihoodEstimates:
-        """The estimates describe all the rows, also those that a hurdle set apart in the search."""
-        return self.model.loss.fit(self.breaks)
+        """The location is that of all rows. Under a hurdle, so is the variance about it."""
+        model = self.model
+        fit = model.loss.fit(self.breaks)
+        if not isinstance(model.searched_loss, HurdleLikelihood):
+            return fit
+        terms = model.searched_loss.variance_terms(fit.predictor, self.breaks)
+        variances = np.array([terms[rows].mean() for rows in spans(self.breaks, model.n)])
+        return fit._replace(variances=variances / model.family.variance_factor)
 
     @property
     def variances(self) -> np.ndarray:
@@ -78,9 +84,12 @@ class StudentFit(VarianceFit):
     def _variance_terms(self) -> np.ndarray:
         """Add each row's influence to its regime's variance, since squares have no variance."""
         family = self.model.family
+        if isinstance(hurdle := self.model.searched_loss, HurdleLikelihood):
+            terms = hurdle.variance_terms(self._regimes.predictor, self.breaks)
+            return terms * self.sample.weight_scale
         errors = self.model.root_weights * self.estimates.residuals
         scales = by_row(np.sqrt(self._regimes.variances), self.breaks, self.model.n)
-        influence = 2 * family.scale_score(errors / scales) / family.scale_information
+        influence = family.variance_influence(errors / scales)
         return by_row(self.variances, self.breaks, self.model.n) * (1 + influence)
 
     def linear_model(self, count: int) -> tuple[SegmentedRegression, Breaks]:

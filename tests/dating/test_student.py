@@ -131,3 +131,13 @@ def test_with_a_repeated_value_one_break_is_the_optimum_of_the_hurdle_model(rng)
     model = student(1, min_size=24).fit(None, y)
     assert model.breakpoints_.tolist() == [max(logliks, key=logliks.get)]
     assert model.loglik_ == pytest.approx(max(logliks.values()), abs=1e-4)
+
+
+@pytest.mark.parametrize("share", [0.6, 0.9])
+def test_with_a_repeated_value_the_variance_is_that_of_all_rows(rng, share):
+    y = stale_returns(rng, 20_000, share) * np.repeat([1, 3], 10_000)
+    model = student(break_dates=[10_000]).fit(None, y)
+    expected = (1 - share) * stats.t.var(4) * np.square([0.01, 0.03])
+    assert_allclose(model.variance_, expected, rtol=0.15)
+    change = model.change_table().loc[(0, "variance")]
+    assert change["lower"] < np.diff(expected)[0] < change["upper"]

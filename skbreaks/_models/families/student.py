@@ -41,6 +41,10 @@ class Student(LocationFamily):
         """Give minus the loss's derivative in the logarithm of the scale."""
         return self.weight(u) * u**2 - 1
 
+    def variance_influence(self, u: np.ndarray) -> np.ndarray:
+        """Give each row's influence on the estimate of the variance, as a share of that."""
+        return 2 * self.scale_score(u) / self.scale_information
+
     def terms(self, eta: np.ndarray, y: np.ndarray, multipliers: np.ndarray) -> LossTerms:
         u = multipliers * (y - eta)
         weight = self.weight(u)
