@@ -10,12 +10,17 @@ from skbreaks._sample.containers import as_container
 from skbreaks._support.validate import listing
 
 
+def _as_column(y: Any) -> Any:
+    data = as_container(y, "y")[0]
+    return data.squeeze(axis=1) if data.ndim == 2 and data.shape[1] == 1 else data
+
+
 def classes_of(y: Any) -> tuple[Any, ...]:
     """Give the classes of a y of text or categories, in their order; none for any other y.
 
     As in scikit-learn, they are sorted, unless they are ordered categories.
     """
-    data = None if y is None else as_container(y, "y")[0]
+    data = None if y is None else _as_column(y)
     if data is None or data.ndim != 1 or data.dtype.kind in "biufcmM":
         return ()
     if isinstance(data.dtype, pd.CategoricalDtype):
@@ -51,6 +56,6 @@ def as_successes(y: Any, classes: tuple[Any, ...]) -> Any:
         raise ValueError(
             f"y has the class {others[0]!r}, but the classes in fit were {listing(classes)}."
         )
-    labels = pd.Series(as_container(y, "y")[0])
+    labels = pd.Series(_as_column(y))
     successes = labels.isin(classes[1:]).astype(float).where(labels.notna())
     return successes.rename(f"{'y' if labels.name is None else labels.name} = {classes[1]}")

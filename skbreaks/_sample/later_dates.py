@@ -63,14 +63,15 @@ def _inferred_frequency(dates: pd.DatetimeIndex) -> offsets.BaseOffset | None:
     return frequency if _at_frequency(first, frequency, len(known)).equals(known) else None
 
 
-def _is_within_a_day(step: offsets.BaseOffset) -> bool:
+def _is_elapsed_time(step: offsets.BaseOffset) -> bool:
+    """Say whether it counts hours or less, as 24 hours do and a day of the calendar does not."""
     return isinstance(step, offsets.Tick) and not isinstance(step, offsets.Day)
 
 
 def _at_frequency(
     last: pd.Timestamp, frequency: offsets.BaseOffset, count: int
 ) -> pd.DatetimeIndex:
-    on_wall_clock = not _is_within_a_day(frequency)
+    on_wall_clock = not _is_elapsed_time(frequency)
     start = last.tz_localize(None) if on_wall_clock else last
     later = pd.date_range(start, periods=count + 1, freq=frequency, unit=last.unit)[1:]
     return _in_zone(later, last) if on_wall_clock else later
@@ -110,7 +111,8 @@ def _is_better_in_utc(universal: ScheduleFit, local: ScheduleFit) -> bool:
     if len(local.is_miss) > len(universal.is_miss):
         return False
     if universal.description_length == local.description_length:
-        return _is_within_a_day(universal.schedule.cycle)
+        cycle = universal.schedule.cycle
+        return _is_elapsed_time(cycle) and pd.Timedelta(cycle) < pd.Timedelta(days=1)
     return universal.description_length < local.description_length
 
 

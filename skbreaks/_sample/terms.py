@@ -154,9 +154,23 @@ def match_labels(term: Term, values: Any) -> tuple[np.ndarray, pd.Index]:
     """Give coordinates of new rows, and labels for them: those of the fit, then any new ones."""
     codes, labels = read_labels(values)
     known = {label: code for code, label in enumerate(term.labels.tolist())}
+    if new := [label for label in labels.tolist() if label not in known]:
+        _refuse_other_types(term, new)
     recoded = np.array([*(known.setdefault(label, len(known)) for label in labels), np.nan])
     rows = np.where(np.isnan(codes), len(labels), codes).astype(np.intp)
     return recoded[rows], pd.Index(list(known), dtype=object)
+
+
+def _refuse_other_types(term: Term, new: list[Any]) -> None:
+    """Raise for a known label in another type, such as "1" for 1, which would pass for new."""
+    by_text = {str(label).removesuffix(".0"): label for label in term.labels.tolist()}
+    for label in new:
+        known = by_text.get(str(label).removesuffix(".0"), label)
+        if type(known) is not type(label):
+            raise ValueError(
+                f"{term.name!r} has the label {label!r}, but in fit it was {known!r}. Convert the "
+                "labels to the type that they had there, with astype."
+            )
 
 
 def unseen_error(term: Term, coordinates: np.ndarray, labels: pd.Index) -> ValueError:

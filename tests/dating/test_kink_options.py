@@ -308,3 +308,11 @@ def test_a_long_run_of_zeros_takes_few_of_newtons_steps(rng, monkeypatch):
     model = KinkRegressor(model="poisson").fit(None, y)
     assert model.kinks_ == pytest.approx([300], abs=15)
     assert step.call_count < 30_000
+
+
+@pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
+def test_an_enormous_count_has_bounds():
+    y = np.exp(np.arange(20.0)).round()
+    forecast = KinkRegressor(0, model="poisson").fit(None, y).forecast(steps=40)
+    assert forecast["forecast"].iloc[-1] == pytest.approx(np.exp(59), rel=1e-3)
+    assert (np.diff(forecast[["lower", "forecast", "upper"]]) > 0).all()

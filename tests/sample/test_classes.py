@@ -30,6 +30,7 @@ BINOMIAL = GeneralizedBreakpointRegressor("binomial")
         TEXT,
         TEXT.tolist(),
         pd.Series(TEXT),
+        pd.DataFrame({"churn": TEXT}),
         pd.Series(TEXT, dtype="string"),
         pd.Series(pd.Categorical(TEXT, ["yes", "no"])),
         pd.Series(pd.Categorical(np.where(IS_YES, "high", "low"), ["low", "high"], ordered=True)),

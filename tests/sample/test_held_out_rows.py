@@ -175,3 +175,13 @@ def test_a_new_label_is_refused_where_its_effect_would_pass_for_a_change(cities)
     monitor = StructuralChangeMonitor(effects="city").fit(X[:200], y[:200])
     with pytest.raises(ValueError, match="'city' has the label 'e', not seen"):
         monitor.partial_fit(X[200:], y[200:])
+
+
+@pytest.mark.parametrize(
+    ("known", "given"), [([1, 2], "1"), (["1", "2"], 1.0), ([True, False], "True")]
+)
+def test_a_known_label_in_another_type_is_not_taken_for_a_new_one(known, given, rng):
+    X = pd.DataFrame({"store": rng.permutation(known * 20)})
+    model = BreakpointRegressor(0, effects="store").fit(X, rng.normal(size=40))
+    with pytest.raises(ValueError, match="but in fit it was"):
+        model.predict(pd.DataFrame({"store": [given]}))

@@ -226,3 +226,11 @@ def test_a_step_of_hours_is_exact_across_a_clock_change(hours, zone, start):
         in_utc = index.tz_localize("UTC").tz_convert(zone)
         on_the_clock = index.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
         assert find_step(in_utc).seconds == find_step(on_the_clock).seconds == 3600 * hours
+
+
+@pytest.mark.parametrize("freq", ["D", "2D", "W", "B", "h", "3h"])
+@pytest.mark.parametrize("change", ["2024-03-31", "2024-10-27"])
+def test_an_axis_with_a_gap_goes_on_through_its_first_clock_change(freq, change):
+    past = pd.date_range(end=change, periods=18, freq=freq, tz="Europe/Berlin")
+    later = pd.date_range(past[-1], periods=9, freq=freq)[1:]
+    assert_continues(past.delete(5).append(later), 8)

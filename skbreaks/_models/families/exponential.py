@@ -18,6 +18,9 @@ from skbreaks._models.families.base import BatchFitter, Family, FamilyFit, Requi
 from skbreaks._models.newton import LossTerms, newton, newton_together
 from skbreaks._models.regression import Regression
 
+# Beyond this mean a gamma distribution serves, since SciPy's search among whole numbers can hang.
+_LARGEST_COUNT = 1e10
+
 _COUNTS = Requirement(lambda y, _: y < 0, "negative counts. Correct them, or use another model")
 _POSITIVE = Requirement(lambda y, _: y <= 0, "values that are not positive. Use another model")
 _WITHIN_TRIALS = Requirement(
@@ -216,8 +219,11 @@ class Poisson(ClosedFormMeanFamily):
         """Above a dispersion of 1, take the negative binomial of the same mean and variance."""
         mean = rate * exposure
         excess = np.maximum(dispersion - 1, 1e-6)
-        overdispersed = stats.nbinom.ppf(tail, mean / excess, 1 / (1 + excess))
-        return np.where(dispersion > 1, overdispersed, stats.poisson.ppf(tail, mean))
+        counted = np.minimum(mean, _LARGEST_COUNT)
+        overdispersed = stats.nbinom.ppf(tail, counted / excess, 1 / (1 + excess))
+        discrete = np.where(dispersion > 1, overdispersed, stats.poisson.ppf(tail, counted))
+        continuous = stats.gamma.ppf(tail, mean / (1 + excess), scale=1 + excess)
+        return np.where(mean > _LARGEST_COUNT, np.rint(continuous), discrete)
 
     def draw(self, rate: Any, exposure: Any, dispersion: Any, rng: np.random.Generator) -> Any:
         excess = np.maximum(dispersion - 1, 1e-9)
