@@ -14,7 +14,7 @@ from skbreaks._sample.reading import read_regressors
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.steps import Step, covered_steps, find_step, moments
 from skbreaks._sample.table import Table
-from skbreaks._sample.term_coordinates import new_coordinates
+from skbreaks._sample.term_coordinates import coordinates_at, new_coordinates
 from skbreaks._sample.terms import Term, common_columns
 from skbreaks._sample.time_axis import elapsed
 from skbreaks._sample.time_regressor import is_threshold
@@ -136,14 +136,9 @@ def _at_mean_pace(axis: pd.DatetimeIndex | pd.PeriodIndex, count: int) -> pd.Ind
 
 def _seasons_at(sample: Sample, times: pd.Index) -> tuple[list[Term], np.ndarray]:
     """Give the seasonal terms, and the (times, terms) coordinates in them."""
-    cycles = [(term, term.cycle) for term in sample.terms if term.cycle is not None]
-    coordinates = np.empty((len(times), len(cycles)))
-    for slot, (_, cycle) in enumerate(cycles):
-        if sample.layout.time_source is None:  # a restarted monitor's rows do not begin at 0
-            coordinates[:, slot] = sample.all_coordinates[0, slot] + times.to_numpy(float)
-        else:
-            coordinates[:, slot] = cycle.positions(moments(times, cycle.step.local))
-    return [term for term, _ in cycles], coordinates
+    seasons = [term for term in sample.terms if term.cycle is not None]  # which come first
+    coordinates = coordinates_at(sample, None, None, times, drop_missing=False)[0]
+    return seasons, coordinates[:, : len(seasons)]
 
 
 def _has_effects(sample: Sample, times: pd.Index) -> np.ndarray:
@@ -169,7 +164,10 @@ def future_terms(sample: Sample, count: int) -> tuple[np.ndarray | None, np.ndar
 
 def steps_ahead(sample: Sample, times: pd.Index) -> np.ndarray:
     """Say how many rows after the last used one each time lies, at the sample's usual pace."""
-    distances, pace = _distances(sample, times)
+    return _in_rows(*_distances(sample, times))
+
+
+def _in_rows(distances: np.ndarray, pace: float) -> np.ndarray:
     return np.maximum(np.rint(distances / pace), 1).astype(np.intp)
 
 
@@ -184,11 +182,12 @@ def _distances(sample: Sample, times: pd.Index) -> tuple[np.ndarray, float]:
 
 def rows_ahead(sample: Sample, times: pd.Index) -> np.ndarray:
     """Say the same by counting the axis's own dates, so that a closed night is no row."""
-    steps = steps_ahead(sample, times)
+    distances, pace = _distances(sample, times)
+    steps = _in_rows(distances, pace)
     if not isinstance(axis_of(sample), pd.DatetimeIndex | pd.PeriodIndex):
         return steps
     dropped = sample.dates[sample.used_rows[-1] :].dropna().unique()[1:]
-    count = max(len(times), min(int(_distances(sample, times)[0].max()), _MOST_ROWS_COUNTED))
+    count = max(len(times), min(int(distances.max()), _MOST_ROWS_COUNTED))
     ranks = dropped.append(next_times(sample, count, may_guess=True)).get_indexer(times)
     return np.where(ranks < 0, steps, ranks + 1)
 

@@ -13,7 +13,12 @@ from skbreaks._sample.reading import is_single_precision, read_regressors
 from skbreaks._sample.recognition import UNKNOWN, recognise
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.table import Table, read_vector
-from skbreaks._sample.term_coordinates import absent_error, new_coordinates, refuse_unseen
+from skbreaks._sample.term_coordinates import (
+    absent_error,
+    coordinates_at,
+    new_coordinates,
+    refuse_unseen,
+)
 from skbreaks._sample.terms import absorbed_groups, common_columns
 from skbreaks._sample.time_axis import elapsed
 
@@ -145,13 +150,10 @@ def rows_at(
     design = read_regressors(layout, table, n, drop_missing)
     if layout.trend:
         design[:, -1] = times.to_numpy(float) if is_undated else elapsed(times, sample.dates)
-    dates = None if is_undated else times
-    coordinates, carried = new_coordinates(sample, table, y_index, dates, n, drop_missing)
+    coordinates, carried = coordinates_at(sample, table, y_index, times, drop_missing)
     for slot, term in enumerate(sample.terms):
-        if carried[slot] is None and term.cycle is None:
-            raise absent_error(term)
         if carried[slot] is None:
-            coordinates[:, slot] = sample.all_coordinates[0, slot] + times.to_numpy(float)
+            raise absent_error(term)
         if term.cycle is not None:
             refuse_unseen(term, coordinates[:, slot])
     rows = _rows(sample, design, np.zeros(n, dtype=np.intp), coordinates, regime, True)

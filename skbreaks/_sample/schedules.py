@@ -139,9 +139,8 @@ def _cycles(times: pd.DatetimeIndex) -> Iterator[offsets.BaseOffset]:
         return
 
     yield from (offsets.BusinessMonthBegin(), offsets.BusinessMonthEnd())
-    yield from (
-        offsets.DateOffset(months=1, day=late) for late in (29, 30)
-    )  # or February's last day
+    # The 29th or the 30th, which in February is the last day.
+    yield from (offsets.DateOffset(months=1, day=late) for late in (29, 30))
     weekday = int(_commonest(times.day_of_week))
     yield from (offsets.WeekOfMonth(week=nth, weekday=weekday) for nth in range(4))
     yield offsets.LastWeekOfMonth(weekday=weekday)

@@ -82,6 +82,24 @@ def new_coordinates(
     return coordinates, carried
 
 
+def coordinates_at(
+    sample: Sample,
+    table: Table | None,
+    y_index: pd.Index | None,
+    times: pd.Index,
+    drop_missing: bool,
+) -> tuple[np.ndarray, list[Term | None]]:
+    """Give ``new_coordinates`` of rows whose times are known; without an axis, their numbers."""
+    is_undated = sample.layout.time_source is None
+    dates = None if is_undated else times
+    coordinates, carried = new_coordinates(sample, table, y_index, dates, len(times), drop_missing)
+    for slot, term in enumerate(sample.terms):
+        if is_undated and term.cycle is not None:  # a restarted monitor's rows do not begin at 0
+            coordinates[:, slot] = sample.all_coordinates[0, slot] + times.to_numpy(float)
+            carried[slot] = term
+    return coordinates, carried
+
+
 def refuse_unseen(term: Term, coordinates: np.ndarray) -> None:
     """Raise if any of these rows has a place or label without an effect."""
     if term.seen is None:  # harmonics have a value everywhere

@@ -66,8 +66,10 @@ class Term:
             return self.cycle.waves(coordinates)
         if not self.n_columns:
             return np.empty((len(coordinates), 0))
-        contrasts = self._contrasts[self.slots(coordinates)]
-        contrasts[self.is_new_label(coordinates)] = 0.0
+        slots = self.slots(coordinates)
+        contrasts = self._contrasts[slots]
+        if (slots < 0).any():
+            contrasts[self.is_new_label(coordinates)] = 0.0
         return contrasts
 
     @cached_property

@@ -63,13 +63,20 @@ class StudentFit(VarianceFit):
     model: StudentModel
 
     @cached_property
+    def _under_hurdle(self) -> tuple[LikelihoodEstimates, np.ndarray] | None:
+        """The t fit to all rows, and the hurdle's terms of the variance about it, if any."""
+        hurdle = self.model.searched_loss
+        if not isinstance(hurdle, HurdleLikelihood):
+            return None
+        fit = self.model.loss.fit(self.breaks)
+        return fit, hurdle.variance_terms(fit.predictor, self.breaks)
+
+    @cached_property
     def _regimes(self) -> LikelihoodEstimates:
-        """The location is that of all rows. Under a hurdle, so is the variance about it."""
         model = self.model
-        fit = model.loss.fit(self.breaks)
-        if not isinstance(model.searched_loss, HurdleLikelihood):
-            return fit
-        terms = model.searched_loss.variance_terms(fit.predictor, self.breaks)
+        if self._under_hurdle is None:
+            return model.objective.fit(self.breaks)
+        fit, terms = self._under_hurdle
         variances = np.array([terms[rows].mean() for rows in spans(self.breaks, model.n)])
         return fit._replace(variances=variances / model.family.variance_factor)
 
@@ -83,10 +90,9 @@ class StudentFit(VarianceFit):
 
     def _variance_terms(self) -> np.ndarray:
         """Add each row's influence to its regime's variance, since squares have no variance."""
+        if self._under_hurdle is not None:
+            return self._under_hurdle[1] * self.sample.weight_scale
         family = self.model.family
-        if isinstance(hurdle := self.model.searched_loss, HurdleLikelihood):
-            terms = hurdle.variance_terms(self._regimes.predictor, self.breaks)
-            return terms * self.sample.weight_scale
         errors = self.model.root_weights * self.estimates.residuals
         scales = by_row(np.sqrt(self._regimes.variances), self.breaks, self.model.n)
         influence = family.variance_influence(errors / scales)

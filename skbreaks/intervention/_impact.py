@@ -281,7 +281,8 @@ def _counterfactual(
     table = None if X is None else model._read_table(take_rows(X, later))
     y_index = labels_of(take_rows(y, later))
     rows = rows_at(sample, table, times, len(model.breakpoints_), False, y_index)
-    refuse_new_labels(sample, table, y_index, len(times))
+    if rows.has_new_label.any():
+        refuse_new_labels(sample, table, y_index, len(times))
     weights = by_row["weights"][later] if "weights" in by_row else None
     relative = model._relative_weights(weights, len(later), None)
     sizes = next((values[later] for name, values in by_row.items() if name != "weights"), 1.0)

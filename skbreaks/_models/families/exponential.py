@@ -222,8 +222,10 @@ class Poisson(ClosedFormMeanFamily):
         counted = np.minimum(mean, _LARGEST_COUNT)
         overdispersed = stats.nbinom.ppf(tail, counted / excess, 1 / (1 + excess))
         discrete = np.where(dispersion > 1, overdispersed, stats.poisson.ppf(tail, counted))
+        if not np.any(is_enormous := mean > _LARGEST_COUNT):
+            return discrete
         continuous = stats.gamma.ppf(tail, mean / (1 + excess), scale=1 + excess)
-        return np.where(mean > _LARGEST_COUNT, np.rint(continuous), discrete)
+        return np.where(is_enormous, np.rint(continuous), discrete)
 
     def draw(self, rate: Any, exposure: Any, dispersion: Any, rng: np.random.Generator) -> Any:
         excess = np.maximum(dispersion - 1, 1e-9)

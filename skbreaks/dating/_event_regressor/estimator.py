@@ -304,8 +304,9 @@ class EventRegressor(BreakRegressor):
         self._frame.refuse_unseen_places(self._sample, parts.estimates.model, times[known])
         new_labels = np.zeros((2, len(times)))
         if rows.has_new_label.any():
-            new_labels[0] = rows.has_new_label @ average_effects(self._sample, self.effects_)
-            new_labels[1] = new_label_variances(self._sample, self.effects_, rows.has_new_label)
+            effects = self.effects_
+            new_labels[0] = rows.has_new_label @ average_effects(self._sample, effects)
+            new_labels[1] = new_label_variances(self._sample, effects, rows.has_new_label)
         rows_known = np.flatnonzero(known)
         for start in range(0, len(rows_known), _ROWS_IN_A_BLOCK):
             block = rows_known[start : start + _ROWS_IN_A_BLOCK]
