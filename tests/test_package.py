@@ -16,7 +16,7 @@ LAYERS = [
     ["_diagnostics"],
     ["_events"],
     ["_segment_models"],
-    ["_search", "_distributions"],
+    ["_background", "_search", "_distributions"],
     ["_models"],
     ["_linear"],
     ["_sample"],

@@ -1,24 +1,22 @@
 """Whether a trend, dependent errors or chance would explain least-squares breaks with fewer.
 
-This is a quick version of the automatic choice. Candidate models are compared by the cautious BIC,
+Candidate models are compared by the cautious BIC,
 from least-squares residuals, and mostly at breaks that the search has found already. The thresholds
-are judgements, and ``benchmarks/real_series.py`` measures the warnings that they give and miss.
+are judgements.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from skbreaks._diagnostics.dependence import LEAST_INFLATION, autocorrelation
 from skbreaks._diagnostics.findings import Finding, Remedy, Violation
-from skbreaks._diagnostics.remedies import STRICT_ALPHA
 from skbreaks._diagnostics.sample_size import is_short_for_bic
 from skbreaks._linear.ties import time_sums
-from skbreaks._sample.sample import Sample
 from skbreaks._sample.time_regressor import can_trend, is_threshold, trend_of
 from skbreaks._search.budget import TooLargeError
 from skbreaks._search.segments.problem import Breaks
@@ -30,7 +28,7 @@ from skbreaks._support.summary import show_count
 
 # A small step and a slope look alike, so a trend must win by this much in the criterion.
 TREND_HANDICAP = 3.0
-_MOST_AR_ORDER = 2  # as in the automatic choice
+_MOST_AR_ORDER = 2
 # A trend or autocorrelation that fakes breaks of this deviance each also shows in the residuals.
 _CLEAR_GAIN = 60.0
 _GAIN_OF_A_CLEAR_STEP = 45.0  # from a smooth curve, a third as much would be left as drift
@@ -49,14 +47,9 @@ class CandidateModel(NamedTuple):
     autocorrelation: tuple[float, int] = (0.0, 1)  # the largest, and its lag
 
 
-def better_candidate(
-    fit: SegmentedFit, *, trend: bool = True, dependence: bool = True, is_automatic: bool = False
-) -> Finding | None:
-    """Find a better model with fewer breaks, among those with a trend or with dependent errors.
-
-    If the fit ``is_automatic``, the remedy is to leave to it what the user has pinned.
-    """
-    best = _best_candidate(fit, trend, dependence)
+def better_candidate(fit: SegmentedFit) -> Finding | None:
+    """Find a better model with fewer breaks, among those with a trend or with dependent errors."""
+    best = _best_candidate(fit)
     if best is None:
         return None
     causes = {}
@@ -72,30 +65,13 @@ def better_candidate(
     count = show_count(best.n_breaks)
     evidence = f"{' and '.join(causes.values())} would explain the data better with {count}"
     detail = " (autocorrelation {:.2f} at lag {})".format(*best.autocorrelation)
-    remedy = _remedy(best, fit.sample, is_automatic)
+    remedy = Remedy({"trend": True} if best.trend else {})
     return Finding(
         next(iter(causes)), evidence, remedy=remedy, detail=detail if best.ar_order else ""
     )
 
 
-def _remedy(best: CandidateModel, sample: Sample, is_automatic: bool) -> Remedy:
-    options: dict[str, Any] = {}
-    if best.common_shock or (best.ar_order and sample.groups is not None):  # no AR model has those
-        options = {"criterion": "sequential", "cov_type": "HAC"}
-        if sample.is_cross_section and not best.ar_order:  # tied rows are resampled together
-            options = {"criterion": "sequential", "pvalue_method": "bootstrap"}
-        if best.ar_order and sample.groups is not None:
-            options["alpha"] = STRICT_ALPHA
-        if best.trend:
-            options["trend"] = True
-        return Remedy(options, "BreakpointRegressor", ", which allows for dependent errors")
-    remark = ", which weighs such explanations against each other"
-    if is_automatic:
-        options = {name: "auto" for name in ("trend", "ar_order") if getattr(best, name)}
-    return Remedy(options, None if options else "AutoBreakpointRegressor", remark)
-
-
-def _best_candidate(fit: SegmentedFit, trend: bool, dependence: bool) -> CandidateModel | None:
+def _best_candidate(fit: SegmentedFit) -> CandidateModel | None:
     """Give the best model, if it has fewer breaks for a reason that the search left out."""
     sample, result, breaks = fit.sample, fit.result, fit.breaks
     m = result.chosen
@@ -110,14 +86,14 @@ def _best_candidate(fit: SegmentedFit, trend: bool, dependence: bool) -> Candida
         return None  # breaks that were forced on the data need no other explanation
     is_clear = min(gain / (m - count) for count, gain in gains.items()) > _CLEAR_GAIN
     fewer = sorted({*fewer[: _MOST_COUNTS // 2], *fewer[-_MOST_COUNTS // 2 :]})
-    time = sample.of_used(trend_of(sample)) if trend and can_trend(sample) else None
+    time = sample.of_used(trend_of(sample)) if can_trend(sample) else None
     is_lenient = own_order or is_short_for_bic(model, breaks)
     is_plain = (
         model.regimes_are_separate and model.whitening.is_identity and model.tie_edges is None
     )
     if is_plain and not is_lenient and not _may_lose(fit, fewer, time):
         return None
-    dependence = dependence and not is_threshold(sample)
+    dependence = not is_threshold(sample)
     most_order = max(_MOST_AR_ORDER if dependence else 0, own_order)
 
     def refitted(

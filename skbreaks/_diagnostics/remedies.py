@@ -25,11 +25,9 @@ _OF_SEARCH = (*_OF_REGRESSION, "min_size", "max_breaks")
 _CARRIED = {
     "StructuralChangeTest": (*_OF_INPUT, "fit_intercept", "alpha"),
     "BaiPerronTest": (*_OF_REGRESSION, "alpha"),
-    "AutoBreakpointRegressor": _OF_SEARCH,
     "BreakpointRegressor": (*_OF_SEARCH, "break_dates"),
     "GeneralizedBreakpointRegressor": (*_OF_SEARCH, "n_breaks", "break_dates"),
 }
-_CHOOSE_A_TREND = ("AutoBreakpointRegressor", "EventRegressor")
 
 
 def carrying(remedy: Remedy, options: Mapping[str, Any]) -> Remedy:
@@ -40,7 +38,7 @@ def carrying(remedy: Remedy, options: Mapping[str, Any]) -> Remedy:
         name for name in _CARRIED.get(remedy.estimator, _OF_INPUT) if name not in remedy.options
     )
     kept = {name: options[name] for name in names if name in options}
-    if remedy.estimator in _CHOOSE_A_TREND:
+    if remedy.estimator == "EventRegressor":  # which chooses its own
         kept.pop("trend", None)
     return replace(remedy, options={**remedy.options, **kept})
 

@@ -27,6 +27,9 @@ from skbreaks._support.warn import warn
 Class = TypeVar("Class", bound=type)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# What ``adjust=False`` makes of each "auto".
+TEXTBOOK = {"trend": False, "seasonal": None, "min_size": 0.15, "cov_type": "const"}
+
 _DEFAULTS: dict[type, dict[str, Any]] = {}
 
 
@@ -81,7 +84,7 @@ class Estimator(BaseEstimator):
     """
 
     _SCREENED: ClassVar[tuple[str, ...]]  # the results that ``screen`` reports
-    _AUTOMATIC: ClassVar[tuple[str, ...]] = ()  # input parameters that the fit may choose: "auto"
+    _AUTOMATIC: ClassVar[tuple[str, ...]] = ()  # parameters that the fit may choose: "auto"
 
     fit_intercept: bool
     order_by: Any
@@ -100,7 +103,7 @@ class Estimator(BaseEstimator):
 
     def _chooses(self, name: str) -> bool:
         """Say whether a parameter is left to the fit."""
-        return self._input(name, unset=self) is self
+        return bool(getattr(self, "adjust", True)) and self._input(name, unset=self) is self
 
     def _check_parameters(self) -> None:
         """Refuse the values that no data could make valid, and warn of those without effect."""
@@ -194,7 +197,11 @@ class Estimator(BaseEstimator):
     def _is_set(self, name: str) -> bool:
         """Say whether the estimator has that parameter, at another value than its default."""
         known = defaults(type(self))
-        return name in known and not _is_default(getattr(self, name), known[name])
+        if name not in known or _is_default(value := getattr(self, name), known[name]):
+            return False
+        # Without adjustment, the default and the value that it stands for are one.
+        stands_for = name in self._AUTOMATIC and not getattr(self, "adjust", True)
+        return not (stands_for and _is_default(value, TEXTBOOK[name]))
 
     def _warn_unused(self, names: Iterable[str], reason: str) -> None:
         """Warn of each named parameter that the user set, since it has no effect.

@@ -41,14 +41,14 @@ _NEGLIGIBLE_SHARE = 1e-6
 
 
 class Covariance(NamedTuple):
-    """A choice of estimator."""
+    """A choice of estimator. ``"auto"`` is ``"const"``, unless a fit has errors of its own."""
 
     kind: str = "const"
     lags: int | None = None
 
     @property
     def robust(self) -> bool:
-        return self.kind != "const"
+        return self.kind not in ("const", "auto")
 
     @property
     def needs_leverage(self) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -24,6 +24,20 @@ class Inference(NamedTuple):
 
     regimes: list[Estimates]
     joint: bool  # whether they share their coordinates; otherwise they are independent
+
+
+class FittedErrors(Protocol):
+    """A model of the weighted rows' errors, in place of an estimate from the residuals."""
+
+    @property
+    def variance(self) -> float: ...
+
+    @property
+    def df(self) -> float: ...
+
+    def part(self, rows: slice) -> Self: ...
+
+    def covariance(self, values: np.ndarray) -> np.ndarray: ...
 
 
 def joint_covariance(
@@ -60,6 +74,7 @@ def infer_jointly(
     breaks: Sequence[int],
     covariance: Covariance,
     known: tuple[float, float] | None = None,
+    errors: FittedErrors | None = None,
 ) -> Inference:
     """Infer from one regression of all regimes, which under a constant variance share theirs.
 
@@ -81,6 +96,9 @@ def infer_jointly(
     if known is not None:
         variance, df = known
         middle = variance * np.eye(len(middle))
+    elif errors is not None:
+        variance, df = errors.variance, errors.df
+        middle = errors.covariance(basis.columns.T)
     elif df > 0:
         middle = joint_covariance(model, breaks, basis.columns, fit.residuals, covariance)
     if whitening.ar:
@@ -118,11 +136,13 @@ def infer(
     breaks: Sequence[int],
     covariance: Covariance,
     known: tuple[float, float] | None = None,
+    errors: FittedErrors | None = None,
 ) -> Inference:
     """Give the regimes' estimates; those that share nothing have their own error variance."""
     if not model.regimes_are_separate:
-        return infer_jointly(model, breaks, covariance, known)
-    parts = (model.part(rows) for rows in spans(breaks, model.n))
-    return Inference(
-        [infer_jointly(part, (), covariance, known).regimes[0] for part in parts], False
+        return infer_jointly(model, breaks, covariance, known, errors)
+    fits = (
+        infer_jointly(model.part(rows), (), covariance, known, errors and errors.part(rows))
+        for rows in spans(breaks, model.n)
     )
+    return Inference([fit.regimes[0] for fit in fits], False)

@@ -103,7 +103,7 @@ def _usual_pace(sample: Sample) -> tuple[Step, float]:
         return Step("row"), 1.0
     step = find_step(sample.dates)
     gaps = np.diff(covered_steps(step, sample.dates))
-    has_idle_places = any(_has_idle_places(term, step) for term in sample.terms)
+    has_idle_places = any(_has_idle_places(term, step) for term in sample.terms if not term.chosen)
     if not len(gaps) or np.median(gaps) < 1.5 or has_idle_places:
         return step, 1.0
     return step, float(gaps.mean())

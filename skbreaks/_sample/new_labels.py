@@ -18,7 +18,7 @@ def _effects_of_rows(sample: Sample, effects: pd.Series) -> Iterator[tuple[int, 
     names = effects.index.get_level_values("term")
     coordinates = sample.of_used(sample.all_coordinates)
     for slot, term in enumerate(sample.terms):
-        if term.cycle is None:
+        if term.is_effects:
             yield slot, effects.to_numpy()[names == term.name][term.slots(coordinates[:, slot])]
 
 

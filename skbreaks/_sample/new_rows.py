@@ -21,6 +21,7 @@ from skbreaks._sample.term_coordinates import (
 )
 from skbreaks._sample.terms import absorbed_groups, common_columns
 from skbreaks._sample.time_axis import elapsed
+from skbreaks._sample.time_regressor import trend_of
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Rows:
     common: np.ndarray
     groups: np.ndarray | None
     has_new_label: np.ndarray  # (rows, terms)
+    places: np.ndarray  # in the sample's order; infinite for the future, or where not sought
 
 
 def training_frame(sample: Sample) -> pd.DataFrame:
@@ -44,7 +46,7 @@ def training_frame(sample: Sample) -> pd.DataFrame:
     index = sample.shown(sample.dates.take(ranks))
     levels = []
     for term, codes in zip(sample.terms, sample.all_coordinates[ranks].T, strict=True):
-        if term.cycle is None and term.source not in index.names:
+        if term.is_effects and term.source not in index.names:
             labels = pd.Categorical.from_codes(
                 np.nan_to_num(codes, nan=-1).astype(int), term.labels
             )
@@ -78,6 +80,7 @@ def locate_rows(
     drop_missing: bool,
     regime: int | None = None,
     needs_trend: bool = True,
+    needs_places: bool = False,
 ) -> Rows:
     """Read new rows and place them; ``regime`` puts them all in one.
 
@@ -87,7 +90,8 @@ def locate_rows(
         ranks = sample.as_given(np.arange(len(sample.dates)))
         design = sample.regressors[ranks]
         found = np.searchsorted(breakpoints, ranks, "right")
-        return _rows(sample, design, found, sample.all_coordinates[ranks], regime, needs_trend)
+        rows = _rows(sample, design, found, sample.all_coordinates[ranks], regime, needs_trend)
+        return replace(rows, places=ranks)
 
     layout, n = sample.layout, table.n_rows
     with_trend = needs_trend and layout.trend
@@ -96,11 +100,16 @@ def locate_rows(
     found = np.zeros(n, dtype=np.intp)
     has_axis = layout.time_source in ("column", "index")
     times = None
-    if has_axis and (regime is None or with_trend or any(term.cycle for term in terms)):
+    places = np.full(n, np.inf)
+    follows_time = with_trend or needs_places or not all(term.is_effects for term in terms)
+    if has_axis and (regime is None or follows_time):
         times = read_time_axis(layout, table, None, drop_missing=drop_missing, like=sample.dates)
         for time in break_times:
             found += np.asarray(times > time)
         found[times.isna()] = -1
+        if needs_places:
+            dated = sample.dates.dropna()
+            places = dated.searchsorted(times.fillna(dated[-1]))
         if layout.trend:
             design[:, -1] = elapsed(times, sample.dates)
     coordinates, carried = new_coordinates(sample, table, None, times, n, drop_missing)
@@ -110,7 +119,7 @@ def locate_rows(
 
     if has_axis and absent:
         raise absent_error(terms[absent[0]])
-    if not has_axis and (with_trend or absent or (regime is None and len(breakpoints))):
+    if not has_axis and (follows_time or absent or (regime is None and len(breakpoints))):
         places = training_places(sample, table, design, coordinates, given)
         is_future = np.isnan(places)
         # A row between two regimes belongs to the later one, as a date after the break date does.
@@ -122,10 +131,13 @@ def locate_rows(
             design[:, -1] = _trend_at(sample, places)
         if absent:
             is_training = np.isin(places, np.arange(len(sample.dates)))
-            if (~is_training & ~incomplete).any():
-                raise absent_error(terms[absent[0]])
+            asked_for = [terms[slot] for slot in absent if not terms[slot].chosen]
+            if asked_for and (~is_training & ~incomplete).any():
+                raise absent_error(asked_for[0])
             own = sample.all_coordinates[places[is_training].astype(np.intp)]
             coordinates[np.ix_(is_training, np.array(absent))] = own[:, absent]
+            if terms[-1].trend is not None:  # which also has a value between two training rows
+                coordinates[:, -1] = _between(sample, places)
     for slot, term in enumerate(terms):
         if term.cycle is None:
             continue
@@ -133,7 +145,8 @@ def locate_rows(
         if drop_missing:  # a place that only dropped rows had is missing rather than unseen
             asked = asked[~np.isin(term.codes(asked), term.codes(sample.all_coordinates[:, slot]))]
         refuse_unseen(term, asked)
-    return _rows(sample, design, found, coordinates, regime, needs_trend)
+    rows = _rows(sample, design, found, coordinates, regime, needs_trend)
+    return replace(rows, places=np.where(np.isnan(places), np.inf, places))
 
 
 def rows_at(
@@ -175,7 +188,7 @@ def _rows(
         found = np.where(term.is_unknown(coordinates[:, slot]), -1, found)
         has_new_label[:, slot] = term.is_new_label(coordinates[:, slot])
     common, groups = common_columns(terms, coordinates), absorbed_groups(terms, coordinates)
-    return Rows(design, found, common, groups, has_new_label)
+    return Rows(design, found, common, groups, has_new_label, np.full(len(design), np.inf))
 
 
 def _trend_at(sample: Sample, places: np.ndarray) -> np.ndarray:
@@ -185,6 +198,22 @@ def _trend_at(sample: Sample, places: np.ndarray) -> np.ndarray:
     return np.where(
         np.isnan(places), np.nan, sample.regressors[np.nan_to_num(places).astype(np.intp), -1]
     )
+
+
+def _between(sample: Sample, places: np.ndarray) -> np.ndarray:
+    """Give the time at places in the sample, or between them; NaN for the future."""
+    times = trend_of(sample)
+    return np.where(np.isfinite(places), np.interp(places, np.arange(len(times)), times), np.nan)
+
+
+def trend_at_rows(sample: Sample, table: Table, drop_missing: bool) -> np.ndarray:
+    """Give new rows' times in the units of a trend; NaN where they cannot be placed."""
+    layout = sample.layout
+    if layout.time_source in ("column", "index"):
+        times = read_time_axis(layout, table, None, drop_missing=drop_missing, like=sample.dates)
+        return elapsed(times, sample.dates)
+    options = {"drop_missing": drop_missing, "needs_trend": False, "needs_places": True}
+    return _between(sample, locate_rows(sample, table, np.empty(0), (), regime=0, **options).places)
 
 
 def _trend_error() -> ValueError:

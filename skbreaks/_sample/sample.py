@@ -73,10 +73,11 @@ class Sample:
     tie_edges: np.ndarray | None  # the cuts between distinct times; None if no rows are tied
     other_columns: dict[int, np.ndarray]  # of X, kept to recognise its rows without a time axis
     single_precision: bool
-    terms: tuple[Term, ...] = ()  # the seasonal cycles, then the sets of effects
+    terms: tuple[Term, ...] = ()  # the seasonal cycles, the sets of effects, then any chosen trend
     coordinates: np.ndarray | None = None  # of every row in each term; None without terms
     precisions: np.ndarray | None = None  # every row's weight, as the user scaled it
     classes: tuple[Any, ...] = ()  # the labels that y had in place of 0 and 1
+    spikes: np.ndarray | None = None  # the places of complete rows that the fit has set aside
 
     @property
     def n(self) -> int:

@@ -88,17 +88,23 @@ def moments(times: pd.Index, local: bool = True) -> np.ndarray:
     return times.to_numpy(dtype=float)
 
 
+def _distinct(values: np.ndarray) -> np.ndarray:
+    """Give what ``np.unique`` does, which is slow on the long, sorted axes that are usual here."""
+    values = np.sort(values, kind="stable")
+    return values[np.append(True, values[1:] != values[:-1])[: len(values)]]
+
+
 def find_step(times: pd.Index) -> Step:
     """Give the longest step that tells the distinct times apart, whatever gaps they have."""
-    present = times.dropna().unique()
-    values = np.unique(moments(present))
+    present = times.dropna()
+    values = _distinct(moments(present))
     if values.dtype.kind != "M":
         size = _spacing(values - values[0])
         return Step("number", size or 1.0, float(values[0]), on_grid=size is not None)
     step = _calendar_step(values)
     if step.unit == "second" and getattr(times, "tz", None) is not None:
         # Readings every three hours of UTC are irregular on a clock that changes.
-        universal = np.unique(moments(present, local=False))
+        universal = _distinct(moments(present, local=False))
         steady = _calendar_step(universal)
         if steady.on_grid and steady.seconds != step.seconds:
             gain = _jitter(step, values) - _jitter(steady, universal)

@@ -13,6 +13,7 @@ from skbreaks._sample.seasons import TWICE, covered_cycles, find_cycles
 from skbreaks._sample.steps import CALENDAR, find_step, moments, steps_in
 from skbreaks._sample.table import Table, missing_error
 from skbreaks._sample.terms import Term, match_labels, read_labels, unseen_error
+from skbreaks._sample.time_axis import elapsed
 
 
 def _labels_of(source: int | str, table: Table | None, y_index: pd.Index | None) -> Any:
@@ -73,6 +74,9 @@ def new_coordinates(
         if term.cycle is not None and times is not None:
             coordinates[:, slot] = term.cycle.positions(moments(times, term.cycle.step.local))
             carried.append(term)
+        elif term.trend is not None and times is not None:
+            coordinates[:, slot] = elapsed(times, sample.dates)
+            carried.append(term)
         elif values is not None:
             coordinates[:, slot], labels = match_labels(term, values)
             _check_present(term.name, coordinates[:, slot], drop_missing)
@@ -94,7 +98,7 @@ def coordinates_at(
     dates = None if is_undated else times
     coordinates, carried = new_coordinates(sample, table, y_index, dates, len(times), drop_missing)
     for slot, term in enumerate(sample.terms):
-        if is_undated and term.cycle is not None:  # a restarted monitor's rows do not begin at 0
+        if is_undated and not term.is_effects:  # a restarted monitor's rows do not begin at 0
             coordinates[:, slot] = sample.all_coordinates[0, slot] + times.to_numpy(float)
             carried[slot] = term
     return coordinates, carried
@@ -102,7 +106,7 @@ def coordinates_at(
 
 def refuse_unseen(term: Term, coordinates: np.ndarray) -> None:
     """Raise if any of these rows has a place or label without an effect."""
-    if term.seen is None:  # harmonics have a value everywhere
+    if term.seen is None or term.chosen:  # which have a value everywhere
         return
     unseen = (term.slots(coordinates) < 0) & ~np.isnan(coordinates)
     if unseen.any():

@@ -1,4 +1,4 @@
-"""Terms common to all regimes: seasonal cycles, and an effect for each label."""
+"""Terms common to all regimes: seasonal cycles, an effect for each label, and a chosen trend."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,14 +12,36 @@ from skbreaks._sample.seasons import Cycle
 from skbreaks._support.storage import record
 from skbreaks._support.validate import listing
 
+TREND_SHAPES = ("linear", "quadratic", "cubic", "quartic", "quintic")
+
+
+@record("common trend")
+@dataclass(frozen=True)
+class Trend:
+    """A polynomial in the time since the middle of a sample, from its ``first`` to its ``last``."""
+
+    degree: int
+    first: float
+    last: float
+
+    def powers(self, times: np.ndarray) -> np.ndarray:
+        """Give the columns. A curve is held at its ends, and an unknown time is the last."""
+        times = np.where(np.isnan(times), self.last, times)
+        if self.degree > 1:
+            times = times.clip(self.first, self.last)
+        return np.vander(times - (self.first + self.last) / 2, self.degree + 1, True)[:, 1:]
+
 
 @record("term")
 @dataclass(frozen=True)
 class Term:
-    """A cycle or a set of effects.
+    """A cycle, a set of effects or a trend.
 
-    A row's *coordinate* is its position in the cycle's steps, or its label's code in ``labels``.
-    It is NaN where the time or label is missing.
+    A row's *coordinate* is its position in the cycle's steps, its label's code in ``labels``, or
+    its time in the units of a trend. It is NaN where the time or label is missing.
+
+    A term that the fit has ``chosen`` has a value for every row, since the user did not ask for it.
+    A row that it cannot place gets the average season, and the trend's last level.
     """
 
     name: str
@@ -28,6 +50,12 @@ class Term:
     source: int | str | None = None  # of effects: a column's position, or an index level's name
     seen: np.ndarray | None = None  # the codes of the used rows; None for harmonics
     absorbed: bool = False
+    trend: Trend | None = None
+    chosen: bool = False
+
+    @property
+    def is_effects(self) -> bool:
+        return self.source is not None
 
     @property
     def n_columns(self) -> int:
@@ -47,13 +75,15 @@ class Term:
 
     def is_unknown(self, coordinates: np.ndarray) -> np.ndarray:
         """Say whether the fit says nothing of a row."""
+        if self.chosen:
+            return np.zeros(len(coordinates), dtype=bool)
         if self.seen is None or self.cycle is None:
             return np.isnan(coordinates)
         return self.slots(coordinates) < 0
 
     def is_new_label(self, coordinates: np.ndarray) -> np.ndarray:
         """Say whether a row has a label, but one that no used row had."""
-        if self.cycle is not None:
+        if not self.is_effects:
             return np.zeros(len(coordinates), dtype=bool)
         return (self.slots(coordinates) < 0) & ~np.isnan(coordinates)
 
@@ -62,6 +92,14 @@ class Term:
 
         They are NaN for an unknown row, and 0 for a new label.
         """
+        if self.trend is not None:
+            return self.trend.powers(coordinates)
+        columns = self._waves_or_contrasts(coordinates)
+        if self.chosen:
+            columns[np.isnan(columns[:, :1]).any(axis=1)] = 0.0
+        return columns
+
+    def _waves_or_contrasts(self, coordinates: np.ndarray) -> np.ndarray:
         if self.seen is None and self.cycle is not None:
             return self.cycle.waves(coordinates)
         if not self.n_columns:
@@ -79,6 +117,8 @@ class Term:
         return np.vstack([np.eye(width), -np.ones(width), np.full(width, np.nan)])
 
     def __str__(self) -> str:
+        if self.trend is not None:
+            return f"{self.labels[-1]} trend"
         if self.cycle is None:
             return f"{self.name} ({np.size(self.seen)} labels)"  # type: ignore[arg-type]
         name = f"{self.cycle.calendar or f'{self.cycle.length:g}-step'} cycle"
@@ -91,11 +131,11 @@ def fitted_terms(terms: Sequence[Term], coordinates: np.ndarray) -> tuple[Term, 
     """Give the terms, with an effect for each place and label that these rows have."""
     fitted = [
         term
-        if term.cycle is not None and term.cycle.harmonics
+        if term.trend or (term.cycle and term.cycle.harmonics)
         else replace(term, seen=np.unique(term.codes(column)).astype(np.intp), absorbed=False)
         for term, column in zip(terms, coordinates.T, strict=True)
     ]
-    effects = [i for i, term in enumerate(fitted) if term.cycle is None]
+    effects = [i for i, term in enumerate(fitted) if term.is_effects]
     if effects:
         largest = max(effects, key=lambda i: fitted[i].n_columns)
         fitted[largest] = replace(fitted[largest], absorbed=True)

@@ -134,6 +134,18 @@ def has_no_clock(sample: Sample) -> bool:
     return sample.order is not None and is_threshold(sample) and not _is_panel(sample)
 
 
+def runs_in_time(sample: Sample) -> bool:
+    """Say whether the rows follow one another in time, so that their errors may be dependent.
+
+    A regressor that orders the rows counts as time if it orders a panel, or came sorted and evenly
+    spaced, as years do.
+    """
+    if not is_threshold(sample) or _is_panel(sample):
+        return True
+    gaps = np.diff(trend_of(sample))
+    return sample.order is None and bool(np.allclose(gaps, gaps[:1], rtol=0.1, atol=0))
+
+
 def _is_panel(sample: Sample) -> bool:
     """Say whether the ties are those of units, and not the few that rounding makes."""
     if sample.tie_edges is None or sample.is_cross_section:

@@ -16,6 +16,7 @@ from skbreaks._distributions.break_date import early_quantile
 from skbreaks._linear.covariance import Covariance, adjusted, sum_covariance
 from skbreaks._linear.least_squares import orthonormal_basis
 from skbreaks._linear.ties import allowed_cuts
+from skbreaks._models.inference import FittedErrors
 from skbreaks._models.segmented import SegmentedRegression, spans
 from skbreaks._search.local.gaussian_objective import GaussianObjective
 from skbreaks._segment_models.regime_coefficients import fit_segments
@@ -45,6 +46,7 @@ def _sides(
     covariance: Covariance,
     het_reg: bool = True,
     het_err: bool = True,
+    errors: FittedErrors | None = None,
 ) -> Iterator[tuple[_SideMoments, _SideMoments]]:
     """Yield the moments before and after each break."""
     n, q = model.changing.shape
@@ -60,6 +62,9 @@ def _sides(
     def side(change: np.ndarray, rows: slice) -> _SideMoments:
         signal = float(np.mean(np.square(changing[rows if het_reg else whole] @ change)))
         rows = rows if het_err else whole
+        if errors is not None:
+            moved = (changing[rows] @ change)[None]
+            return _SideMoments(signal, errors.part(rows).covariance(moved).item() / moved.size)
         if not covariance.robust:
             return _SideMoments(signal, signal * float(np.mean(np.square(residuals[rows]))))
         scores = (changing[rows] @ change * residuals[rows])[None]
@@ -79,11 +84,13 @@ def bai_intervals(
     *,
     het_reg: bool = True,
     het_err: bool = True,
+    errors: FittedErrors | None = None,
 ) -> DateIntervals:
     """Give intervals rounded outwards to the positions where a break may fall."""
     tail = (1 - level) / 2
     ends = np.empty((len(breaks), 2))
-    for j, (before, after) in enumerate(_sides(model, breaks, covariance, het_reg, het_err)):
+    sides = _sides(model, breaks, covariance, het_reg, het_err, errors)
+    for j, (before, after) in enumerate(sides):
         ends[j] = breaks[j] - _reach(after, before, tail), breaks[j] + _reach(before, after, tail)
     allowed = allowed_cuts(model.tie_edges, model.n)
     lower = np.searchsorted(allowed, ends[:, 0], side="right") - 1
@@ -130,11 +137,16 @@ def spanning(
 
 
 def likelihood_intervals(
-    model: SegmentedRegression, breaks: tuple[int, ...], level: float, covariance: Covariance
+    model: SegmentedRegression,
+    breaks: tuple[int, ...],
+    level: float,
+    covariance: Covariance,
+    errors: FittedErrors | None = None,
 ) -> DateIntervals:
     """Give the range of the positions that the likelihood ratio accepts, the other breaks held.
 
-    A robust covariance scales the threshold by how much noisier it finds the change (Hansen 2000).
+    A robust covariance, or fitted ``errors``, scale the threshold by how much noisier they find the
+    change (Hansen 2000).
     """
     allowed = allowed_cuts(model.tie_edges, model.n)
     residuals = fit_segments(model, breaks).residuals
@@ -143,8 +155,8 @@ def likelihood_intervals(
     thresholds = np.full(len(breaks), ratio_threshold(level))
     if not rss or not breaks:
         return spanning(allowed, breaks, [allowed[:0]] * len(breaks))
-    if covariance.robust:
-        for j, sides in enumerate(_sides(model, breaks, covariance, True, True)):
+    if covariance.robust or errors is not None:
+        for j, sides in enumerate(_sides(model, breaks, covariance, errors=errors)):
             thresholds[j] *= max((s.noise / s.signal if s.signal else rss / n) for s in sides) / (
                 rss / n
             )

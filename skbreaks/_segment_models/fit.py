@@ -6,9 +6,9 @@ the results into tables, summaries and plots, and estimates nothing itself.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -128,6 +128,25 @@ class SegmentedFit(ABC):
     def breaks(self) -> Breaks:
         return self.result.breaks
 
+    @property
+    def ar(self) -> tuple[float, ...]:
+        """The coefficients of the errors' autoregression, by which a forecast continues them."""
+        return self.model.whitening.ar
+
+    def with_ar(self, ar: tuple[float, ...]) -> Self:
+        """Give the fit under other coefficients of that autoregression."""
+        whitening = replace(self.model.whitening, ar=ar)
+        return replace(self, model=replace(self.model, whitening=whitening))
+
+    @property
+    def has_unequal_variances(self) -> bool:
+        """Whether a fitted model gives each row its variance."""
+        return False
+
+    def noise_weights(self, rows: Rows | None = None) -> np.ndarray | float:
+        """Give a fitted variance model's factors on the weights of new rows, or of its own."""
+        return 1.0
+
     @cached_property
     def refits(self) -> dict[int, Any]:
         """Where the checks keep their fits of ``linear_model`` by count, to share them."""
@@ -179,7 +198,7 @@ class SegmentedFit(ABC):
         kept = self.result.spec.common
         common = np.zeros(self.sample.common.shape[1])
         common[kept] = coef[0, coef.shape[1] - len(kept) :]
-        terms = CommonTerms(common, group_effects, self.model.whitening.ar)
+        terms = CommonTerms(common, group_effects, self.ar)
         return DesignFit(self._by_design_column(coef, 0.0), terms, residuals)
 
     def standard_errors(self) -> np.ndarray:

@@ -4,7 +4,6 @@ AR errors go on from the latest residuals. Those depend on the coefficients too,
 whose coefficients matter are the new rows' less the same continuation of the latest rows'.
 """
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,12 +44,13 @@ class _Continued(NamedTuple):
 
 
 def _continued(fit: SegmentedFit, later: LaterRows) -> _Continued:
-    ar = fit.model.whitening.ar
+    ar = fit.ar
     last = fit.inference.regimes[-1]
     latest = slice(fit.sample.n - len(ar), None)
     columns = np.hstack([fit.model.changing[latest], fit.model.fixed[latest]])
     both = np.column_stack([fit.estimates.residuals[latest], columns])
-    carried = carried_on(ar, both * fit.model.root_weights[latest, None], horizons(later.steps))
+    root_weights = fit.model.root_weights * np.sqrt(fit.noise_weights())
+    carried = carried_on(ar, both * root_weights[latest, None], horizons(later.steps))
     with np.errstate(divide="ignore", invalid="ignore"):  # weight 0 is an infinite variance
         carried /= np.sqrt(later.weights[:, None])
     new = fit.columns_of(later.rows)
@@ -64,7 +64,7 @@ def _continued(fit: SegmentedFit, later: LaterRows) -> _Continued:
 
 def forecast(fit: SegmentedFit, later: LaterRows, level: float) -> np.ndarray:
     """Give the (3, rows) forecasts with their bounds."""
-    ar = fit.model.whitening.ar
+    ar = fit.ar
     if not ar:
         bounds = fit.prediction_bounds(
             later.rows, later.predictor, later.weights, level, later.multipliers
@@ -81,11 +81,11 @@ def simulate(
     fit: SegmentedFit, later: LaterRows, rng: np.random.Generator, count: int
 ) -> np.ndarray:
     """Draw (count, rows) futures, each with its own error in the coefficients."""
-    if ar := fit.model.whitening.ar:
+    if ar := fit.ar:
         n_levels = (len(fit.breaks) + 1) * (1 + fit.sample.regresses_on_time)
+        n_levels *= bool(fit.model.ar_order)  # other estimates are already corrected for those
         drawn = plausible_autoregressions(ar, fit.sample.n, n_levels, rng, _AR_DRAWS)
-        whitenings = (replace(fit.model.whitening, ar=each) for each in drawn)
-        fits = (replace(fit, model=replace(fit.model, whitening=each)) for each in whitenings)
+        fits = map(fit.with_ar, drawn)
         size = -(-count // _AR_DRAWS)
         return np.vstack([_simulate_ar(each, later, rng, size) for each in fits])[:count]
     ((_, loadings, label_variances),) = fit.predictor_errors(later.rows)
@@ -108,7 +108,7 @@ def _simulate_ar(
 ) -> np.ndarray:
     mean, loadings, variance, df = _continued(fit, later)
     steps = horizons(later.steps)
-    noise = autoregress(fit.model.whitening.ar, rng.standard_normal((steps.max(), count)))
+    noise = autoregress(fit.ar, rng.standard_normal((steps.max(), count)))
     errors = noise[steps - 1].T * np.sqrt(variance / later.weights)
     errors += correlated_normals(loadings, rng, count)
     return mean + errors * np.sqrt(df / rng.chisquare(df, (count, 1)))

@@ -173,7 +173,7 @@ class LeastSquaresFit(SegmentedFit):
         is_beyond_bai = self.sample.layout.trend or self.model.ar_order or is_threshold(self.sample)
         return "likelihood" if is_beyond_bai else "bai"
 
-    def _date_intervals(self, level: float, method: str, **variances: bool) -> DateIntervals:
+    def _date_intervals(self, level: float, method: str, **variances: Any) -> DateIntervals:
         if method == "likelihood":
             return date_intervals.likelihood_intervals(
                 self.model, self.breaks, level, self.covariance

@@ -41,6 +41,19 @@ class KinkTest:
         return self.pvalue < self.alpha
 
 
+@record("adjustment")
+@dataclass(frozen=True)
+class Adjustment:
+    """What a fit was free to allow for, and the criterion whose penalty its breaks had to pay."""
+
+    criterion: str
+    autocorrelation: bool
+    variances: bool
+    outliers: bool
+    short_regimes: bool
+    max_breaks: int | None = None
+
+
 @record("search")
 @dataclass(frozen=True)
 class SearchResult:
@@ -62,6 +75,7 @@ class SearchResult:
     knots: dict[int, tuple[float, ...]] = field(default_factory=dict)  # of a broken line
     likelihood: Likelihood | None = None
     kink_tests: tuple[KinkTest, ...] = ()  # if tests chose the number of kinks
+    adjustment: Adjustment | None = None  # None for the textbook's fit
 
     @property
     def counts(self) -> list[int]:

@@ -1,7 +1,7 @@
 """The number of breaks: chosen by a criterion, forced, or given with their dates."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -60,10 +60,15 @@ def with_count(
     return replace(result, chosen=count, criterion=None, caveats=(), n_resamples=0, kink_tests=())
 
 
-def place_known_breaks(
-    model: SegmentModel, spec: ModelSpec, sample: Sample, break_dates: Any
-) -> SearchResult:
-    """Give the dates that the user gives in place of a search, beside the fit without a break."""
+class KnownBreaks(NamedTuple):
+    """The user's dates that a row follows: as cuts, and as the last moment of each old regime."""
+
+    cuts: Breaks
+    times: pd.Index
+
+
+def known_cuts(sample: Sample, break_dates: Any) -> KnownBreaks:
+    """Place the dates that the user gives in place of a search."""
     breakpoints, times = known_breaks(break_dates, sample)
     breaks = np.array([sample.cut_at(breakpoint) for breakpoint in breakpoints], dtype=int)
     if (breaks == sample.n).any():  # as in an early fold of a cross-validation
@@ -76,7 +81,7 @@ def place_known_breaks(
         raise ValueError(
             f"break_dates={break_dates!r} leaves a regime without complete rows. Take a date out."
         )
-    return at_known_breaks(model, spec, tuple(breaks.tolist()), times)
+    return KnownBreaks(tuple(breaks.tolist()), times)
 
 
 def at_known_breaks(

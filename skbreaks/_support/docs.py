@@ -58,6 +58,36 @@ min_size : float or int, default=0.15
     lifted to one row more than the number of coefficients that change.
 fixed : list of str or int, default=None
     Columns, ``"intercept"`` or ``"trend"``, whose coefficients are common to all regimes.""",
+    "adjust": """\
+adjust : bool, default=True
+    Whether the data decide each parameter that is ``"auto"``. False gives the textbook's method,
+    and strucchange's results: no trend or season, independent errors of one variance, and regimes
+    of at least 15% of the rows.""",
+    "adjusted_segments": """\
+min_size : "auto", float or int, default="auto"
+    Least length of a regime, as a fraction of the sample or a number of rows. A fraction is
+    lifted to one row more than the number of coefficients that change. ``"auto"`` is 0.15, but
+    accepts a shorter regime whose evidence is clear.
+fixed : list of str or int, default=None
+    Columns, ``"intercept"`` or ``"trend"``, whose coefficients are common to all regimes.""",
+    "adjusted_covariance": """\
+cov_type : {"auto", "const", "HC0", "HC1", "HC2", "HC3", "HAC"}, default="auto"
+    What the errors may be, for the number of breaks too: of constant variance and without
+    outliers, heteroskedastic (``"HC0"`` to ``"HC3"``), or also autocorrelated (``"HAC"``).
+    ``"auto"`` takes the standard errors from a model of the errors that the residuals show.""",
+    "adjusted_seasonal": """\
+seasonal : "auto", None, str, float, list or dict, default="auto"
+    A cycle common to all regimes, or a list of them: ``"year"``, ``"week"``, ``"day"``, or a
+    length in steps of the time axis (rows, where there is none). A cycle of at most 24 steps gets
+    an effect for each, and any other three harmonics; ``{"year": 5}`` gives their number.
+    ``"auto"`` takes those of the calendar's that the data have, and needs an axis of dates.""",
+    "adjustments": """\
+adjustments_ : tuple of str
+    What the fit has allowed for unasked: any of ``"trend"``, ``"season"``, ``"autocorrelation"``,
+    ``"unequal variances"``, ``"outliers"`` and, among rows that share a time, ``"common shocks"``.
+outliers_ : ndarray of bool of shape (n_samples,)
+    The spikes that were set aside. They have no part in ``coef_``, ``rss_`` or the standard
+    errors.""",
     "search": """\
 n_breaks : int, default=None
     Number of breaks. None lets ``criterion`` choose.

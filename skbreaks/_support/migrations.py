@@ -7,6 +7,8 @@ dict of its fields and its tag.
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 TAG = "_skbreaks_record"
 # Up to this format an ImpactResult was stored as its attributes, without a version.
 LAST_WITHOUT_VERSION = 4
@@ -95,6 +97,19 @@ def _to_format_5(state: dict[str, Any]) -> dict[str, Any]:
     return state
 
 
+def _to_format_6(state: dict[str, Any]) -> dict[str, Any]:
+    """Keep the textbook's method, with the defaults of any parameters that were added later."""
+    is_transformer = "encode" in state
+    is_regressor = {"n_breaks", "criterion", "cov_type"} <= state.keys() and not is_transformer
+    if is_transformer or is_regressor:
+        state = {"adjust": False, "trend": False, "seasonal": None, "cov_type": "const"} | state
+    if is_transformer and "breakpoints_" in state:
+        return state | {"adjustments_": (), "_trend": None}
+    if (is_regressor and "coef_" in state) or "best_estimator_" in state:
+        return state | {"adjustments_": (), "outliers_": np.zeros(len(state["labels_"]), bool)}
+    return state
+
+
 def to_current_display(state: dict[str, Any]) -> dict[str, Any]:
     """Give the attributes of a ``ProcessDisplay``, which is stored without a version."""
     return {"data": None} | state
@@ -105,4 +120,5 @@ MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
     2: _to_format_3,
     3: dict,  # format 4 only adds fields too
     4: _to_format_5,
+    5: _to_format_6,
 }

@@ -231,36 +231,11 @@ def _dependence_in_tests(fit: SegmentedFit) -> Finding | None:
     return dependence.autocorrelation(fit.innovations, fit.sample.tie_edges, n_of_line)
 
 
-def _dependence_within_units(fit: SegmentedFit) -> Finding | None:
-    """The candidate models see only each time's sum, which shows little of it."""
-    if fit.sample.tie_edges is None or fit.sample.groups is None:
-        return None
-    finding = dependence.breaks_from_dependence(fit)
-    options = {"criterion": "sequential", "cov_type": "HAC", "alpha": STRICT_ALPHA}
-    remedy = Remedy(options, "BreakpointRegressor", ", which allows for dependent errors")
-    return finding and replace(finding, remedy=remedy)
-
-
-def least_squares_checks(candidates: Check = better_candidate) -> list[Check]:
-    """List the checks of least-squares breaks, with that of the other candidate models."""
-
-    def term_or_candidate(fit: SegmentedFit) -> Finding | None:
-        term = None if is_one_clear_step(fit) else _TERM(fit)
-        if term is None or term.violation in (Violation.OMITTED_TREND, Violation.UNIT_ROOT):
-            return candidates(fit) or term  # the first also seeks breaks anew beside a trend
-        return term
-
-    return [
-        _rare_counts,
-        _SHORT_REGIME,
-        _steps_of_a_random_walk,
-        _outliers,
-        term_or_candidate,
-        _dependence_within_units,
-        segmented_fits.worse_than_a_constant,
-        _heteroskedasticity,
-        _unequal_variances,
-    ]
+def _term_or_candidate(fit: SegmentedFit) -> Finding | None:
+    term = None if is_one_clear_step(fit) else _TERM(fit)
+    if term is None or term.violation in (Violation.OMITTED_TREND, Violation.UNIT_ROOT):
+        return better_candidate(fit) or term  # the first also seeks breaks anew beside a trend
+    return term
 
 
 class Assumptions(NamedTuple):
@@ -286,7 +261,19 @@ _OF_REGIME_VARIANCES = [
     _heteroskedasticity,
 ]
 ASSUMPTIONS: dict[type[SegmentModel], Assumptions] = {
-    LeastSquaresModel: Assumptions(least_squares_checks(), _ar_or_hac),
+    LeastSquaresModel: Assumptions(  # of the combination of responses that shared breaks move most
+        [
+            _rare_counts,
+            _SHORT_REGIME,
+            _steps_of_a_random_walk,
+            _outliers,
+            _term_or_candidate,
+            segmented_fits.worse_than_a_constant,
+            _heteroskedasticity,
+            _unequal_variances,
+        ],
+        _ar_or_hac,
+    ),
     KinkModel: Assumptions(
         [
             _rare_counts,
@@ -358,11 +345,11 @@ def dependence_remedy(fit: SegmentedFit) -> Remedy:
     return _assumptions_of(fit).for_dependence(fit)
 
 
-def diagnose(fit: SegmentedFit, checks: list[Check] | None = None) -> Diagnosis | None:
-    """Run the model's checks, or else these, until one finds a reason to distrust the breaks."""
+def diagnose(fit: SegmentedFit) -> Diagnosis | None:
+    """Run the model's checks until one finds a reason to distrust the breaks."""
     if fit.result.known is not None:
         return diagnose_known_dates(fit)
-    for check in checks or _assumptions_of(fit).checks:
+    for check in _assumptions_of(fit).checks:
         if finding := check(fit):
             caption = f"{fit.model.noun.title()}s may be spurious: {{evidence}}"
             spurious = Consequence(f"The {caption.lower()}.", caption)

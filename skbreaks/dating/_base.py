@@ -9,7 +9,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted
 
 from skbreaks._diagnostics.messages import Diagnosis
-from skbreaks._estimator.base import Estimator, defaults
+from skbreaks._estimator.base import TEXTBOOK, Estimator
 from skbreaks._sample.classes import as_successes
 from skbreaks._sample.future import (
     is_later,
@@ -25,7 +25,12 @@ from skbreaks._sample.sample import Sample
 from skbreaks._sample.table import read_weights
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.search_result import SearchResult
-from skbreaks._segment_models.selection import place_known_breaks, possible_count, search_breaks
+from skbreaks._segment_models.selection import (
+    at_known_breaks,
+    known_cuts,
+    possible_count,
+    search_breaks,
+)
 from skbreaks._segment_models.specification import ModelSpec
 from skbreaks._support import validate
 
@@ -60,6 +65,7 @@ class FittedRegimes(NamedTuple):
     sample: Sample
     fixed: list[int]  # the design's columns whose coefficients do not change
     knots: tuple[float, ...] | None = None  # a broken line's
+    trend_coef: np.ndarray | None = None  # of the sample's common trend
 
 
 class BreakRegressor(RegressorMixin, DatingEstimator):
@@ -202,9 +208,8 @@ def check_count(noun: str, count: Any, most: Any) -> None:
 
 def min_size_of(regressor: Any) -> float:
     """Give a regressor's ``min_size``, which known break dates leave at its default."""
-    if regressor.break_dates is None:
-        return regressor.min_size
-    return defaults(type(regressor))["min_size"]
+    default: Any = TEXTBOOK["min_size"]
+    return regressor._input("min_size", default) if regressor.break_dates is None else default
 
 
 def find_breaks(
@@ -212,7 +217,7 @@ def find_breaks(
 ) -> SearchResult:
     """Place a regressor's known breaks, or else search as its parameters say."""
     if regressor.break_dates is not None:
-        return place_known_breaks(model, spec, sample, regressor.break_dates)
+        return at_known_breaks(model, spec, *known_cuts(sample, regressor.break_dates))
     cap = regressor.max_breaks
     n_breaks = possible_count(regressor.n_breaks, cap, sample, spec)
     return search_breaks(model, spec, n_breaks, criterion, cap, **regressor._workers())

@@ -24,6 +24,7 @@ from skbreaks._segment_models.least_squares_model import LeastSquaresModel
 from skbreaks._segment_models.selection import possible_count
 from skbreaks._segment_models.specification import resolve_spec
 from skbreaks.dating._bai_perron import BaiPerronTest
+from skbreaks.dating._base import min_size_of
 from skbreaks.dating._regressor import BreakpointRegressor
 from skbreaks.dating._sequential import reductions
 from skbreaks.dating._sequential.procedure import PvalueOptions
@@ -90,11 +91,12 @@ def batch_of_regressors(
     regressor: BreakpointRegressor, X: Any, y: Any, values: np.ndarray
 ) -> Iterator[BatchResults]:
     """Date the (m, n) series that can be dated together. ``y`` has their index and no gaps."""
-    if regressor.ar_order or regressor.break_dates is not None or regressor._tests_sequentially():
+    is_plain = not (regressor.adjust or regressor.ar_order) and regressor.break_dates is None
+    if not is_plain or regressor._tests_sequentially():
         return
 
     def prepare(one: Regression) -> Callable[[Group], BatchResults]:
-        spec = resolve_spec(one.sample, regressor.min_size, None)
+        spec = resolve_spec(one.sample, min_size_of(regressor), None)
         cap = regressor.max_breaks
         model = LeastSquaresModel.of(one.sample, spec)
         count = possible_count(regressor.n_breaks, cap, one.sample, spec)
@@ -156,10 +158,10 @@ def _dated(model: LeastSquaresModel, penalty: np.ndarray, group: Group) -> Batch
         "rss": found.rss[counts, np.arange(len(counts))].tolist(),
         "last_change": _last_changes(group, found, indices, counts).tolist(),
     }
-    diagnostic_pvalues = _diagnostic_pvalues(group, found, indices)
-    return BatchResults(
-        group.series, results, diagnostic_pvalues, _warning_risk(group, counts)
-    ).without(is_tied)
+    # The textbook's fit checks no assumption, so no series is a suspect.
+    no_checks = np.full((len(counts), N_ROUGH_CHECKS), np.nan)
+    no_risk = _warning_risk(group, np.zeros_like(counts))
+    return BatchResults(group.series, results, no_checks, no_risk).without(is_tied)
 
 
 def batch_of_bai_perron_tests(

@@ -1,15 +1,13 @@
 """The candidate models that the automatic choice compares, as a table and in words."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skbreaks._sample.sample import Sample
-from skbreaks._segment_models.criteria import gaussian_criteria
-from skbreaks._segment_models.least_squares_model import LeastSquaresModel
-from skbreaks._segment_models.search_result import SearchResult
+from skbreaks._segment_models.adjusted.choice import Choice
 from skbreaks._support.storage import record
 from skbreaks._support.summary import show_count
 
@@ -24,30 +22,66 @@ class Candidate:
 
     cbic: float
     n_parameters: int
-    trend: bool = field(compare=False)
+    trend: bool | str = field(compare=False)  # True for each regime's own, or "common"
     seasonal: Any = field(compare=False)
     ar_order: int = field(compare=False)
     breakpoints: tuple[int, ...] = field(compare=False)
 
     def __str__(self) -> str:
         breaks = show_count(len(self.breakpoints))
-        has = {"a trend": self.trend, "a season": self.seasonal is not None}
+        has = {
+            "a common trend" if self.trend == "common" else "a trend": self.trend,
+            "a season": self.seasonal is not None,
+        }
         terms = ", ".join(term for term, is_present in has.items() if is_present)
         errors = f"AR({self.ar_order}) errors" if self.ar_order else "independent errors"
         return f"{breaks}, with {terms} and {errors}" if terms else f"{breaks}, with {errors}"
 
 
-def candidates_of(sample: Sample, result: SearchResult, seasonal: Any) -> list[Candidate]:
-    """Give a candidate for each number of breaks that the search has. A trend costs log n more."""
-    counts = np.array(result.counts)
-    trend = sample.layout.trend
-    parameters = LeastSquaresModel.of(sample, result.spec).n_parameters(counts)
-    rss = result.costs(counts)
-    values = gaussian_criteria(sample.n, rss, parameters, counts)["cbic"] + trend * np.log(sample.n)
-    terms = trend, seasonal, result.spec.ar_order
-    partitions = (tuple(sample.breakpoints(result.breaks_by_count[m]).tolist()) for m in counts)
-    rows = zip(values.tolist(), parameters.tolist(), partitions, strict=True)
-    return [Candidate(value, size, *terms, breakpoints) for value, size, breakpoints in rows]
+def chosen_cycles(choice: Choice) -> str | list[str] | None:
+    """Give the cycles that were chosen, as a value of ``seasonal``."""
+    terms = (term for term in choice.sample.terms if term.chosen)
+    names = [str(term.cycle.calendar) for term in terms if term.cycle]
+    return names[0] if len(names) == 1 else names or None
+
+
+def ranked_candidates(choices: list[Choice], seasonal: Any, ar_order: int) -> list[Candidate]:
+    """Compare choices for the same rows, given the user's ``seasonal`` and ``ar_order``, if any."""
+    inflation = min(choice.comparison.inflation for choice in choices)
+    listed = (_candidates_of(choice, inflation, seasonal, ar_order) for choice in choices)
+    return sorted(candidate for some in listed for candidate in some)
+
+
+def _candidates_of(
+    choice: Choice, inflation: float, seasonal: Any, ar_order: int
+) -> Iterator[Candidate]:
+    """Yield the fit without a common trend and the best one with it, each beside its rivals.
+
+    Those have fewer breaks, or one where it has none. No rival ranks above the fit that the breaks'
+    evidence has chosen.
+    """
+    sample, n = choice.sample, choice.sample.n
+    comparison = choice.comparison._replace(inflation=inflation)
+    n_seasonal = sum(term.n_columns for term in sample.terms if term.cycle)
+    shared = n * (np.log(2 * np.pi / n) + 1) + n_seasonal * np.log(n)
+    shared += comparison.trend_price(n, sample.layout.trend)
+    plain, *with_trend = choice.candidates
+    if with_trend:
+        with_trend = [choice.winner if choice.winner.degree else comparison.best(with_trend, None)]
+    for each in (plain, *with_trend):
+        own = len(each.fit.breaks)
+        least = max(comparison.criterion(fit) for fit in (each.fit, choice.winner.fit))
+        for count, fit in each.path.items():
+            if count <= max(own, 1):
+                is_winner = each is choice.winner and count == own
+                yield Candidate(
+                    max(comparison.criterion(fit), least) + shared,
+                    n - fit.df + count if is_winner else n,
+                    "common" if each.degree else sample.layout.trend,
+                    chosen_cycles(choice) or seasonal,
+                    ar_order or len(comparison.judge.errors(fit).ar),
+                    tuple(sample.breakpoints(fit.breaks).tolist()),
+                )
 
 
 def as_table(ranked: list[Candidate]) -> pd.DataFrame:

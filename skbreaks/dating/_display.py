@@ -20,6 +20,7 @@ def segments_display(
     *,
     at_means: bool = False,
     by_regime: bool = True,
+    checks: bool = True,
 ) -> SegmentsDisplay:
     """Show y and its fit along the time axis.
 
@@ -47,7 +48,7 @@ def segments_display(
             means = "each regime's means" if breaks else "their means"
             name += f", other terms at {means}"
     elif sample.terms:
-        underlying = fit.mean(_times_coef(fit, sample.design))
+        underlying = fit.mean(_times_coef(fit, sample.design) + _common_trend(fit))
     if (likelihood := fit.result.likelihood) is not None and likelihood.multipliers is not None:
         name += f", per {_UNITS[str(FAMILIES[likelihood.name].multiplier_name)]}"
     return SegmentsDisplay(
@@ -57,8 +58,15 @@ def segments_display(
         intervals=None if intervals is None else np.column_stack(intervals[:2]),
         underlying=underlying,
         means_only=sample.groups is not None and sample.tie_edges is not None,
-        note=caption_of(fit),
+        note=caption_of(fit) if checks or fit.result.caveats else None,
     )
+
+
+def _common_trend(fit: SegmentedFit) -> np.ndarray | float:
+    """Give a chosen trend's part in the fit. Its columns are the last of the common ones."""
+    if (trend := fit.sample.terms[-1].trend) is None:
+        return 0.0
+    return fit.sample.common[:, -trend.degree :] @ fit.estimates.common.coef[-trend.degree :]
 
 
 def _times_coef(fit: SegmentedFit, design: np.ndarray) -> np.ndarray:

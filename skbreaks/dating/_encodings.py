@@ -1,9 +1,25 @@
 """Regimes as columns."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+
+from skbreaks._sample.terms import Trend
+from skbreaks._support.storage import record
+
+
+@record("chosen trend")
+@dataclass(frozen=True)
+class ChosenTrend:
+    """The trend beside which the breaks were dated, as one column."""
+
+    shape: Trend
+    coef: np.ndarray
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        return self.shape.powers(times) @ self.coef
 
 
 class OutputColumn(NamedTuple):

@@ -119,10 +119,16 @@ CHECKS: list[Callable[[SegmentedFit], Finding | None]] = [
 ]
 
 
+def diagnose_short_regime(fit: SegmentedFit) -> Diagnosis | None:
+    """Explain the NaN that a date too near another, or the edge, leaves in the table of changes."""
+    short = _short_regime(fit) if fit.breaks else None
+    return None if short is None else Diagnosis(_NOT_ESTIMABLE, [short])
+
+
 def diagnose_known_dates(fit: SegmentedFit) -> Diagnosis | None:
     """Run the checks until one finds a reason to distrust the table of changes."""
-    if fit.breaks and (short := _short_regime(fit)):
-        return Diagnosis(_NOT_ESTIMABLE, [short])
+    if short := diagnose_short_regime(fit):
+        return short
     if not (fit.breaks and fit.innovations.any()):
         return None
     finding = next(filter(None, (check(fit) for check in CHECKS)), None)

@@ -3,12 +3,18 @@
 from typing import Any, Self
 
 from skbreaks._estimator.base import public
-from skbreaks._linear.covariance import check_covariance, read_covariance
+from skbreaks._linear.covariance import COV_TYPES, check_covariance, read_covariance
+from skbreaks._sample.sample import Sample
+from skbreaks._segment_models.adjusted.choice import Chooser
+from skbreaks._segment_models.adjusted.fit import AdjustedFit
+from skbreaks._segment_models.adjusted.result import result_of
 from skbreaks._segment_models.least_squares_model import LeastSquaresModel
-from skbreaks._segment_models.specification import resolve_spec
+from skbreaks._segment_models.search_result import Adjustment, SearchResult
+from skbreaks._segment_models.selection import known_cuts, possible_count
+from skbreaks._segment_models.specification import ModelSpec, resolve_spec
 from skbreaks._support import validate
 from skbreaks.dating import _base
-from skbreaks.dating._segmented import SegmentedRegressor
+from skbreaks.dating._adjusted import AdjustedRegressor
 from skbreaks.dating._sequential.choice import choose_sequentially
 from skbreaks.dating._sequential.procedure import PvalueOptions
 
@@ -16,27 +22,31 @@ _CRITERIA = ("bic", "aic", "lwz", "sequential", "cbic")
 
 
 @public
-class BreakpointRegressor(SegmentedRegressor):
+class BreakpointRegressor(AdjustedRegressor):
     """Linear regression whose coefficients change at breaks that it dates (Bai and Perron).
 
-    The breaks are the exact global minimum of the residual sum of squares. With ``fixed``,
-    ``seasonal`` or ``effects`` that is guaranteed for one break, and with ``ar_order`` the search
-    is local. ``fit`` warns where the data clearly violate an assumption behind the result.
+    An exact search proposes the partitions of least residual sum of squares, and a break is kept if
+    its evidence pays BIC's penalty. The fit allows for whatever the data have that could fake or
+    hide a break: a trend, a season, autocorrelation, unequal variances and outliers.
 
     Parameters
     ----------
     {search}
-    {segments}
+    {adjust}
+    {adjusted_segments}
     ar_order : int, default=0
         The order of one stationary autoregression of the errors over consecutive rows, which is
         fitted with the breaks by exact likelihood. Use it with ``criterion="cbic"``.
     break_dates : list, default=None
         Known breaks, each the last date of an old regime, in place of the search.
-    {covariance}
+    {adjusted_covariance}
     {hac_lags}
     {input}
-    {trend}
-    {seasonal}
+    trend : "auto" or bool, default="auto"
+        ``"auto"`` adds a polynomial in time that is common to the regimes, if the data have one.
+        True gives each regime its own line, as a last regressor named ``"trend"``. Dates count in
+        days, and periods in periods.
+    {adjusted_seasonal}
     {effects}
 
     Attributes
@@ -44,12 +54,13 @@ class BreakpointRegressor(SegmentedRegressor):
     {breaks}
     {regimes}
     {rss}
+    {adjustments}
     {fitted_rows}
     {columns_seen}
 
     See Also
     --------
-    AutoBreakpointRegressor : Also chooses the trend, the season and the AR order.
+    AutoBreakpointRegressor : Also tries a trend for each regime, and shows what it compared.
     BreakFactorTransformer : The regimes as columns for another model.
     BaiPerronTest : Whether there are breaks, and how many.
 
@@ -75,19 +86,20 @@ class BreakpointRegressor(SegmentedRegressor):
     array([1097.75,  849.97])
     """
 
-    _SCREENED = (*SegmentedRegressor._SCREENED, "rss", "last_change")
+    _AUTOMATIC = ("trend", "seasonal", "min_size", "cov_type")
 
     def __init__(
         self,
         n_breaks: int | None = None,
         *,
+        adjust: bool = True,
         criterion: str = "bic",
-        min_size: float = 0.15,
+        min_size: float | str = "auto",
         max_breaks: int | None = None,
         fixed: Any = None,
         ar_order: int = 0,
         break_dates: Any = None,
-        cov_type: str = "const",
+        cov_type: str = "auto",
         hac_lags: int | None = None,
         alpha: float = 0.05,
         pvalue_method: str = "auto",
@@ -98,12 +110,13 @@ class BreakpointRegressor(SegmentedRegressor):
         fit_intercept: bool = True,
         order_by: str | int | None = "auto",
         features: Any = None,
-        trend: bool = False,
-        seasonal: Any = None,
+        trend: bool | str = "auto",
+        seasonal: Any = "auto",
         effects: Any = None,
         missing: str = "raise",
     ) -> None:
         self.n_breaks = n_breaks
+        self.adjust = adjust
         self.criterion = criterion
         self.min_size = min_size
         self.max_breaks = max_breaks
@@ -134,9 +147,10 @@ class BreakpointRegressor(SegmentedRegressor):
         super()._check_parameters()
         _base.check_count("breaks", self.n_breaks, self.max_breaks)
         validate.choice("criterion", self.criterion, _CRITERIA)
-        validate.check_trimming("min_size", self.min_size)
+        validate.flag("adjust", self.adjust)
+        validate.check_trimming('min_size, unless "auto",', self._input("min_size", 1))
         validate.fraction("alpha", self.alpha)
-        check_covariance(self.cov_type, self.hac_lags)
+        check_covariance(self.cov_type, self.hac_lags, ("auto", *COV_TYPES))
         pvalue_options = PvalueOptions.of(self)
         if validate.count("ar_order", self.ar_order) and self._tests_sequentially():
             raise ValueError(
@@ -175,17 +189,59 @@ class BreakpointRegressor(SegmentedRegressor):
         """
         self._check_parameters()
         sample = self._read(X, y, weights=weights)
-        spec = resolve_spec(sample, _base.min_size_of(self), self.fixed, int(self.ar_order))
-        model = LeastSquaresModel.of(sample, spec)
-        criterion = self.criterion.lower()
-        # The sequential tests take their partitions from BIC's path.
-        result = _base.find_breaks(
-            self, model, sample, spec, "bic" if criterion == "sequential" else criterion
+        spec = self._spec_for(sample)
+        if self.adjust:
+            chooser = self._chooser(sample, spec)
+            choice = chooser.choose()
+            sample, result = choice.sample, result_of(chooser, choice)
+        else:
+            model = LeastSquaresModel.of(sample, spec)
+            result = _base.find_breaks(self, model, sample, spec, self._penalising_criterion())
+        if self._tests_sequentially():
+            return self._conclude_by_tests(sample, result)
+        return self._conclude(sample, result)
+
+    def _spec_for(self, sample: Sample) -> ModelSpec:
+        return resolve_spec(sample, _base.min_size_of(self), self.fixed, int(self.ar_order))
+
+    def _penalising_criterion(self) -> str:
+        """Give the criterion of the search. The sequential tests take BIC's partitions."""
+        is_bic = (
+            self._tests_sequentially() or self.n_breaks is not None or self.break_dates is not None
         )
-        if not self._tests_sequentially():
-            return self._conclude(sample, result)
-        covariance = read_covariance(self.cov_type, self.hac_lags)
-        tested = choose_sequentially(
-            sample, model, result, covariance, self.alpha, PvalueOptions.of(self)
+        return "bic" if is_bic else self.criterion.lower()
+
+    def _chooser(self, sample: Sample, spec: ModelSpec) -> Chooser:
+        """Say what the parameters leave to the data."""
+        cov_type = "const" if self.ar_order else self.cov_type.lower()
+        is_searched = self.break_dates is None
+        adjustment = Adjustment(
+            self._penalising_criterion(),
+            autocorrelation=cov_type in ("auto", "hac") or bool(self.ar_order),
+            variances=cov_type != "const",
+            outliers=cov_type != "const",
+            short_regimes=self._chooses("min_size") and not self._tests_sequentially(),
+            max_breaks=int(self.max_breaks)
+            if is_searched and self.max_breaks is not None
+            else None,
         )
-        return self._conclude(sample, *tested)
+        n_breaks = known = None
+        if is_searched:
+            n_breaks = possible_count(self.n_breaks, self.max_breaks, sample, spec)
+        else:
+            known = known_cuts(sample, self.break_dates)
+        terms = self._chooses("trend"), self._chooses("seasonal")
+        return Chooser(sample, spec, adjustment, *terms, n_breaks, known, self._workers())
+
+    def _conclude_by_tests(self, sample: Sample, result: SearchResult) -> Self:
+        """Choose the count by tests. Unless the user has one, their covariance suits the errors."""
+        kind = self._input("cov_type", "const")
+        fit = self._fit_of(sample, result)
+        if isinstance(fit, AdjustedFit) and self._chooses("cov_type"):
+            kind = fit.suitable_cov_type
+        covariance = read_covariance(kind, None if self._chooses("cov_type") else self.hac_lags)
+        model = LeastSquaresModel.of(sample, result.spec)
+        options = PvalueOptions.of(self)
+        return self._conclude(
+            sample, choose_sequentially(sample, model, result, covariance, self.alpha, options)
+        )

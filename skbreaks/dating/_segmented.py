@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skbreaks._diagnostics.messages import Diagnosis, warn_of
 from skbreaks._estimator.base import defaults
-from skbreaks._linear.covariance import check_covariance, read_covariance
+from skbreaks._linear.covariance import COV_TYPES, check_covariance, read_covariance
 from skbreaks._models.segmented import by_row
 from skbreaks._sample.containers import labels_of
 from skbreaks._sample.future import rows_ahead
@@ -50,6 +50,8 @@ class SegmentedRegressor(BreakRegressor):
     ``_display`` suit least squares, and a subclass with another model replaces them.
     """
 
+    _CHECKS_ASSUMPTIONS: ClassVar[bool] = True
+
     _search: SearchResult
     _common: CommonTerms
 
@@ -75,43 +77,29 @@ class SegmentedRegressor(BreakRegressor):
         return FittedRegimes(self._sample, search.spec.fixed, search.knots.get(search.chosen))
 
     def _summary_parts(self, fit: Any) -> SummaryParts:
-        return summary_parts(fit, regime_facts(fit) | least_squares_facts(fit))
+        facts = regime_facts(fit) | least_squares_facts(fit)
+        return summary_parts(fit, facts, checks=self._CHECKS_ASSUMPTIONS)
 
     def _display(self, fit: Any, intervals: DateIntervals | None) -> SegmentsDisplay:
-        return segments_display(fit, intervals)
+        return segments_display(fit, intervals, checks=self._CHECKS_ASSUMPTIONS)
 
     def _workers(self) -> dict[str, Any]:
         return {"n_jobs": getattr(self, "n_jobs", None), "verbose": getattr(self, "verbose", 0)}
 
     def _fit_of(self, sample: Sample, result: SearchResult) -> SegmentedFit:
-        covariance = read_covariance(
-            getattr(self, "cov_type", "const"), getattr(self, "hac_lags", None)
-        )
+        covariance = read_covariance(self._input("cov_type", "const"), self._input("hac_lags"))
         return self._model(sample, result).fit(sample, result, covariance)
 
     def _fitted(self) -> SegmentedFit:
         check_is_fitted(self)
         return self._fit_of(self._sample, self._search)
 
-    def _conclude(
-        self,
-        sample: Sample,
-        result: SearchResult,
-        diagnosis: Diagnosis | None = None,
-        chosen: dict[str, Any] | None = None,
-    ) -> Self:
-        """Fit the regimes, warn if an assumption fails, and store the results.
-
-        Breaks that tests have chosen come with those tests' own ``diagnosis``. ``chosen`` are the
-        values of the parameters that were left to the fit.
-        """
+    def _conclude(self, sample: Sample, result: SearchResult) -> Self:
+        """Fit the regimes, warn if an assumption fails, and store the results."""
         warn_of_pivot(sample, result.spec.fixed)
         fit = self._fit_of(sample, result)
-        if result.criterion != "sequential":
-            diagnosis = self._diagnose(fit)
-        if diagnosis is not None:
-            options = self._options_set() | {name: on for name, on in (chosen or {}).items() if on}
-            diagnosis = replace(diagnosis, passed_as=self._passed_as, options=options)
+        if diagnosis := self._diagnose(fit):
+            diagnosis = replace(diagnosis, passed_as=self._passed_as, options=self._options_set())
             warn_of(diagnosis)
             result = replace(result, caveats=(Caveat(diagnosis.caption, diagnosis.message),))
         self._keep_fit(fit)
@@ -138,7 +126,8 @@ class SegmentedRegressor(BreakRegressor):
         return self
 
     def _with_forced_count(self, count: int) -> Self:
-        self._check_count(count)
+        if count not in self._search.breaks_by_count:
+            self._check_count(count)
         model = self._model(self._sample, self._search)
         result = with_count(count, model, self._search, **self._workers())
         unset = defaults(type(self))
@@ -248,12 +237,12 @@ class SegmentedRegressor(BreakRegressor):
         """
         return self._mean(self._predictor(self._rows_in(X, segment)))
 
-    def _rows_in(self, X: Any, segment: int | None) -> Rows:
+    def _rows_in(self, X: Any, segment: int | None, **options: bool) -> Rows:
         check_is_fitted(self)
         count = self.n_breaks_ + 1
         if segment is not None and not (validate.is_count(segment) and -count <= segment < count):
             raise ValueError(f"segment must be an int from 0 to {count - 1}; got {segment!r}.")
-        return self._locate(X, regime=None if segment is None else segment % count)
+        return self._locate(X, regime=None if segment is None else segment % count, **options)
 
     def predict_interval(
         self, X: Any, level: float = 0.95, *, weights: Any = None, segment: int | None = None
@@ -298,10 +287,11 @@ class SegmentedRegressor(BreakRegressor):
     ) -> pd.DataFrame:
         fit = self._fitted()
         level = validate.fraction("level", level)
-        rows = self._rows_in(X, segment)
+        rows = self._rows_in(X, segment, needs_places=fit.has_unequal_variances)
         table = self._read_table(X)
         index = training_frame(self._sample).index if table is None else table.index
         relative = self._relative_weights(weights, len(rows.regime), index)
+        relative = relative * fit.noise_weights(rows)
         bounds = fit.prediction_bounds(rows, self._predictor(rows), relative, level, multipliers)
         return pd.DataFrame({"lower": bounds[0], "upper": bounds[1]}, index=index)
 
@@ -341,7 +331,10 @@ class SegmentedRegressor(BreakRegressor):
         """
         return self._forecast(X, *self._later_rows(X, steps), level, weights)
 
-    def _later(self, rows: Rows, times: pd.Index, weights: Any, multipliers: Any) -> LaterRows:
+    def _later(
+        self, fit: SegmentedFit, rows: Rows, times: pd.Index, weights: Any, multipliers: Any
+    ) -> LaterRows:
+        weights = weights * fit.noise_weights(rows)
         steps = rows_ahead(self._sample, times) if self._common.ar else np.ones(len(times))
         return LaterRows(rows, self._predictor(rows), steps, weights, multipliers)
 
@@ -356,8 +349,9 @@ class SegmentedRegressor(BreakRegressor):
     ) -> pd.DataFrame:
         level = validate.fraction("level", level)
         relative = self._relative_weights(weights, len(times), labels_of(X))
-        later = self._later(rows, times, relative, multipliers)
-        return self._forecast_table(forecasts.forecast(self._fitted(), later, level), times)
+        fit = self._fitted()
+        later = self._later(fit, rows, times, relative, multipliers)
+        return self._forecast_table(forecasts.forecast(fit, later, level), times)
 
     def _futures(
         self,
@@ -369,11 +363,12 @@ class SegmentedRegressor(BreakRegressor):
         count: int,
     ) -> tuple[np.ndarray, np.ndarray]:
         fit = self._fitted()
-        later = self._later(rows, times, weights, multipliers)
+        later = self._later(fit, rows, times, weights, multipliers)
         return forecasts.forecast(fit, later, 0.95)[0], forecasts.simulate(fit, later, rng, count)
 
     def _diagnose_futures(self) -> Diagnosis | None:
-        diagnosis = diagnose_futures(self._fitted())
+        fit = self._fitted()
+        diagnosis = diagnose_futures(fit) if self._CHECKS_ASSUMPTIONS else None
         return diagnosis and replace(diagnosis, options=self._options_set())
 
     def coef_table(self, level: float = 0.95) -> pd.DataFrame:
@@ -502,15 +497,18 @@ class SegmentedRegressor(BreakRegressor):
         fit = self._fitted()
         level = validate.fraction("level", level)
         kind = fit.covariance.kind if cov_type is None else cov_type
-        check_covariance(kind, hac_lags)
+        kinds = (
+            ("auto", *COV_TYPES) if fit.result.adjustment or hasattr(self, "adjust") else COV_TYPES
+        )
+        check_covariance(kind, hac_lags, kinds)
         lags = fit.covariance.lags if hac_lags is None else hac_lags
-        fit = replace(fit, covariance=read_covariance(kind, lags))
+        fit = replace(fit, covariance=read_covariance(kind, lags, kinds))
         method = fit.interval_method(validate.choice("method", method, _INTERVAL_METHODS))
         het_reg, het_err = validate.flag("het_reg", het_reg), validate.flag("het_err", het_err)
         if method != "bai" and not (het_reg and het_err):
             warn('het_reg and het_err are ignored: they have no effect unless method="bai".')
         intervals = fit.date_intervals(level, method, het_reg=het_reg, het_err=het_err)
-        if diagnosis := diagnose_intervals(fit, method):
+        if self._CHECKS_ASSUMPTIONS and (diagnosis := diagnose_intervals(fit, method)):
             warn_of(diagnosis)
         return _tables.fit_interval_table(fit, intervals)
 
@@ -549,7 +547,7 @@ class SegmentedRegressor(BreakRegressor):
             return self._display(fit, None).plot(ax)
         display = self._display(fit, fit.date_intervals(validate.fraction("level", level), method))
         display.level = level
-        if diagnosis := diagnose_intervals(fit, method):
+        if self._CHECKS_ASSUMPTIONS and (diagnosis := diagnose_intervals(fit, method)):
             warn_of(diagnosis)
             display.note = display.note or diagnosis.caption
         return display.plot(ax)

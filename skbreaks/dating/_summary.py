@@ -90,7 +90,11 @@ def likelihood_facts(fit: LikelihoodFit) -> dict[str, str]:
 
 
 def summary_parts(
-    fit: SegmentedFit, facts: dict[str, str], is_pinned: np.ndarray | None = None
+    fit: SegmentedFit,
+    facts: dict[str, str],
+    is_pinned: np.ndarray | None = None,
+    *,
+    checks: bool = True,
 ) -> SummaryParts:
     """Gather the tables and notes. ``is_pinned`` marks the coefficients that were not estimated."""
     noun = fit.model.noun
@@ -99,7 +103,7 @@ def summary_parts(
     dates = intervals[["breakpoint", "break_date", "lower_date", "upper_date"]]
     coefficients = coefficient_table(fit, 0.95).reset_index()
     caveat = " (p-values at estimated dates are optimistic)" if is_estimated else ""
-    notes = assumption_notes(fit)
+    notes = assumption_notes(fit) if checks else [each.message for each in fit.result.caveats]
     if fit.breaks and is_estimated:
         notes += _notes_on_limits(fit)
     if intervals["clipped"].any():
@@ -149,12 +153,14 @@ def _notes_on_limits(fit: SegmentedFit) -> Iterator[str]:
     lift = f" Raise max_{noun}s." if result.max_breaks < spec.most_breaks else shrink
     if result.caveats:  # a freer search would only add to spurious breaks
         shrink = lift = ""
+    allows_short = result.adjustment is not None and result.adjustment.short_regimes
     is_shortest = np.diff([0, *fit.breaks, sample.n]) < spec.min_size + sample.n / sample.n_times
     on_edge = sample.dates_before(fit.breaks)[is_shortest[:-1] | is_shortest[1:]]
-    if len(on_edge):
+    if len(on_edge) and not allows_short:
         yield (
             f"A {noun} sits on the trimming edge ({', '.join(map(show_date, on_edge[:6]))}): its "
             f"regime is as short as min_size allows.{shrink}"
         )
-    if result.criterion and result.chosen == result.max_breaks:
-        yield f"The number of {noun}s is at its cap of {result.max_breaks}.{lift}"
+    cap = result.adjustment.max_breaks if result.adjustment and allows_short else result.max_breaks
+    if result.criterion and result.chosen == cap:
+        yield f"The number of {noun}s is at its cap of {cap}.{lift}"

@@ -11,18 +11,19 @@ from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from skbreaks._estimator.base import defaults, public
 from skbreaks._sample.columns import unique_name
-from skbreaks._sample.new_rows import locate_rows, training_frame
+from skbreaks._sample.new_rows import locate_rows, training_frame, trend_at_rows
 from skbreaks._sample.positions import known_breaks, known_dates
 from skbreaks._sample.reading import design_names
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.table import Table
+from skbreaks._sample.terms import Trend
 from skbreaks._sample.time_axis import elapsed
-from skbreaks._sample.time_regressor import with_trend
+from skbreaks._sample.time_regressor import trend_of, with_trend
 from skbreaks._segment_models.specification import fixed_columns
 from skbreaks._support import validate
-from skbreaks._support.warn import AssumptionWarning, warn
+from skbreaks._support.warn import warn
 from skbreaks.dating._base import SEARCH_PARAMETERS, BreakRegressor, DatingEstimator
-from skbreaks.dating._encodings import ENCODINGS, NO_BREAK, EncodedFit, OutputColumn
+from skbreaks.dating._encodings import ENCODINGS, NO_BREAK, ChosenTrend, EncodedFit, OutputColumn
 from skbreaks.dating._regressor import BreakpointRegressor
 
 _MODEL_PARAMETERS = (
@@ -46,6 +47,7 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
     Parameters
     ----------
     {search}
+    {adjust}
     encode : {"onehot", "ordinal", "step", "interaction", "ramp"}, default="onehot"
         ``"onehot"`` gives ``segment_0``, ``segment_1``, ...; ``"ordinal"`` gives ``segment``,
         from 0; ``"step"`` gives ``after_break_0``, ..., which are 1 after that break's date;
@@ -63,18 +65,21 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         needs no y. Where X has the time axis, they may be later than the last row.
     estimator : estimator, default=None
         Any of the package's regressors, a clone of which finds the breaks in place of the search.
-        It is given ``fixed`` and the input parameters that are set here.
-    {segments}
-    {covariance}
+        It is given ``fixed`` and the input parameters that are set here. If it chooses a trend,
+        the output ends in a column ``trend``, unless ``adjust`` is False.
+    {adjusted_segments}
+    {adjusted_covariance}
     {hac_lags}
     {input}
     {trend}
-    {seasonal}
+    {adjusted_seasonal}
     {effects}
 
     Attributes
     ----------
     {breaks}
+    adjustments_ : tuple of str
+        What the search has allowed for unasked, as in :class:`BreakpointRegressor`.
     estimator_ : estimator
         The fitted clone, if ``estimator`` is given.
     {columns_seen}
@@ -101,7 +106,11 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
     1899        0.0        1.0
     """
 
+    _AUTOMATIC = ("seasonal", "min_size", "cov_type")
+
     _knots: tuple[float, ...] | None  # a broken line's
+    _trend: ChosenTrend | None
+    adjustments_: tuple[str, ...]
 
     def __init__(
         self,
@@ -112,11 +121,12 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         passthrough: bool = False,
         break_dates: Any = None,
         estimator: Any = None,
+        adjust: bool = True,
         criterion: str = "bic",
-        min_size: float = 0.15,
+        min_size: float | str = "auto",
         max_breaks: int | None = None,
         fixed: Any = None,
-        cov_type: str = "const",
+        cov_type: str = "auto",
         hac_lags: int | None = None,
         alpha: float = 0.05,
         pvalue_method: str = "auto",
@@ -128,7 +138,7 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         order_by: str | int | None = "auto",
         features: Any = None,
         trend: bool = False,
-        seasonal: Any = None,
+        seasonal: Any = "auto",
         effects: Any = None,
         missing: str = "raise",
     ) -> None:
@@ -138,6 +148,7 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         self.passthrough = passthrough
         self.break_dates = break_dates
         self.estimator = estimator
+        self.adjust = adjust
         self.criterion = criterion
         self.min_size = min_size
         self.max_breaks = max_breaks
@@ -161,6 +172,7 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
     def _encoding(self) -> str:
         if self.drop is not None:
             validate.choice("drop, unless None,", self.drop, ["first"])
+        validate.flag("adjust", self.adjust)
         validate.flag("passthrough", self.passthrough)
         return validate.choice("encode", self.encode, ENCODINGS)
 
@@ -179,6 +191,8 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
                 f"break_dates; got {self.estimator!r} and break_dates={self.break_dates!r}."
             )
         regressor = clone(self.estimator)
+        if not self.adjust and hasattr(regressor, "adjust"):
+            regressor.set_params(adjust=False)
         for name in filter(self._is_set, _MODEL_PARAMETERS):
             value = getattr(self, name)
             is_taken = regressor._is_set(name)
@@ -205,11 +219,9 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
                 [*SEARCH_PARAMETERS, "cov_type", "hac_lags"],
                 "when estimator is given. Set it on that estimator",
             )
-        elif not (
-            self.break_dates is None
-            and self.n_breaks is None
-            and str(self.criterion).lower() == "sequential"
-        ):
+        elif self.break_dates is not None:
+            self._warn_unused(["cov_type"], "when break_dates is given")
+        elif not (self.adjust or self._reader()._tests_sequentially()):
             self._warn_unused(["cov_type"], 'unless criterion="sequential" chooses the breaks')
         if self.break_dates is not None:
             model = () if encoding == "interaction" else ("fixed", "trend", "fit_intercept")
@@ -269,22 +281,21 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         else:
             self._fixed = regimes.fixed
             self.estimator_ = regressor
-            self._warn_of_lost_trend(regressor)
+            self._trend = self._chosen_trend(regressor) if self.adjust else None
+        self.adjustments_ = getattr(regressor, "adjustments_", ())
         return self
 
-    def _warn_of_lost_trend(self, regressor: BreakRegressor) -> None:
-        """Warn if the estimator chose a trend, which the dummies would then have to imitate."""
-        layout = self._sample.layout
-        chose_trend = layout.trend and hasattr(regressor, "trend") and regressor._chooses("trend")
-        passes_time = layout.time_column in self._passed_columns(self._sample)
-        only_dummies = self._encoding() not in ("interaction", "ramp") and not passes_time
-        if chose_trend and only_dummies and self.n_breaks_:
-            warn(
-                "The breaks were dated beside a trend, which the output lacks, so the next step "
-                'may get their sizes and signs wrong. Use encode="interaction", which includes the '
-                "trend. If the next step has a trend already, set trend=True on the estimator.",
-                AssumptionWarning,
-            )
+    def _chosen_trend(self, regressor: BreakRegressor) -> ChosenTrend | None:
+        """Give a trend that the estimator chose, which dummies alone would have to imitate."""
+        if (coef := regressor._regimes().trend_coef) is not None:
+            trend = self._sample.terms[-1].trend
+            assert trend is not None
+            return ChosenTrend(trend, coef)
+        chose_lines = self._sample.layout.trend and regressor._input("trend") is None
+        if not (chose_lines and hasattr(regressor, "trend")) or self._encoding() == "interaction":
+            return None
+        first, last = self._sample.of_used(trend_of(self._sample))[[0, -1]]
+        return ChosenTrend(Trend(1, float(first), float(last)), np.ones(1))
 
     def _place_known_breaks(self, sample: Sample) -> Self:
         fixed = fixed_columns(sample, self.fixed)
@@ -297,6 +308,8 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
 
     def _keep(self, sample: Sample) -> None:
         super()._keep(sample)
+        self._trend = None
+        self.adjustments_ = ()
         if hasattr(self, "estimator_"):
             del self.estimator_
 
@@ -329,7 +342,7 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         if self.passthrough:  # which already has the fixed columns of X
             of_x = range(layout.intercept, layout.intercept + len(layout.features))
             terms = [term for term in terms if not (term.column in fixed and term.column in of_x)]
-        return terms or [NO_BREAK]
+        return terms or [NO_BREAK] * (self._trend is None)
 
     def transform(self, X: Any) -> Any:
         """Encode each row's regime.
@@ -359,6 +372,9 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         for slot, term in enumerate(terms):
             factor = 1.0 if term.column is None else design[:, term.column] - term.origin
             encoded[:, slot] = term.of_regime(regime) * factor + 0.0  # adding 0 turns -0 into 0
+        if self._trend is not None:
+            trend = self._trend.at(trend_at_rows(self._sample, table, drop))
+            encoded = np.column_stack([encoded, trend])
         encoded[regime < 0] = np.nan
         return self._with_passed_columns(table, encoded)
 
@@ -404,6 +420,8 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
         names = [columns[j] for j in self._passed_columns(self._sample)]
         for term in self._terms(columns):
             names.append(unique_name(term.name, names))
+        if self._trend is not None:
+            names.append(unique_name("trend", names))
         return np.array(names, dtype=object)
 
     def __sklearn_tags__(self) -> Tags:

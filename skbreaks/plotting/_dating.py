@@ -71,6 +71,10 @@ class SegmentsDisplay:
         the way to the next row, and the line's ``height``. ``intervals`` may then have fractions.
     note : str, default=None
         One line of caution.
+    sudden : ndarray of shape (n_breaks,), default=None
+        Whether each break is sudden. One that is not gets a dotted line.
+    outliers : pandas.Series, default=None
+        Rows that were set aside, indexed by date.
 
     Attributes
     ----------
@@ -88,6 +92,10 @@ class SegmentsDisplay:
     'sales'
     """
 
+    # A stored display may lack these.
+    sudden: np.ndarray | None = None
+    outliers: pd.Series | None = None
+
     def __init__(
         self,
         observed: pd.Series,
@@ -101,6 +109,8 @@ class SegmentsDisplay:
         spread: np.ndarray | None = None,
         kinks: pd.DataFrame | None = None,
         note: str | None = None,
+        sudden: np.ndarray | None = None,
+        outliers: pd.Series | None = None,
     ) -> None:
         self.observed = observed
         self.fitted = fitted
@@ -112,6 +122,8 @@ class SegmentsDisplay:
         self.spread = spread
         self.kinks = kinks
         self.note = note
+        self.sudden = sudden
+        self.outliers = outliers
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the plot.
@@ -139,14 +151,19 @@ class SegmentsDisplay:
             rows = self.kinks["rows"]
             labels = list(self.kinks.index)
         handles = self._draw_series(ax, x)
+        if self.outliers is not None:
+            spikes = positions(self.outliers.index, ax), self.outliers.to_numpy()
+            handles += ax.plot(*spikes, "x", color=GREY, ms=5, label="Outlier")
         break_x = _after_rows(x, rows)
         label_time_axis(ax, dates)
         top = 1.0
         if 0 < count <= _MOST_LABELLED_BREAKS:
             dated = [Label(*each, VERMILION) for each in zip(break_x, labels, strict=True)]
             top = add_label_strip(ax, dated, most_rows=count)
-        rule = {"color": VERMILION, "ls": "--", "lw": 1.2, "ymax": top, "label": noun.title()}
-        handles += [ax.axvline(location, **rule) for location in break_x][:1]
+        sudden = np.ones(count, dtype=bool) if self.sudden is None else np.asarray(self.sudden)
+        for which, style, name in (sudden, "--", noun.title()), (~sudden, ":", "Gradual change"):
+            rule = {"color": VERMILION, "ls": style, "lw": 1.2, "ymax": top, "label": name}
+            handles += [ax.axvline(location, **rule) for location in break_x[which]][:1]
         if self.intervals is not None:
             name = literal(f"{100 * self.level:g}% interval")
             band = {"color": VERMILION, "alpha": 0.15, "lw": 0, "ymax": top, "label": name}

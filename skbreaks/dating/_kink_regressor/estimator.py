@@ -271,8 +271,6 @@ class KinkRegressor(FamilyRegressor):
             result = choice.with_known_knots(model, spec, knots, values)
         if isinstance(model, GlmKinkModel):
             result = model.with_final_scale(result)
-        if result.criterion == "sequential":  # these tests have no checks of their own
-            return self._conclude(sample, result, self._diagnose(self._fit_of(sample, result)))
         return self._conclude(sample, result)
 
     def _search_kinks(

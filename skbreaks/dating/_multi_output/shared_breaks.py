@@ -44,6 +44,6 @@ class SharedBreaks:
         spec, breaks = self.search.spec, self.search.breaks
         times = sample.dates.take(sample.breakpoints(breaks) - 1)
         dates = {"break_dates": sample.shown(times).tolist()} if breaks else {"n_breaks": 0}
-        regressor = BreakpointRegressor(**dates, **dict(self.parameters))
+        regressor = BreakpointRegressor(adjust=False, **dates, **dict(self.parameters))
         result = at_known_breaks(LeastSquaresModel.of(sample, spec), spec, breaks, times)
         return regressor._keep_fit(regressor._fit_of(sample, result))

@@ -136,7 +136,7 @@ def diagnose_non_rejection(tests: Procedure, count: int) -> Diagnosis | None:
     if not (count and tests.n_resamples and tests.covariance.kind == "HAC"):
         return None
     finding = Finding(Violation.OMITTED_BREAK, f"the sequential tests find {count} break(s)")
-    sequential = {"criterion": "sequential", "cov_type": "HAC"}
+    sequential = {"criterion": "sequential", "cov_type": "HAC", "adjust": False}
     remedy = Remedy(sequential, "BreakpointRegressor", " to date them")
     return Diagnosis(_MISSED, [finding], remedy)
 

@@ -3,14 +3,12 @@
 from dataclasses import replace
 from functools import cache
 
-from skbreaks._diagnostics.messages import Diagnosis
 from skbreaks._linear.covariance import Covariance
 from skbreaks._sample.sample import Sample
 from skbreaks._search.segments.problem import Breaks
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.search_result import SearchResult
 from skbreaks._segment_models.selection import with_count
-from skbreaks.dating._sequential.assumptions import diagnose_tests
 from skbreaks.dating._sequential.procedure import Procedure, PvalueOptions, TestResult
 
 _TESTS_EXPECTED = 5  # for the estimate of a bootstrap's work
@@ -23,10 +21,10 @@ def choose_sequentially(
     covariance: Covariance,
     alpha: float,
     pvalue_options: PvalueOptions,
-) -> tuple[SearchResult, Diagnosis | None]:
-    """Test for one more break until the tests stop, and check their assumptions."""
+) -> SearchResult:
+    """Test for one more break until the tests stop."""
     if not result.max_breaks:
-        return replace(result, criterion="sequential"), None
+        return replace(result, criterion="sequential")
     n_tests = min(result.max_breaks, _TESTS_EXPECTED)
     tests = Procedure.of(sample, result.spec, covariance, alpha, pvalue_options, n_tests=n_tests)
 
@@ -40,7 +38,5 @@ def choose_sequentially(
         return tests.against_one_more(choose(count))
 
     count = tests.count(lambda m: step(m).pvalue, result.max_breaks)
-    rejections = [step(m) for m in range(count)]
-    breaks = choose(count)
-    diagnosis = diagnose_tests(tests, breaks, rejections) if count else None
-    return replace(result, criterion="sequential", n_resamples=tests.n_resamples), diagnosis
+    choose(count)
+    return replace(result, criterion="sequential", n_resamples=tests.n_resamples)

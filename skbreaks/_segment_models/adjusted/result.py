@@ -1,0 +1,72 @@
+"""From a choice to the search's result that an estimator stores."""
+
+from dataclasses import replace
+
+from skbreaks._sample.sample import Sample
+from skbreaks._search.segments.problem import Breaks, Partition
+from skbreaks._segment_models.adjusted.choice import Choice, Chooser
+from skbreaks._segment_models.least_squares_model import LeastSquaresModel
+from skbreaks._segment_models.search_result import SearchResult
+from skbreaks._segment_models.selection import at_known_breaks, chosen_by, search_breaks, with_count
+from skbreaks._segment_models.specification import ModelSpec, spec_for
+
+
+def spec_with_terms(sample: Sample, spec: ModelSpec) -> ModelSpec:
+    """Give the specification for the sample with its chosen terms, and without its spikes."""
+    if sample.spikes is None and not any(term.chosen for term in sample.terms):
+        return spec
+    q = len(spec.changing)
+    new = spec_for(sample, spec.changing, spec.fixed, spec.min_size, spec.ar_order, q)
+    return replace(new, trim=spec.trim) if new.most_breaks == spec.most_breaks else new
+
+
+def result_of(chooser: Chooser, choice: Choice) -> SearchResult:
+    """Give the winner's path, with its own count chosen, or else the user's."""
+    adjustment, winner = chooser.adjustment, choice.winner
+    spec = spec_with_terms(choice.sample, chooser.spec)
+    if chooser.known is not None:
+        model = LeastSquaresModel.of(choice.sample, spec)
+        result = at_known_breaks(model, spec, winner.fit.breaks, chooser.known.times)
+        return replace(result, adjustment=adjustment)
+    count = len(winner.fit.breaks)
+    most = min(spec.most_breaks, choice.comparison.judge.max_breaks)
+    result = SearchResult(spec, {}, {}, most, count, adjustment.criterion, adjustment=adjustment)
+    result = result.including({m: Partition(fit.breaks, fit.rss) for m, fit in winner.path.items()})
+    if choice.sample.groups is not None:  # whose effects the choice took as known
+        model = LeastSquaresModel.of(choice.sample, spec)
+        costs = {m: model.partition(fit.breaks).cost for m, fit in winner.path.items()}
+        result = replace(result, cost_by_count=costs)
+    if spec.ar_order:
+        result = _by_ar_likelihood(chooser, choice, result)
+    if chooser.n_breaks is None:
+        return result
+    model = LeastSquaresModel.of(choice.sample, spec)
+    return with_count(chooser.n_breaks, model, result, **chooser.workers)
+
+
+def _by_ar_likelihood(chooser: Chooser, choice: Choice, found: SearchResult) -> SearchResult:
+    """Search anew beside the chosen terms, and offer the criterion any short regime too."""
+    model = LeastSquaresModel.of(choice.sample, found.spec)
+    criterion = chooser.adjustment.criterion
+    arguments = chooser.n_breaks, criterion, found.max_breaks
+    result = search_breaks(model, found.spec, *arguments, **chooser.workers)
+    if choice.comparison.judge.surcharges(choice.winner.fit).any():
+        short, count = model.partition(found.breaks), found.chosen
+        if short.cost < result.cost_by_count.get(count, float("inf")):
+            breaks = result.breaks_by_count | {count: short.breaks}
+            costs = result.cost_by_count | {count: short.cost}
+            result = replace(result, breaks_by_count=breaks, cost_by_count=costs)
+    return replace(chosen_by(criterion, model, result), adjustment=found.adjustment)
+
+
+def textbook_breaks(plain: Sample, result: SearchResult) -> Breaks | None:
+    """Give the textbook's breaks in the sample as it was read; None if tests chose them."""
+    if result.criterion == "sequential":
+        return None
+    assert result.adjustment is not None
+    old = result.spec
+    spec = spec_for(plain, old.changing, old.fixed, old.min_size, old.ar_order, len(old.changing))
+    n_breaks = None if result.criterion else min(result.chosen, spec.most_breaks)
+    model = LeastSquaresModel.of(plain, spec)
+    criterion, cap = result.adjustment.criterion, result.adjustment.max_breaks
+    return search_breaks(model, spec, n_breaks, criterion, cap).breaks
