@@ -7,7 +7,7 @@ from skbreaks._linear.covariance import COV_TYPES, check_covariance, read_covari
 from skbreaks._sample.sample import Sample
 from skbreaks._segment_models.adjusted.choice import Chooser
 from skbreaks._segment_models.adjusted.fit import AdjustedFit
-from skbreaks._segment_models.adjusted.result import result_of
+from skbreaks._segment_models.adjusted.result import adjusted_search
 from skbreaks._segment_models.least_squares_model import LeastSquaresModel
 from skbreaks._segment_models.search_result import Adjustment, SearchResult
 from skbreaks._segment_models.selection import known_cuts, possible_count
@@ -191,9 +191,7 @@ class BreakpointRegressor(AdjustedRegressor):
         sample = self._read(X, y, weights=weights)
         spec = self._spec_for(sample)
         if self.adjust:
-            chooser = self._chooser(sample, spec)
-            choice = chooser.choose()
-            sample, result = choice.sample, result_of(chooser, choice)
+            sample, result = adjusted_search(self._chooser(sample, spec))
         else:
             model = LeastSquaresModel.of(sample, spec)
             result = _base.find_breaks(self, model, sample, spec, self._penalising_criterion())

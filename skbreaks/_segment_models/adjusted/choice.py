@@ -117,9 +117,11 @@ class Chooser:
         return tuple(cut - int(is_spike[:cut].sum()) for cut in cuts)
 
     def _sparing(self, is_spike: np.ndarray) -> np.ndarray:
-        """Set none aside if the rest could not hold the breaks that the user has asked for."""
+        """Spare the rows at known dates, and all if the rest could not hold the user's breaks."""
         if not is_spike.any():
             return is_spike
+        if self.known is not None:
+            is_spike[np.array(self.known.cuts, dtype=int) - 1] = False
         if (groups := self.sample.groups) is not None:  # every label must keep a row
             is_spike = is_spike & (np.bincount(groups, ~is_spike) > 0)[groups]
         lengths = np.diff([0, *self._known_without(is_spike), np.count_nonzero(~is_spike)])

@@ -20,6 +20,12 @@ def spec_with_terms(sample: Sample, spec: ModelSpec) -> ModelSpec:
     return replace(new, trim=spec.trim) if new.most_breaks == spec.most_breaks else new
 
 
+def adjusted_search(chooser: Chooser) -> tuple[Sample, SearchResult]:
+    """Give the sample with what was chosen for it, and its breaks."""
+    choice = chooser.choose()
+    return choice.sample, result_of(chooser, choice)
+
+
 def result_of(chooser: Chooser, choice: Choice) -> SearchResult:
     """Give the winner's path, with its own count chosen, or else the user's."""
     adjustment, winner = chooser.adjustment, choice.winner

@@ -141,11 +141,11 @@ class _Around:
             return True
         with_change = min(quick, self.deviance(best, differenced=True))
         gain = self.deviance(differenced=True) - with_change
-        return bool(gain > _BEYOND_A_WALK * np.log(self.fit.columns.n))
+        return bool(gain > _BEYOND_A_WALK * np.log(self.errors.n_times))
 
     def is_sudden(self) -> bool:
         if not self.stands_out(_SUDDEN):
             return False
         n_doublings = int(np.log2(max(len(self.times) / _SLOW_ROWS, 1)))
         slow = min(self.deviance(self.ramp(_SLOW_ROWS * 2**k)) for k in range(n_doublings + 1))
-        return bool(slow + np.log(self.fit.columns.n) >= self.deviance(self.best_of(_SUDDEN)))
+        return bool(slow + np.log(self.errors.n_times) >= self.deviance(self.best_of(_SUDDEN)))
