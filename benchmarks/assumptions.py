@@ -1,4 +1,4 @@
-"""Every violation of an assumption against every kind of result.
+"""Every violation of an assumption against every kind of result that checks them.
 
     python benchmarks/assumptions.py [--samples 100] [--followed 20] [--rows 100 250]
                                      [--cases ...] [--results ...]
@@ -27,7 +27,7 @@ import skbreaks
 from skbreaks import AssumptionWarning
 
 SEED = 1618  # the checks' thresholds were set on other seeds
-SLOW = ("automatic", "student", "huber", "events")  # which get half of the samples
+SLOW = ("student", "huber", "events")  # which get half of the samples
 FOLLOWED = 20  # warnings in each cell, since a remedy may take a bootstrap
 UNITS = 5  # of a panel
 
@@ -167,15 +167,12 @@ WITH_LINK = ("poisson", "quasipoisson", "binomial", "gamma")
 FAMILY = "GeneralizedBreakpointRegressor"
 # Each result's estimator and options. "middle" and "end" stand for dates that the user knows.
 RESULTS = {
-    "least squares": ("BreakpointRegressor", {}),
-    "automatic": ("AutoBreakpointRegressor", {}),
     **{
         name: (FAMILY, {"model": name})
         for name in ("gaussian", "student", "huber", "poisson", "quasipoisson", "binomial", "gamma")
     },
     "kinks": ("KinkRegressor", {"order_by": "index"}),
     "events": ("EventRegressor", {}),
-    "known date": ("BreakpointRegressor", {"break_dates": "middle"}),
     "known date, poisson": (FAMILY, {"model": "poisson", "break_dates": "middle"}),
     "supF": ("StructuralChangeTest", {}),
     "OLS-CUSUM": ("StructuralChangeTest", {"method": "OLS-CUSUM"}),
@@ -203,7 +200,7 @@ def applies(case, result):
     if case == "clean, a rise at the end":
         return result == "end of sample"
     if case in ("clean, a kink", "clean, two kinks"):
-        return result in ("kinks", "least squares", "automatic", "events")
+        return result in ("kinks", "events")
     if case in ("clean, a shift", "clean, two shifts"):
         if result in ("kinks", "monitor", "end of sample"):
             return False
@@ -281,7 +278,7 @@ VALUE = r"""(?:"[^"]*"|\[[^\]]*\]|[\w.]*\w)"""
 OPTIONS = rf"\w+={VALUE}(?:, \w+={VALUE})*"
 NAMED = re.compile(rf"(?:Use|Set|Fit with) (?:(?P<name>\w+)\((?P<own>[^)]*)\)|(?P<more>{OPTIONS}))")
 REMEDY = re.compile(
-    r"(?:Use|Set|Fit with) (?:Event|Auto|[\w(]*\w+=[^,.]*)"
+    r"(?:Use|Set|Fit with) (?:Event|[\w(]*\w+=[^,.]*)"
     "|Fit the log|Pass w|Add y|Average|Start|differences"
 )
 
@@ -321,7 +318,11 @@ def following(call, message):
     if "Average each label" in message:
         data = averaged(data, options["break_dates"][0])
     if "weights=1 / fitted**2" in message:
-        level = skbreaks.BreakpointRegressor(0, trend=True).fit(data.X, data.y).fitted_values_
+        level = (
+            skbreaks.BreakpointRegressor(0, adjust=False, trend=True)
+            .fit(data.X, data.y)
+            .fitted_values_
+        )
         data = replace(data, weights=1 / np.maximum(level, level.max() / 50) ** 2)
     if "Start the history after" in message:
         date = pd.Timestamp(re.search(r"after (\d[\d-]*)", message)[1])

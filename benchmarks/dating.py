@@ -66,7 +66,9 @@ def race(runners, rounds=7, patience=3.0, clock=time.process_time):
 
 
 def fit(design, y, **parameters):
-    return BreakpointRegressor(**parameters).fit(design[:, 1:] if design.shape[1] > 1 else None, y)
+    return BreakpointRegressor(**parameters, adjust=False).fit(
+        design[:, 1:] if design.shape[1] > 1 else None, y
+    )
 
 
 def dynp(peer, design, y):

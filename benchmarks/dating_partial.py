@@ -40,7 +40,7 @@ def least_rss(fixed, y, bounds):
 
 def single_start(fixed, y):
     """The RSS of Bai and Perron's iteration, started from the fit in which everything changes."""
-    search = BreakpointRegressor(N_BREAKS, min_size=MIN_SIZE).fit(fixed, y)
+    search = BreakpointRegressor(N_BREAKS, min_size=MIN_SIZE, adjust=False).fit(fixed, y)
     coef = np.linalg.lstsq(fixed, y - search.intercept_[search.labels_], rcond=None)[0]
     rss = np.inf
     while True:

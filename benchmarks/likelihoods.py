@@ -73,7 +73,7 @@ def outlier_rates(shift, count, n=200):
         y = rng.normal(size=n) + shift * (np.arange(n) >= n // 2)
         y[rng.choice(n, 5, replace=False)] += 25
         huber = quietly(GeneralizedBreakpointRegressor("huber", min_size=5).fit, None, y)[0]
-        squares, warned = quietly(BreakpointRegressor(min_size=5).fit, None, y)
+        squares, warned = quietly(BreakpointRegressor(min_size=5, adjust=False).fit, None, y)
         found = [np.abs(model.breakpoints_ - n // 2) for model in (huber, squares)]
         rows.append([*(len(off) == bool(shift) and (off <= 10).all() for off in found), warned])
     names = ["huber right", "least squares right", "least squares warned"]
@@ -106,7 +106,7 @@ FAULTS = {
     ),
     "a shift as the noise grows": (
         1,
-        BreakpointRegressor(),
+        BreakpointRegressor(adjust=False),
         lambda rng, n: _noisy_half(rng, n) + 2 * (np.arange(n) >= n // 2),
         partial(GeneralizedBreakpointRegressor().fit, None),
     ),
@@ -170,7 +170,7 @@ def stale_rates(n, share, samples):
 def report_cost():
     for model, yardstick in (
         ("poisson", PoissonRegressor(alpha=0)),
-        ("gaussian", BreakpointRegressor()),
+        ("gaussian", BreakpointRegressor(adjust=False)),
     ):
         estimator, rng = GeneralizedBreakpointRegressor(model), np.random.default_rng(15)
         small, large = (draw(model, rng, n, 2, n_features=2) for n in (10_000, 100_000))

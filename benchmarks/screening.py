@@ -66,8 +66,8 @@ def against_a_loop():
         "RE": (Test("RE"), True, SERIES // 4),
         "Poisson scores": (MFluctuationTest("poisson"), True, SERIES // 4),
         "UDmax": (BaiPerronTest(), True, SERIES // 4),
-        "dating the mean": (BreakpointRegressor(), False, SERIES // 4),
-        "dating": (BreakpointRegressor(), True, SERIES // 4),
+        "dating the mean": (BreakpointRegressor(adjust=False), False, SERIES // 4),
+        "dating": (BreakpointRegressor(adjust=False), True, SERIES // 4),
         "OLS-MOSUM monitor": (Monitor(**MOSUM), True, SERIES),
         "RE monitor": (Monitor("RE"), True, SERIES),
         "monitor, trend, given c": (Monitor(**MOSUM, **TERMS, critical_value=3.0), False, SERIES),
@@ -123,7 +123,7 @@ def against_nrt():
 
 def memory():
     print("\nPeak MiB beyond the input, with 20% gaps, for 10,000 and 40,000 series")
-    for estimator in Test(), Test("RE"), BreakpointRegressor(), Monitor("RE"):
+    for estimator in Test(), Test("RE"), BreakpointRegressor(adjust=False), Monitor("RE"):
         peaks, history = [], HISTORY if isinstance(estimator, Monitor) else None
         for count in 10_000, 40_000:
             X, Y = pixels(0.2, count)
@@ -163,7 +163,7 @@ def warnings_by_chance(screens=100, series=1000):
         ("supF", Test(), None),
         ("scores", MFluctuationTest(), None),
         ("UDmax", BaiPerronTest(), None),
-        ("dating", BreakpointRegressor(), None),
+        ("dating", BreakpointRegressor(adjust=False), None),
         ("monitor", Monitor(), HISTORY),
     ]:
         warned = np.zeros(4)

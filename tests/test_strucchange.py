@@ -24,6 +24,8 @@ def fitted(case):
         frame = getattr(skbreaks.datasets, f"load_{case['data']}")().frame
     X, y = frame[case["X"]], frame[case["y"]]
     estimator = getattr(skbreaks, case["class"])(**case["params"])
+    if "adjust" in estimator.get_params():
+        estimator.set_params(adjust=False)
     if "history" in case:
         n = case["history"]
         return estimator.fit(X[:n], y[:n]).partial_fit(X[n:], y[n:])

@@ -18,9 +18,9 @@ LEAST_Z = 1.96
 # No sample is worth fewer independent rows than this. Residuals cannot tell a higher persistence
 # from a level that wanders, beside which not even a huge step would count.
 _FEWEST_STRETCHES = 6.5
-# The Dickey-Fuller statistic n (1 - r) that a random walk exceeds in 5% of samples, beside a
+# The Dickey-Fuller statistic n (1 - r) that a random walk exceeds in 1% of samples, beside a
 # constant, and its growth with each degree of a trend (Fuller 1976).
-_RANDOM_WALK, _PER_DEGREE = 14.0, 7.5
+_RANDOM_WALK, _PER_DEGREE = 20.0, 8.0
 
 
 @dataclass(frozen=True)
@@ -56,13 +56,6 @@ class ErrorStructure:
         """The variance of a long sum, over that of independent errors."""
         _, second, lag_1 = self._correlations
         return _long_run(lag_1) * _long_run(second)
-
-    @property
-    def is_persistent(self) -> bool:
-        """Whether the errors could be those of a random walk."""
-        _, second, lag_1 = self._correlations
-        stretches = self.n_times * (1 - lag_1) / _long_run(second)
-        return bool(self.ar) and stretches < 2 * _RANDOM_WALK
 
     def with_ar(self, ar: tuple[float, ...]) -> Self:
         """Give the errors that the same innovations have under other AR coefficients."""

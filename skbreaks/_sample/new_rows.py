@@ -1,6 +1,7 @@
 """Which regime a row belongs to: by its time if X has the time axis, else by recognition."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -38,6 +39,7 @@ class Rows:
     groups: np.ndarray | None
     has_new_label: np.ndarray  # (rows, terms)
     places: np.ndarray  # in the sample's order; infinite for the future, or where not sought
+    beyond_trend: np.ndarray  # the time after a chosen trend's last; else 0
 
 
 def training_frame(sample: Sample) -> pd.DataFrame:
@@ -103,7 +105,13 @@ def locate_rows(
     places = np.full(n, np.inf)
     follows_time = with_trend or needs_places or not all(term.is_effects for term in terms)
     if has_axis and (regime is None or follows_time):
-        times = read_time_axis(layout, table, None, drop_missing=drop_missing, like=sample.dates)
+        # Rows that are given their regime need no time for what the user did not ask for.
+        is_needed = regime is None or with_trend or any(t.cycle and not t.chosen for t in terms)
+        with nullcontext() if is_needed else suppress(ValueError):
+            times = read_time_axis(
+                layout, table, None, drop_missing=drop_missing, like=sample.dates
+            )
+    if times is not None:
         for time in break_times:
             found += np.asarray(times > time)
         found[times.isna()] = -1
@@ -117,8 +125,9 @@ def locate_rows(
     given = [slot for slot, term in enumerate(carried) if term is not None]
     incomplete = np.isnan(design).any(axis=1) | np.isnan(coordinates[:, given]).any(axis=1)
 
-    if has_axis and absent:
-        raise absent_error(terms[absent[0]])
+    asked_for = [terms[slot] for slot in absent if not terms[slot].chosen]
+    if has_axis and asked_for:
+        raise absent_error(asked_for[0])
     if not has_axis and (follows_time or absent or (regime is None and len(breakpoints))):
         places = training_places(sample, table, design, coordinates, given)
         is_future = np.isnan(places)
@@ -131,7 +140,6 @@ def locate_rows(
             design[:, -1] = _trend_at(sample, places)
         if absent:
             is_training = np.isin(places, np.arange(len(sample.dates)))
-            asked_for = [terms[slot] for slot in absent if not terms[slot].chosen]
             if asked_for and (~is_training & ~incomplete).any():
                 raise absent_error(asked_for[0])
             own = sample.all_coordinates[places[is_training].astype(np.intp)]
@@ -188,7 +196,10 @@ def _rows(
         found = np.where(term.is_unknown(coordinates[:, slot]), -1, found)
         has_new_label[:, slot] = term.is_new_label(coordinates[:, slot])
     common, groups = common_columns(terms, coordinates), absorbed_groups(terms, coordinates)
-    return Rows(design, found, common, groups, has_new_label, np.full(len(design), np.inf))
+    places, beyond = np.full(len(design), np.inf), np.zeros(len(design))
+    if terms and (trend := terms[-1].trend):
+        beyond = np.fmax(coordinates[:, -1] - trend.last, 0.0)
+    return Rows(design, found, common, groups, has_new_label, places, beyond)
 
 
 def _trend_at(sample: Sample, places: np.ndarray) -> np.ndarray:

@@ -261,11 +261,15 @@ class SegmentedFit(ABC):
         """The whitening behind ``inference``, and its errors' variance unless that is estimated."""
         return self.model.whitening, None
 
+    def continuation_errors(self, rows: Rows) -> np.ndarray:
+        """Give (rows, k) loadings on standard normals, for how terms may go on after the sample."""
+        return np.zeros((len(rows.regime), 0))
+
     def predictor_errors(self, rows: Rows) -> Iterator[PredictorErrors]:
         """Yield the uncertainty of the linear predictor, for the new rows of each regime."""
         whitening, variance = self._inference_errors
         regimes = self.inference.regimes
-        columns = self.columns_of(rows)
+        columns, unknown = self.columns_of(rows), self.continuation_errors(rows)
         if whitening.groups is not None:
             # A label's effect is its mean error, which moves with the coefficients.
             both = np.hstack([self.model.changing, self.model.fixed])
@@ -281,10 +285,11 @@ class SegmentedFit(ABC):
             estimates = regimes[j].combined(columns[some])
             if whitening.groups is None or rows.groups is None:
                 is_known = estimates.is_identified & ~np.isnan(estimates.std_error)
-                loadings = estimates.inverse @ estimates.root
+                loadings = np.hstack([estimates.inverse @ estimates.root, unknown[some]])
                 yield PredictorErrors(some, loadings, np.where(is_known, 0.0, np.nan))
             else:
                 loadings = (estimates.inverse - drift[rows.groups[some]]) @ estimates.root
+                loadings = np.hstack([loadings, unknown[some]])
                 noise = estimates.variance if variance is None else variance
                 share = 1 / totals[rows.groups[some]] - whitening.keeps_mean / totals[-1]
                 yield PredictorErrors(some, loadings, share * noise)

@@ -56,7 +56,7 @@ def _continued(fit: SegmentedFit, later: LaterRows) -> _Continued:
     new = fit.columns_of(later.rows)
     mean = np.where(later.rows.regime < 0, np.nan, new @ last.coef + carried[:, 0])
     estimates = last.combined(new - carried[:, 1:])
-    loadings = estimates.inverse @ estimates.root
+    loadings = np.hstack([estimates.inverse @ estimates.root, fit.continuation_errors(later.rows)])
     loadings[~estimates.is_identified] = np.nan
     variance = last.variance / stationary_predictors(ar)[1][0]
     return _Continued(mean, loadings, variance, min(max(last.df, 1), 1e12))

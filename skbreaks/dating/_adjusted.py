@@ -11,11 +11,12 @@ from skbreaks._sample.chosen_terms import as_read
 from skbreaks._sample.new_rows import locate_rows
 from skbreaks._sample.sample import Sample
 from skbreaks._segment_models.adjusted.fit import AdjustedFit, sudden_breaks
-from skbreaks._segment_models.adjusted.result import textbook_breaks
+from skbreaks._segment_models.adjusted.result import has_season_in_text, textbook_breaks
 from skbreaks._segment_models.date_intervals import DateIntervals
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.search_result import SearchResult
 from skbreaks._support.summary import show_count, show_date
+from skbreaks._support.warn import collect_warnings, warn
 from skbreaks.dating._base import FittedRegimes
 from skbreaks.dating._known_date_assumptions import diagnose_short_regime
 from skbreaks.dating._segmented import SegmentedRegressor
@@ -30,6 +31,27 @@ class AdjustedRegressor(SegmentedRegressor):
 
     _SCREENED = (*SegmentedRegressor._SCREENED, "rss", "last_change")
     _CHECKS_ASSUMPTIONS = False
+
+    def _read(self, X: Any, y: Any, **options: Any) -> Sample:
+        return super()._read(X, y, **{"may_use_dates": False} | options)
+
+    def _warn_of_misread_axis(self, X: Any, y: Any, weights: Any, chosen: Sample) -> None:
+        """Give the input warnings that a trend or a season would, where the data have one."""
+        layout, dates = chosen.layout, chosen.dates
+        is_unused_index = layout.time_source is None and not isinstance(dates, pd.RangeIndex)
+        if not (is_unused_index or str(getattr(dates, "tz", None)) == "UTC"):
+            return
+        trend = layout.trend or any(term.trend for term in chosen.terms)
+        has_season = any(term.cycle for term in chosen.terms)
+        if is_unused_index and self._chooses("seasonal"):
+            has_season = has_season_in_text(chosen)
+        with collect_warnings() as given:
+            self._read(X, y, weights=weights)
+        with collect_warnings() as messages:
+            self._read(X, y, weights=weights, trend=trend, may_use_dates=has_season)
+        for message in messages:
+            if message not in given:
+                warn(message, message.category)
 
     def _diagnose(self, fit: SegmentedFit) -> Diagnosis | None:
         is_known = fit.result.known is not None and fit.result.adjustment is not None
@@ -76,6 +98,8 @@ class AdjustedRegressor(SegmentedRegressor):
             return parts
         parts.facts |= _error_facts(fit)
         if fit.result.known is None:
+            if fit.shortest < fit.model.min_size:
+                parts.facts["Least regime"] += ", or fewer on clear evidence"
             dates = parts.dates.table.assign(sudden=fit.sudden)
             parts.dates = Section(parts.dates.heading, dates)
             heading = "Changes, with 95% intervals (p-values allow for the search)"
@@ -118,7 +142,7 @@ def _against_textbook(fit: AdjustedFit) -> str | None:
         breaks
     )
     reasons = [f"allows for {_listed(fit.adjustments)}"] if fit.adjustments else []
-    if np.diff([0, *fit.breaks, fit.sample.n]).min() < fit.model.min_size:
+    if fit.shortest < fit.model.min_size:
         reasons.append(f"accepts a regime of fewer than {fit.model.min_size} rows")
     reason = " and ".join(reasons) or "weighs each break by its own evidence"
     return f"The textbook's method, adjust=False, finds {found}. This fit {reason}."
@@ -134,4 +158,4 @@ def _of_gradual_breaks(fit: AdjustedFit) -> str | None:
         return None
     dates = _dates_in_words(fit.sample.dates_before(fit.breaks)[~fit.sudden])
     note = f"The data show no sudden change after {dates}: the regimes may stand for a slower move."
-    return note + " The level wanders, so such a change has no p-value." * fit.errors.is_persistent
+    return note + " The level wanders, so such a change has no p-value." * fit.level_wanders

@@ -170,6 +170,7 @@ class AutoBreakpointRegressor(AdjustedRegressor):
         choices = [first, *(chooser.without(first.is_spike) for chooser in choosers[1:])]
         ranked = ranked_candidates(choices, self._input("seasonal"), self._input("ar_order", 0))
         slot = -1 if ranked[0].trend is True else 0
+        self._warn_of_misread_axis(X, y, weights, choices[slot].sample)
         self._conclude(choices[slot].sample, result_of(choosers[slot], choices[slot]))
         trend = "auto" if ranked[0].trend == "common" else ranked[0].trend
         best = models[slot][0].set_params(trend=trend, seasonal=ranked[0].seasonal)

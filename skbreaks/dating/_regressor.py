@@ -192,6 +192,7 @@ class BreakpointRegressor(AdjustedRegressor):
         spec = self._spec_for(sample)
         if self.adjust:
             sample, result = adjusted_search(self._chooser(sample, spec))
+            self._warn_of_misread_axis(X, y, weights, sample)
         else:
             model = LeastSquaresModel.of(sample, spec)
             result = _base.find_breaks(self, model, sample, spec, self._penalising_criterion())

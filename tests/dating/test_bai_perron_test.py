@@ -36,7 +36,10 @@ def test_one_break_is_the_sup_f_test():
 @pytest.mark.parametrize("kind", ["HC0", "HC1", "HC3", "HAC"])
 def test_robust_statistic_is_the_wald_test_of_separate_fits(kind):
     X, y = load_seatbelt(return_X_y=True)
-    labels, lags = BreakpointRegressor(2).fit(X, y).labels_, 2 if kind == "HAC" else None
+    labels, lags = (
+        BreakpointRegressor(2, adjust=False).fit(X, y).labels_,
+        2 if kind == "HAC" else None,
+    )
     options = {"cov_kwds": {"maxlags": 2, "use_correction": False}} if lags else {}
     models = [sm.OLS(y[labels == j], sm.add_constant(X[labels == j])) for j in range(3)]
     fits = [model.fit(cov_type=kind, **options) for model in models]
@@ -53,7 +56,7 @@ def test_robust_statistic_is_the_wald_test_of_separate_fits(kind):
 def test_partial_change(kind):
     X, y = load_seatbelt(return_X_y=True)
     fixed = ["ylag1", "ylag12"]
-    late = BreakpointRegressor(1, fixed=fixed).fit(X, y).labels_
+    late = BreakpointRegressor(1, adjust=False, fixed=fixed).fit(X, y).labels_
     fit = sm.OLS(y, sm.add_constant(X.assign(late=late))).fit(
         cov_type=kind.replace("const", "nonrobust")
     )

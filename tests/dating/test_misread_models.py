@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.signal import lfilter
 from sklearn.base import clone
 
 from skbreaks import (
@@ -88,7 +87,7 @@ def test_messages_on_a_cross_section_do_not_speak_of_time(model, is_regressor, o
         warnings.simplefilter("always")
         fit.fit(X, y)
     text = " ".join([*(str(warning.message) for warning in caught), *fit.summary().split()])
-    assert not re.search(r"\btimes?\b(?! the)|shock|HAC", text)
+    assert not re.search(r"\btimes?\b(?! the)|shock\b|HAC", text)
 
 
 def test_correlated_rows_of_a_cross_section_are_pointed_out_and_the_remedy_works(rng):
@@ -106,25 +105,16 @@ def test_correlated_rows_of_a_cross_section_are_pointed_out_and_the_remedy_works
     assert false_alarms <= 4
 
 
-@pytest.mark.parametrize("model", [BreakpointRegressor, KinkRegressor])
-def test_a_u_shape_is_called_a_curve_and_its_square_is_the_remedy(model, rng):
+def test_a_u_shape_is_called_a_curve_and_its_square_is_the_remedy(rng):
     heat = rng.uniform(10, 40, 300)
     X = pd.DataFrame({"heat": heat, "square": heat**2})
     y = 200 + 0.3 * (heat - 22) ** 2 + 5 * rng.normal(size=300)
     with pytest.warns(AssumptionWarning, match="a smooth curve.*such as its square"):
-        model(order_by="heat", features=["heat"]).fit(X, y)
-    assert len(model(order_by="heat", features=["heat", "square"]).fit(X, y).breakpoints_) == 0
-
-
-def test_intervals_of_tested_breaks_name_a_remedy_that_the_tests_accept(rng):
-    y = lfilter([1], [1, -0.6], rng.normal(size=200)) + 6 * (np.arange(200) >= 100)
-    model = BreakpointRegressor(criterion="sequential", cov_type="HC3", max_breaks=1)
-    with warnings.catch_warnings(action="ignore"):
-        model.fit(None, y)
-    with pytest.warns(AssumptionWarning, match='too narrow.*Fit with cov_type="HAC"'):
-        model.confint()
-    interval = model.set_params(cov_type="HAC").fit(None, y).confint().iloc[0]
-    assert interval["lower"] <= 100 <= interval["upper"]
+        KinkRegressor(order_by="heat", features=["heat"]).fit(X, y)
+    steps = BreakpointRegressor(order_by="heat", features=["heat"]).fit(X, y)
+    assert steps.sudden_.tolist() == [False] * steps.n_breaks_
+    for model in BreakpointRegressor, KinkRegressor:
+        assert not len(model(order_by="heat", features=["heat", "square"]).fit(X, y).breakpoints_)
 
 
 def test_one_row_of_a_stream_is_refused_with_the_form_that_works(rng):
@@ -142,7 +132,7 @@ def test_a_few_ties_do_not_turn_a_u_shape_into_growth(rng):
     heat = rng.uniform(10, 40, 150).round(1)  # most values occur once, and some twice
     y = 200 + 0.3 * (heat - 22) ** 2 + 5 * rng.normal(size=150)
     with pytest.warns(AssumptionWarning, match="a smooth curve.*such as its square"):
-        BreakpointRegressor(order_by="heat", features=["heat"]).fit(pd.DataFrame({"heat": heat}), y)
+        KinkRegressor(order_by="heat", features=["heat"]).fit(pd.DataFrame({"heat": heat}), y)
 
 
 @pytest.mark.parametrize(

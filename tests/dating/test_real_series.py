@@ -1,5 +1,6 @@
 """Seasons, AR errors, known dates, weights and effects in the regressor, and its new tables."""
 
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -19,9 +20,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
 
 AIR = np.log(datasets.load_air_passengers().target)
 
+textbook = partial(BreakpointRegressor, adjust=False)
+
 
 def interrupted(**options):
-    return BreakpointRegressor(trend=True, seasonal="year", break_dates=["1955-12"], **options)
+    return textbook(trend=True, seasonal="year", break_dates=["1955-12"], **options)
 
 
 def test_air_passengers_agree_with_r_lm():
@@ -70,9 +73,7 @@ def test_ar_likelihood_is_statsmodels_maximum(rng, order):
 
 
 def test_the_cautious_bic_rules_out_a_saturated_model(rng):
-    model = BreakpointRegressor(criterion="cbic", min_size=2).fit(
-        None, np.repeat([0.0, 5, 1, 7], 2)
-    )
+    model = textbook(criterion="cbic", min_size=2).fit(None, np.repeat([0.0, 5, 1, 7], 2))
     assert model.n_breaks_ < 3
     assert model.with_breaks(3).path_["cbic"][3] == np.inf
 
@@ -121,11 +122,11 @@ def test_durlauf_johnson_agree_with_hansen():
 def test_likelihood_intervals_are_the_hull_of_refits(rng, options):
     x = rng.normal(size=(60, 1))
     y = x[:, 0] + 1.6 * step(60, 0.35, 0.7) + arma(rng, 60, [0.3])
-    model = BreakpointRegressor(2, **options).fit(x, y)
+    model = textbook(2, **options).fit(x, y)
     edges, table = [0, *model.breakpoints_, 60], model.confint(method="likelihood")
 
     def loglik(cuts):
-        known = BreakpointRegressor(break_dates=[cut - 1 for cut in cuts], **options)
+        known = textbook(break_dates=[cut - 1 for cut in cuts], **options)
         return known.fit(x, y).path_["loglik"][2]
 
     for j in range(2):
@@ -186,7 +187,7 @@ def test_weights_give_statsmodels_wls(rng, fixed, cov_type):
 
 def test_each_regimes_covariance_rss_and_forecast_are_its_own_regressions():
     X, y = datasets.load_seatbelt(return_X_y=True)
-    model = BreakpointRegressor(1).fit(X, y)
+    model = textbook(1).fit(X, y)
     for j in range(2):
         rows = model.labels_ == j
         fit = sm.OLS(y[rows], sm.add_constant(X[rows])).fit()
@@ -210,7 +211,7 @@ def test_weights_are_routed_through_a_pipeline_and_folds(rng):
 
 
 def test_grunfeld_agrees_with_r():
-    model = BreakpointRegressor(0, effects="firm").fit(*datasets.load_grunfeld(return_X_y=True))
+    model = textbook(0, effects="firm").fit(*datasets.load_grunfeld(return_X_y=True))
     assert_allclose(model.coef_, [[0.110124, 0.310065]], atol=1e-6)
     assert model.rss_ == pytest.approx(523478.147)
 
@@ -225,8 +226,8 @@ def test_effects_agree_with_dummies_in_fixed(rng, cov_type, weighted):
         rng.uniform(0.5, 3, len(y)) if weighted else None,
     )
     options = {"order_by": "t", "cov_type": cov_type, "hac_lags": 2 if cov_type == "HAC" else None}
-    ours = BreakpointRegressor(effects="unit", **options).fit(X, y, weights=w)
-    theirs = BreakpointRegressor(fixed=list(dummies), **options).fit(wide, y, weights=w)
+    ours = textbook(effects="unit", **options).fit(X, y, weights=w)
+    theirs = textbook(fixed=list(dummies), **options).fit(wide, y, weights=w)
     assert ours.n_breaks_ == 1
     pd.testing.assert_frame_equal(ours.path_, theirs.path_)
     assert_allclose(ours.predict(X), theirs.predict(wide))

@@ -1,3 +1,4 @@
+from functools import partial
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -21,6 +22,8 @@ COVARIANCES = [
     ("HAC", 3),
 ]
 
+textbook = partial(BreakpointRegressor, adjust=False)
+
 
 def statsmodels_fit(y, design, kind, lags):
     options = {"cov_kwds": {"maxlags": lags, "use_correction": False}} if lags else {}
@@ -40,7 +43,7 @@ def test_nile():
 
 
 def test_seatbelt():
-    model = BreakpointRegressor(2, min_size=0.1).fit(*load_seatbelt(return_X_y=True))
+    model = textbook(2, min_size=0.1).fit(*load_seatbelt(return_X_y=True))
     assert list(map(str, model.break_dates_)) == ["1973-10", "1983-01"]
     assert model.regressor_names_.tolist() == ["ylag1", "ylag12"]
 
@@ -57,7 +60,7 @@ def test_path_equals_enumeration_with_ties_and_deficient_segments(rows):
         fits = [design[p] @ np.linalg.lstsq(design[p], y[p], rcond=1e-9)[0] for p in parts]
         return round(np.sum((y - np.concatenate(fits)) ** 2), 8)
 
-    path = BreakpointRegressor(0, min_size=3, order_by=0).fit(np.c_[time, x], y).path_
+    path = textbook(0, min_size=3, order_by=0).fit(np.c_[time, x], y).path_
     for m in range(n // 3):
         feasible = [c for c in combinations(allowed, m) if np.diff([0, *c, n]).min() >= 3]
         assert (m in path.index) == bool(feasible)
@@ -70,7 +73,7 @@ def test_path_equals_enumeration_with_ties_and_deficient_segments(rows):
 @pytest.mark.parametrize(("kind", "lags"), COVARIANCES)
 def test_coef_table_equals_statsmodels(kind, lags):
     X, y = load_seatbelt(return_X_y=True)
-    model = BreakpointRegressor(2, min_size=0.1, cov_type=kind, hac_lags=lags).fit(X, y)
+    model = textbook(2, min_size=0.1, cov_type=kind, hac_lags=lags).fit(X, y)
     for j in range(3):
         rows = model.labels_ == j
         fit = statsmodels_fit(y[rows], sm.add_constant(X[rows].to_numpy()), kind, lags)
@@ -81,8 +84,7 @@ def test_coef_table_equals_statsmodels(kind, lags):
 @pytest.mark.parametrize("kind", ["const", "HC0", "HC3"])
 def test_fixed_coefficients_equal_the_joint_regression(kind):
     X, y = load_seatbelt(return_X_y=True)
-    with pytest.warns(UserWarning, match="autocorrelation 0.23 at lag 2"):
-        model = BreakpointRegressor(1, fixed=["intercept", "ylag12"], cov_type=kind).fit(X, y)
+    model = textbook(1, fixed=["intercept", "ylag12"], cov_type=kind).fit(X, y)
     late = model.labels_
     design = np.c_[np.ones(180), X["ylag1"] * (1 - late), X["ylag1"] * late, X["ylag12"]]
     fit, layout = statsmodels_fit(y, design, kind, None), [0, 1, 3, 0, 2, 3]
@@ -109,15 +111,14 @@ def test_unidentified_coefficient_is_zero_without_a_standard_error(rng):
 
 def test_lwz_and_sequential_on_the_real_interest_rate():
     y = load_real_interest().target
-    lwz = BreakpointRegressor(criterion="LWZ").fit(None, y)
+    lwz = textbook(criterion="LWZ").fit(None, y)
     assert lwz.breakpoints_.tolist() == [47, 79]
     expected = np.log(lwz.rss_ / (103 - 5)) + 0.299 * 5 * np.log(103) ** 2.1 / 103
     assert lwz.path_["lwz"][2] == pytest.approx(expected)
-    sequential = BreakpointRegressor(criterion="sequential")
+    sequential = textbook(criterion="sequential")
     assert sequential.fit(None, y).breakpoints_.tolist() == [47, 79]
     assert sequential.set_params(cov_type="HAC").fit(None, y).breakpoints_.tolist() == [47, 79]
-    with pytest.warns(UserWarning, match="limiting distribution needs"):
-        sequential.set_params(pvalue_method="asymptotic").fit(None, y)
+    sequential.set_params(pvalue_method="asymptotic").fit(None, y)
     assert sequential.breakpoints_.tolist() == [24, 47, 79]
 
 
@@ -144,14 +145,13 @@ def test_many_breaks_with_a_pruned_path():
 def test_degenerate_intervals(rng):
     step = np.repeat([0.0, 1.0], 50)
     columns = ["lower", "breakpoint", "upper", "clipped"]
-    exact = BreakpointRegressor().fit(None, step).confint()
+    exact = textbook().fit(None, step).confint()
     assert exact[columns].iloc[0].tolist() == [50, 50, 50, False]
     y = 2 * step + rng.normal(size=100) * np.repeat([0.1, 2], 50)
-    with pytest.warns(UserWarning, match="variance changes"):
-        lower, cut, upper, _ = BreakpointRegressor(1).fit(None, y).confint()[columns].iloc[0]
+    lower, cut, upper, _ = textbook(1).fit(None, y).confint()[columns].iloc[0]
     assert lower < cut == upper
     for y in (np.tile([0.0, 1.0], 50) + 0.01 * rng.normal(size=100), np.ones(100)):
-        forced = BreakpointRegressor(1).fit(None, y).confint()
+        forced = textbook(1).fit(None, y).confint()
         assert forced[["lower", "upper", "clipped"]].iloc[0].tolist() == [1, 99, True]
 
 
@@ -165,7 +165,10 @@ def test_threshold_regression(rng):
 
 def test_notes_on_the_edge_and_the_cap(rng):
     t, noise = np.arange(200), rng.normal(size=200)
-    assert "trimming edge" in BreakpointRegressor().fit(None, 9 * (t < 30) + noise).summary()
+    assert (
+        "trimming edge"
+        in BreakpointRegressor(min_size=0.15).fit(None, 9 * (t < 30) + noise).summary()
+    )
     two = 9 * (t < 60) + 9 * (t < 130) + noise
     assert "at its cap" in BreakpointRegressor(max_breaks=1).fit(None, two).summary()
     assert "Note" not in BreakpointRegressor().fit(None, two).summary()

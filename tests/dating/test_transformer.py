@@ -8,11 +8,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skbreaks import (
-    AssumptionWarning,
     AutoBreakpointRegressor,
     BreakFactorTransformer,
     BreakpointRegressor,
-    KinkRegressor,
+    EventRegressor,
 )
 from skbreaks.datasets import load_nile, make_breaks
 
@@ -160,19 +159,26 @@ def test_a_ramp_starts_at_a_known_value_between_rows():
     assert ramp.tolist() == np.maximum(x - 4.5, 0).tolist()
 
 
-def test_a_chosen_trend_that_the_output_lacks_is_pointed_out(rng):
-    t = np.arange(120)
-    X = pd.DataFrame(index=pd.period_range("1900", periods=120, freq="Y"))
-    y = 5 * (t >= 60) - t / 5 + rng.normal(size=120)
-    regimes = BreakFactorTransformer(estimator=AutoBreakpointRegressor(ar_order=0), encode="step")
-    pipeline = make_pipeline(regimes, LinearRegression())
-    with pytest.warns(AssumptionWarning, match='beside a trend.*encode="interaction"'):
-        assert pipeline.fit(X, y)[-1].coef_[0] < 0  # although the level rises
-    regimes.set_params(encode="interaction")
-    assert np.diff(pipeline.fit(X, y).predict(X))[59] == pytest.approx(4.8, abs=1)
+@pytest.mark.parametrize("finder", [BreakpointRegressor, AutoBreakpointRegressor, EventRegressor])
+def test_a_chosen_trend_becomes_a_column(finder, rng):
+    t = np.arange(130)
+    X = pd.DataFrame(index=pd.period_range("1900", periods=130, freq="Y"))
+    y = 5 * (t >= 60) - t / 5 + rng.normal(size=130)
+    regimes = BreakFactorTransformer(estimator=finder(), encode="step")
+    pipeline = make_pipeline(regimes, LinearRegression()).fit(X[:120], y[:120])
+    assert regimes.get_feature_names_out().tolist() == ["after_break_0", "trend"]
+    assert pipeline[-1].coef_[0] == pytest.approx(5, abs=1)
+    assert_allclose(pipeline.predict(X[120:]), 5 - t[120:] / 5, atol=1)
 
-    # No warning where the user has asked for the trend, or where the time passes through.
-    regimes.set_params(encode="step", estimator__trend=True).fit(X, y)
-    regimes.set_params(estimator__trend="auto", order_by=0, passthrough=True)
-    assert pipeline.fit(t[:, None], y)[-1].coef_ == pytest.approx([-0.2, 5], rel=0.2)
-    BreakFactorTransformer(estimator=KinkRegressor(1)).fit(X, abs(t - 60) + rng.normal(size=120))
+
+def test_only_a_chosen_trend_becomes_a_column(rng):
+    x = rng.normal(size=(120, 1))
+    y = 5 * (np.arange(120) >= 60) - np.arange(120) / 5 + rng.normal(size=120)
+    asked = BreakFactorTransformer(estimator=BreakpointRegressor(trend=True))
+    for regimes in BreakFactorTransformer(), asked:
+        assert "trend" not in regimes.fit(x, y).get_feature_names_out()
+    regimes = BreakFactorTransformer(estimator=BreakpointRegressor()).fit(x, y)
+    trend = regimes.transform(x)[:, -1]
+    assert_allclose(np.diff(trend), -0.2, atol=0.03)
+    assert regimes.transform([[9.0]])[0, -1] == pytest.approx(trend[-1])  # a row without a time
+    assert "trend" not in regimes.set_params(adjust=False).fit(x, y).get_feature_names_out()

@@ -162,7 +162,7 @@ def test_only_the_packages_regressors_forecast(y):
 @pytest.mark.parametrize(
     ("estimator", "evidence"),
     [
-        (MEAN, "autocorrelated.*EventRegressor"),
+        (Generalized("huber", 0), "autocorrelated.*EventRegressor"),
         (EventRegressor(ar_order=0, drift=False, kinds="gradual"), 'ar_order="auto"'),
     ],
 )

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 from skbreaks import (
-    AutoBreakpointRegressor,
     BaiPerronTest,
     BreakpointRegressor,
     EventRegressor,
@@ -33,7 +32,6 @@ def messages_of(model, X, y):
 @pytest.mark.parametrize(
     ("model", "dates", "loss"),
     [
-        (AutoBreakpointRegressor(), MONTHS, "no season is sought"),
         (EventRegressor(), MONTHS, "no season is sought"),
         (BreakpointRegressor(trend=True), UNEVEN, "equally spaced"),
         (StructuralChangeTest(seasonal=12), UNEVEN, "equally spaced"),

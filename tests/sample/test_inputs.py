@@ -433,7 +433,7 @@ def test_summary_notes_autocorrelation(name, rng, kind):
         assert "trend=True" in report
     else:
         assert "autocorrelat" in report
-        assert ("AutoBreakpointRegressor" if name == "regressor" else "HAC") in report
+        assert ("Adjusted for" if name == "regressor" else "HAC") in report
     assert "autocorrelated" not in run(name, None, rng.normal(size=400)).summary()
 
 

@@ -210,7 +210,7 @@ def test_what_shows_no_dates_needs_no_pattern(rng):
 def test_ar_errors_go_on_row_by_row(name, rng):
     index = PATTERNS[name]
     y = np.convolve(rng.normal(size=len(index)), 0.8 ** np.arange(30))[: len(index)]
-    model = BreakpointRegressor(0, ar_order=1)
+    model = BreakpointRegressor(0, ar_order=1, trend=False, seasonal=None)
     expected = model.fit(None, y).forecast(steps=20)
     forecast = model.fit(None, pd.Series(y, index)).forecast(steps=20)
     assert_allclose(forecast, expected)

@@ -9,7 +9,6 @@ import pytest
 from skbreaks import (
     AssumptionWarning,
     BaiPerronTest,
-    BreakpointRegressor,
     MFluctuationTest,
     StructuralChangeMonitor,
     StructuralChangeTest,
@@ -47,11 +46,10 @@ def test_a_break_that_hac_hides_is_pointed_out_among_many(rng):
     assert not table["reject"][77]
 
 
-@pytest.mark.parametrize("estimator", [BreakpointRegressor(), BaiPerronTest()])
-def test_a_fault_of_every_series_is_reported_for_most_of_those_checked(estimator, rng):
+def test_a_fault_of_every_series_is_reported_for_most_of_those_checked(rng):
     trending = rng.normal(size=(N, 200)) + np.linspace(0, 4, N)[:, None]
     with pytest.warns(AssumptionWarning, match="trend") as caught:
-        screen(estimator, trending)
+        screen(BaiPerronTest(), trending)
     counts = re.search(r"at least (\d+) of 200.*only (\d+) were checked", str(caught[0].message))
     assert int(counts[1]) > max(20, 0.7 * int(counts[2]))
 

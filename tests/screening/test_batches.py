@@ -148,6 +148,7 @@ OPTIONS = {
             {"max_breaks": 1},
             {"fit_intercept": False},
         ],
+        [{"adjust": False}],
         [{}, {"min_size": 6}, {"min_size": 0.3}],
         TRENDS,
     ],
@@ -227,9 +228,9 @@ BATCHED = [
     MFluctuationTest("probit", functional="supLM", cov_type="model", features=[]),
     BaiPerronTest(min_size=0.3),
     BaiPerronTest(trend=True, pvalue_method="asymptotic"),
-    BreakpointRegressor(trend=True),
-    BreakpointRegressor(2, features=[]),
-    BreakFactorTransformer(),
+    BreakpointRegressor(adjust=False, trend=True),
+    BreakpointRegressor(2, adjust=False, features=[]),
+    BreakFactorTransformer(adjust=False),
     *(
         StructuralChangeMonitor(name, **TERMS, **FEW)
         for name in ("OLS-CUSUM", "OLS-MOSUM", "RE", "ME")
@@ -280,7 +281,7 @@ def test_large_levels_without_an_intercept_cost_a_batch_no_digits():
         StructuralChangeTest("RE"),
         StructuralChangeTest("Rec-CUSUM"),
         MFluctuationTest("binomial"),
-        BreakpointRegressor(min_size=0.3),
+        BreakpointRegressor(adjust=False, min_size=0.3),
         StructuralChangeMonitor("ME", trend=True, **FEW),
     ],
 )
@@ -300,7 +301,7 @@ def test_a_series_that_needs_care_is_fitted_alone_and_slows_no_other(estimator, 
 def test_tied_partitions_go_to_the_earliest_as_in_a_fit(rng):
     half = rng.integers(0, 3, (N // 2, 20)) + 3.0 * (np.arange(N // 2) >= 20)[:, None]
     X, Y = pd.DataFrame(index=range(N)), pd.DataFrame(np.vstack([half, half[::-1]]) / 10)
-    regressor = BreakpointRegressor(1)
+    regressor = BreakpointRegressor(1, adjust=False)
     assert_equal_to_fits(screened(regressor, X, Y), separate_fits(regressor, X, Y))
 
 

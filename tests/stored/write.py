@@ -57,6 +57,15 @@ def stale_returns():
     return None, pd.Series(returns, days)
 
 
+def troubled_series():
+    """A monthly series with everything that the default fit allows for, and a recent step."""
+    t = np.arange(200)
+    noise = np.random.RandomState(0).normal(size=200) * np.where(t < 120, 1, 3)
+    y = np.convolve(noise, 0.5 ** t[:20])[:200] + 0.2 * t + 4 * np.sin(t * np.pi / 6)
+    y += 60 * (t == 50) + 25 * (t >= 190)
+    return None, pd.Series(y, pd.period_range("2000-01", periods=200, freq="M"))
+
+
 # The rows that an estimator is fitted to, and later asked about.
 DATA = {
     "regressor": SEATBELT,
@@ -84,6 +93,8 @@ DATA = {
     "tested_kinks": datasets.load_stagnant(return_X_y=True),
     "kinks_of_counts": (None, GROSSARL["illegitimate"]),
     "stale_returns": stale_returns(),
+    "adjusted": troubled_series(),
+    "with_trend_column": troubled_series(),
 }
 
 
@@ -135,6 +146,10 @@ def estimators():
         "tested_kinks": skbreaks.KinkRegressor(criterion="sequential", max_kinks=2),
         "kinks_of_counts": skbreaks.KinkRegressor(2, model="quasipoisson"),
         "stale_returns": skbreaks.GeneralizedBreakpointRegressor("student"),
+        "adjusted": skbreaks.BreakpointRegressor(),
+        "with_trend_column": skbreaks.BreakFactorTransformer(
+            estimator=skbreaks.BreakpointRegressor()
+        ),
     }
 
 
@@ -180,7 +195,7 @@ def carry_on(model, X, y):
     for name in (
         *("breakpoints_", "break_dates_", "breakpoint_", "break_date_", "coef_", "statistic_"),
         *("pvalue_", "critical_value_", "alarm_at_", "alarm_date_", "boundary_", "n_samples_seen_"),
-        *("effects_", "ar_coef_", "kinks_", "loglik_", "change_at_"),
+        *("effects_", "ar_coef_", "kinks_", "loglik_", "change_at_", "adjustments_"),
     ):
         if hasattr(model, name):
             found[name] = getattr(model, name)

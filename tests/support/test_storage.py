@@ -9,6 +9,7 @@ import joblib
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 import skbreaks
 from skbreaks._support import storage
@@ -135,13 +136,31 @@ def test_migrations_run_in_turn(monkeypatch):
 
 def test_a_parameter_added_since_gets_its_default():
     model = load("regressor")
-    del model.cov_type
-    assert pickle.loads(pickle.dumps(model)).get_params()["cov_type"] == "const"
+    del model.verbose
+    assert pickle.loads(pickle.dumps(model)).get_params()["verbose"] == 0
+
+
+@pytest.mark.parametrize(
+    "file",
+    [file for file in FILES if file.parent.name < "format-6"],
+    ids=lambda file: f"{file.parent.name}/{file.stem}",
+)
+def test_a_fit_from_before_adjust_refits_by_the_textbook(file):
+    model = pickle.loads(file.read_bytes())
+    if isinstance(model, skbreaks.AutoBreakpointRegressor):
+        assert (model.adjustments_, model.outliers_.any()) == ((), False)
+        model = model.best_estimator_
+    assert not getattr(model, "adjust", False)
+    if hasattr(model, "adjust"):
+        assert model.adjustments_ == ()
+        assert "auto" not in (model.trend, model.seasonal, model.cov_type, model.min_size)
+        refitted = clone(model).fit(*DATA[file.stem])
+        assert refitted.breakpoints_.tolist() == model.breakpoints_.tolist()
 
 
 def test_a_format_1_fit_has_the_later_methods():
     stored, (X, y) = load("regressor"), DATA["regressor"]
-    fresh = estimators()["regressor"].fit(X, y)
+    fresh = estimators()["regressor"].set_params(adjust=False).fit(X, y)
     pd.testing.assert_frame_equal(stored.change_table(), fresh.change_table())
     pd.testing.assert_frame_equal(stored.predict_interval(X), fresh.predict_interval(X))
     assert (len(stored.effects_), len(stored.ar_coef_)) == (0, 0)

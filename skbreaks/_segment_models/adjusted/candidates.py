@@ -1,11 +1,5 @@
-"""The best breaks beside a common trend of each degree, and the comparison of those candidates.
+"""The best breaks beside a common trend of one degree."""
 
-A candidate's criterion is n log(RSS) plus the prices of its breaks and of its trend.
-Autocorrelation inflates what any slow term gains by chance, so the prices are multiplied by the
-factor by which it inflates the variance of a long sum.
-"""
-
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,15 +12,11 @@ from skbreaks._segment_models.adjusted.count import (
     Weighed,
     greedy_path,
     supported,
-    wandering_inflation,
 )
+from skbreaks._segment_models.adjusted.jumps import with_jumps
 from skbreaks._segment_models.adjusted.regimes import Regimes, WeightedColumns
 from skbreaks._segment_models.adjusted.short_regimes import with_short_regimes
-from skbreaks._segment_models.criteria import first_best, fit_term, penalised
 
-# The price of a trend's term, in units of log n. A line fits most of any step, and at BIC's own
-# price of 1 would take one modest step in ten. Together, a trend and breaks can imitate any bump.
-_TREND_TERM, _TREND_TERM_BESIDE_BREAKS = 1.15, 1.75
 _LEAST_REGIME = 5  # rows beside a trend, without paying as a short regime; fewer mend any curve
 
 Path = dict[int, Regimes]
@@ -37,7 +27,8 @@ class TrendCandidate(NamedTuple):
 
     weighed: Weighed
     path: Path
-    jumps: Breaks = ()  # the breaks at which a change stands out
+    distinct: Breaks = ()  # the breaks at which a change stands out from autocorrelated errors
+    jumps: Breaks = ()  # those that only a jump has put there
 
     @property
     def fit(self) -> Regimes:
@@ -50,10 +41,7 @@ class TrendCandidate(NamedTuple):
 
 def from_path(path: Path, judge: Judge) -> TrendCandidate:
     """Choose among the partitions of an exact search."""
-    found = with_short_regimes(supported(path, judge), judge)
-    breaks = found.fit.breaks if found.errors.inflation > 1 else ()  # or no price is inflated
-    jumps = tuple(cut for j, cut in enumerate(breaks[:FEW_BREAKS]) if judge.stands_out(found, j))
-    return TrendCandidate(found, _completed(found, path, judge), jumps)
+    return _concluded(with_short_regimes(supported(path, judge), judge), path, judge)
 
 
 def beside_trend(columns: WeightedColumns, judge: Judge, least: int) -> TrendCandidate:
@@ -75,11 +63,26 @@ def beside_trend(columns: WeightedColumns, judge: Judge, least: int) -> TrendCan
         found = long
         while not is_visible(found):
             found = supported({m: path[m] for m in range(len(found.fit.breaks))}, judge)
-    return TrendCandidate(found, _completed(found, path, judge), found.fit.breaks)
+    return _concluded(found, path, judge)
+
+
+def smooth(columns: WeightedColumns, judge: Judge) -> TrendCandidate:
+    """Give a trend without a search for breaks."""
+    unbroken = columns.fit(())
+    return _concluded(judge.weigh(unbroken), {0: unbroken}, judge)
+
+
+def _concluded(found: Weighed, path: Path, judge: Judge) -> TrendCandidate:
+    """Add any jumps, and note the breaks that the comparison favours."""
+    searched, found = found.fit.breaks, with_jumps(found, judge)
+    jumps = tuple(cut for cut in found.fit.breaks if cut not in searched)
+    breaks = found.fit.breaks[:FEW_BREAKS] if found.errors.inflation > 1 else ()
+    distinct = (cut for j, cut in enumerate(breaks) if judge.stands_out(found, j, from_wave=True))
+    return TrendCandidate(found, _completed(found, path, judge), tuple(distinct), jumps)
 
 
 def as_given(fit: Regimes, judge: Judge) -> TrendCandidate:
-    """Give the candidate of known breaks, or of none, which need no evidence."""
+    """Give the candidate of known breaks, which need no evidence."""
     none = np.zeros(len(fit.breaks))
     weighed = Weighed(fit, judge.errors(fit, is_searched=False), none, none)
     return TrendCandidate(weighed, {0: fit.columns.fit(()), len(fit.breaks): fit})
@@ -101,61 +104,3 @@ def _completed(found: Weighed, path: Path, judge: Judge) -> Path:
         if more and more.rss < path.get(len(more.breaks), found.fit).rss:
             path[len(more.breaks)] = more
     return path
-
-
-class Comparison(NamedTuple):
-    """The terms on which candidates are compared."""
-
-    judge: Judge
-    inflation: float
-    is_searched: bool = True  # known dates cost nothing
-    jumps: Breaks = ()
-    trend_surcharge: int = 0  # in terms
-
-    def trend_price(self, n: int, n_terms: int) -> float:
-        return float(self.inflation * _TREND_TERM * n_terms * np.log(n))
-
-    def criterion(self, fit: Regimes) -> float:
-        """Give n log(RSS) plus the prices, which are higher with few rows to spare, as in AICc."""
-        n, degree = fit.columns.n, fit.columns.degree
-        each = _TREND_TERM_BESIDE_BREAKS if fit.breaks and self.is_searched else _TREND_TERM
-        n_terms = each * degree + self.trend_surcharge * bool(degree)
-        price = self.inflation * n_terms * np.log(n)
-        price += (
-            self.judge.total_price(fit, self.inflation, self.jumps) if self.is_searched else 0.0
-        )
-        price *= n / max(fit.df - 1, 1)
-        return float(penalised(fit_term(n, np.array(fit.rss)), np.array(price)))
-
-    def best(self, candidates: Sequence[TrendCandidate], n_breaks: int | None) -> TrendCandidate:
-        """Give the winner; with ``n_breaks``, among the fits that have so many."""
-        fits = [each.fit if n_breaks is None else each.path.get(n_breaks) for each in candidates]
-        values = np.array([self.criterion(fit) if fit else np.inf for fit in fits])
-        return candidates[first_best(candidates[0].fit.columns.n, values)]
-
-
-def comparison_of(
-    candidates: Sequence[TrendCandidate], judge: Judge, is_searched: bool
-) -> Comparison:
-    """Take the least of the candidates' inflations, since a term that is left out adds to it.
-
-    If the winner under that leaves a level that wanders, the fit must follow the data more closely.
-    """
-    inflation = max(min(each.weighed.errors.inflation for each in candidates), 1.0)
-    jumps = tuple(cut for each in candidates for cut in each.jumps)
-    comparison = Comparison(judge, inflation, is_searched, jumps)
-    if judge.wanders(fit := comparison.best(candidates, None).fit):
-        return comparison._replace(inflation=min(inflation, wandering_inflation(fit.columns.n)))
-    return comparison
-
-
-def may_win(columns: WeightedColumns, earlier: Sequence[TrendCandidate], judge: Judge) -> bool:
-    """Say whether a higher degree is worth a search: it wins if all but one break come free."""
-    comparison = comparison_of(earlier, judge, is_searched=True)
-    best = comparison.best(earlier, None).fit
-    fit = columns.fit(best.breaks)
-    share = max(len(fit.breaks) - 1, 0) / max(len(fit.breaks), 1)
-    hoped = comparison.criterion(fit) - share * judge.total_price(
-        fit, comparison.inflation, comparison.jumps
-    )
-    return min(hoped, comparison.criterion(columns.fit(()))) < comparison.criterion(best)

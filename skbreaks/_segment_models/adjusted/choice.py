@@ -3,7 +3,7 @@
 1. Spikes are set aside, beside a fit without breaks.
 2. A cycle is kept if it is needed beside a flexible fit, which has a cubic trend and breaks.
 3. The breaks that have evidence are found without a trend, and beside one of each degree up to 3.
-   Trends of degree 4 and 5, which follow a slow wave, are tried without breaks.
+   Trends of degree 4 and 5, which follow a slow wave, are tried with no breaks but jumps.
 4. The candidate of least criterion wins.
 5. If its residuals show other spikes, steps 2 to 4 are repeated without those.
 """
@@ -22,15 +22,19 @@ from skbreaks._sample.sample import Sample
 from skbreaks._search.exact.dispatch import FEW_BREAKS
 from skbreaks._search.segments.problem import Breaks
 from skbreaks._segment_models.adjusted.candidates import (
-    Comparison,
     TrendCandidate,
     as_given,
     beside_trend,
-    comparison_of,
     from_path,
+    smooth,
+)
+from skbreaks._segment_models.adjusted.comparison import (
+    Comparison,
+    comparison_of,
+    has_sudden_break,
     may_win,
 )
-from skbreaks._segment_models.adjusted.count import Judge, judge_of
+from skbreaks._segment_models.adjusted.count import Judge, greedy_path, judge_of
 from skbreaks._segment_models.adjusted.regimes import Regimes, columns_of
 from skbreaks._segment_models.adjusted.terms import PossibleTerms, needed_cycles
 from skbreaks._segment_models.least_squares_model import LeastSquaresModel
@@ -157,6 +161,11 @@ class Chooser:
         if comparison.best(candidates, self.n_breaks).degree and find_lags(self.sample):
             comparison = comparison._replace(trend_surcharge=_BESIDE_A_LAG)
         winner = comparison.best(candidates, self.n_breaks)
+        if winner.degree and known is None and len(winner.path) == 1:  # so that it shows rivals
+            rivals = greedy_path(
+                winner.path[0], replace(judge, max_breaks=min(judge.max_breaks, 2))
+            )
+            winner.path.update(rivals)
         if winner.degree:
             added.append(common_trend(self.sample, winner.degree))
         return Choice(with_terms(sample, added), winner, candidates, comparison, cycles, is_spike)
@@ -192,11 +201,17 @@ class Chooser:
         if terms.cycles:  # which the search took as known
             path |= {m: fit.polished(judge.min_size) for m, fit in path.items() if m <= FEW_BREAKS}
         candidates = [from_path(path, judge)]
-        for degree in range(1, len(terms.powers) + 1):
+        for degree in range(1, terms.degree_beside_breaks + 1):
             columns = terms.regression(degree)
-            may_break = degree <= terms.degree_beside_breaks
-            if may_break and (degree == 1 or may_win(columns, candidates, judge)):
+            if degree == 1 or may_win(columns, candidates, judge):
                 candidates.append(beside_trend(columns, judge, self.n_breaks or 0))
             else:
-                candidates.append(as_given(columns.fit(()), judge))
-        return candidates
+                candidates.append(smooth(columns, judge))
+        waves = [
+            smooth(terms.regression(degree), judge)
+            for degree in range(len(candidates), len(terms.powers) + 1)
+        ]
+        everything = comparison_of(candidates + waves, judge, is_searched=True)
+        best = everything.best(candidates + waves, None)
+        is_smoothing = best.degree >= len(candidates) and not best.fit.breaks
+        return candidates + waves * (not (is_smoothing and has_sudden_break(candidates, judge)))

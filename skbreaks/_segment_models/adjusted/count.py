@@ -73,8 +73,8 @@ class Judge:
         series = self.candidates.series(fit.residuals)
         return self.candidates.may_correlate and wanders(series, fit.columns.degree)
 
-    def stands_out(self, weighed: Weighed, j: int) -> bool:
-        return stands_out(weighed.fit, weighed.errors, j, self.in_time)
+    def stands_out(self, weighed: Weighed, j: int, from_wave: bool = False) -> bool:
+        return stands_out(weighed.fit, weighed.errors, j, self.in_time, from_wave)
 
     def surcharges(self, fit: Regimes) -> np.ndarray:
         is_short = fit.lengths < self.min_size
@@ -89,14 +89,14 @@ class Judge:
             found = np.where(surcharges > 0, np.minimum(found, local), found)
         return Weighed(fit, errors, found, self.price(len(fit.breaks)) + surcharges)
 
-    def total_price(self, fit: Regimes, inflation: float = 1.0, jumps: Breaks = ()) -> float:
+    def total_price(self, fit: Regimes, inflation: float = 1.0, distinct: Breaks = ()) -> float:
         """Sum the breaks' prices, under autocorrelation that inflates a long sum's variance so.
 
-        The sum of a few rows cannot be inflated as much, and autocorrelation explains no ``jumps``.
+        The sum of a few rows cannot be inflated as much, and ``distinct`` breaks are not its work.
         """
         prices = np.array([self.price(count + 1) for count in range(len(fit.breaks))])
         shorter = np.minimum(fit.lengths[:-1], fit.lengths[1:])
-        factors = np.where(np.isin(fit.breaks, jumps), 1.0, np.clip(shorter / 2, 1, inflation))
+        factors = np.where(np.isin(fit.breaks, distinct), 1.0, np.clip(shorter / 2, 1, inflation))
         return float(prices @ factors + self.surcharges(fit).sum())
 
     def is_better(self, fit: Regimes, other: Regimes, inflation: float = 1.0) -> bool:

@@ -37,6 +37,13 @@ def _deviations(columns: np.ndarray) -> np.ndarray:
     return columns.T - columns.mean(axis=0)[:, None]
 
 
+def _narrowed(intervals: DateIntervals, others: DateIntervals, which: np.ndarray) -> DateIntervals:
+    """Keep only the dates that the others accept too, in the intervals that are marked."""
+    lower = np.where(which, np.maximum(intervals.lower, others.lower), intervals.lower)
+    upper = np.where(which, np.minimum(intervals.upper, others.upper), intervals.upper)
+    return DateIntervals(lower, upper, intervals.clipped & (others.clipped | ~which))
+
+
 def sudden_breaks(fit: SegmentedFit) -> np.ndarray:
     """Say whether each break is sudden, whatever the fit has assumed of its errors."""
     if not fit.breaks:
@@ -85,11 +92,25 @@ class AdjustedFit(LeastSquaresFit):
         return errors if self.drawn_ar is None else errors.with_ar(self.drawn_ar)
 
     @property
+    def shortest(self) -> int:
+        """The rows of the shortest regime."""
+        return int(np.diff([0, *self.breaks, self.sample.n]).min())
+
+    @cached_property
+    def level_wanders(self) -> bool:
+        """Whether, but for its breaks, the level could be a random walk."""
+        return bool(self.errors.ar) and self._judge.wanders(self._columns.fit(()))
+
+    @property
     def has_own_errors(self) -> bool:
         """Whether the fitted errors stand in for the textbook's."""
         errors = self.errors
         is_open = self.covariance.kind == "auto" and not self.model.ar_order
-        return is_open and bool(errors.ar or errors.are_unequal or errors.has_common_shocks)
+        # A short regime is too short to tell its own variance, as the textbook has it do.
+        has_short = self.result.known is None and self.shortest < self.model.min_size
+        return is_open and bool(
+            errors.ar or errors.are_unequal or errors.has_common_shocks or has_short
+        )
 
     @property
     def adjustments(self) -> tuple[str, ...]:
@@ -140,6 +161,16 @@ class AdjustedFit(LeastSquaresFit):
         places = np.searchsorted(self.sample.used_rows, rows.places)
         return 1 / self.errors.variances.at(places, rows.design)
 
+    def continuation_errors(self, rows: Rows) -> np.ndarray:
+        """Doubt a curve that holds its level by as much as its slope would have moved it."""
+        trend = self.sample.terms[-1].trend if self._degree else None
+        if trend is None or trend.degree == 1:
+            return super().continuation_errors(rows)
+        times = np.linspace(trend.first, trend.last, 101)
+        slopes = np.diff(trend.powers(times) @ self.estimates.common.coef[-trend.degree :])
+        slope = max(abs(slopes[-1]), np.abs(slopes).mean()) / (times[1] - times[0])
+        return slope * rows.beyond_trend[:, None]
+
     def rss(self, count: int) -> float:
         if count != self.result.chosen:
             return super().rss(count)
@@ -173,18 +204,20 @@ class AdjustedFit(LeastSquaresFit):
         arguments = self.model, self.breaks, level, self.covariance
         if method == "bai":
             return date_intervals.bai_intervals(*arguments, errors=self.errors, **variances)
-        by_levels = date_intervals.likelihood_intervals(*arguments, errors=self.errors)
-        if not self.ar or self.sample.groups is not None or len(self.breaks) > FEW_BREAKS:
-            return by_levels
-        # A jump fixes its date however the errors persist, as their own likelihood sees. That tells
-        # nothing of a gradual change, so a date must be accepted in both ways.
+        found = date_intervals.likelihood_intervals(*arguments, errors=self.errors)
+        if not self.ar or self.sample.groups is not None or not 0 < len(self.breaks) <= FEW_BREAKS:
+            return found
+        # A jump fixes its date however the errors persist, as their own likelihood sees.
         weights = self.model.root_weights**2 * self.noise_weights()
         whitening = Whitening(weights if np.ptp(weights) else None)
         model = replace(self.model, whitening=whitening, ar_order=len(self.errors.ar))
         by_jumps = date_intervals.likelihood_intervals(model, *arguments[1:])
-        lower = np.maximum(by_levels.lower, by_jumps.lower)
-        upper = np.minimum(by_levels.upper, by_jumps.upper)
-        return DateIntervals(lower, upper, by_levels.clipped & by_jumps.clipped)
+        found = _narrowed(found, by_jumps, self.sudden)
+        if not self.level_wanders:
+            return found
+        # Far from its break, the likelihood of a wandering level accepts other descriptions of it.
+        nearby = date_intervals.bai_intervals(*arguments, errors=self.errors)
+        return _narrowed(found, nearby, np.ones(len(self.breaks), dtype=bool))
 
     def changes(self, level: float) -> pd.DataFrame:
         """Give p-values that allow for the search, and none where a level only wanders."""
@@ -193,7 +226,7 @@ class AdjustedFit(LeastSquaresFit):
             return table
         breaks = table.index.get_level_values("break")
         pvalues = self._searched(table["pvalue"].to_numpy(), breaks.to_numpy())
-        if self.errors.is_persistent:
+        if self.level_wanders:
             pvalues[~self.sudden[breaks]] = np.nan
         return table.assign(pvalue=pvalues)
 

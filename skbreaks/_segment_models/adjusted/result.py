@@ -2,13 +2,15 @@
 
 from dataclasses import replace
 
+from skbreaks._sample.chosen_terms import as_read
 from skbreaks._sample.sample import Sample
+from skbreaks._sample.time_axis import dates_in_text
 from skbreaks._search.segments.problem import Breaks, Partition
 from skbreaks._segment_models.adjusted.choice import Choice, Chooser
 from skbreaks._segment_models.least_squares_model import LeastSquaresModel
-from skbreaks._segment_models.search_result import SearchResult
+from skbreaks._segment_models.search_result import Adjustment, SearchResult
 from skbreaks._segment_models.selection import at_known_breaks, chosen_by, search_breaks, with_count
-from skbreaks._segment_models.specification import ModelSpec, spec_for
+from skbreaks._segment_models.specification import ModelSpec, resolve_spec, spec_for
 
 
 def spec_with_terms(sample: Sample, spec: ModelSpec) -> ModelSpec:
@@ -76,3 +78,17 @@ def textbook_breaks(plain: Sample, result: SearchResult) -> Breaks | None:
     model = LeastSquaresModel.of(plain, spec)
     criterion, cap = result.adjustment.criterion, result.adjustment.max_breaks
     return search_breaks(model, spec, n_breaks, criterion, cap).breaks
+
+
+def has_season_in_text(sample: Sample) -> bool:
+    """Say whether the index holds dates as text, along which a season would have been chosen."""
+    dates = dates_in_text(sample.dates)
+    if dates is None or not (dates.is_monotonic_increasing and dates.is_unique):
+        return False
+    plain = as_read(sample)
+    dated = replace(plain, dates=dates, layout=replace(plain.layout, time_source="y"))
+    adjustment = Adjustment("bic", True, False, True, False)
+    chooser = Chooser(
+        dated, resolve_spec(dated, 0.15, None), adjustment, True, True, None, None, {}
+    )
+    return bool(chooser.choose().cycles)

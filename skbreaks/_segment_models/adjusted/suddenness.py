@@ -30,7 +30,8 @@ _SWIFT = ((6, -0.5), (6, 0.5), (_SLOW_ROWS, -0.5), (_SLOW_ROWS, 0.5))
 _AR_COEFFICIENTS = 1 - np.linspace(0.05, 1, 12) ** 2  # from nearly 1 to 0, denser near 1
 _NEAR = 200  # rows
 _RESOLVED = 1e-13  # the least share of a sum of squares that Gram matrices can tell
-_BEYOND_A_WALK = 5  # in units of log n; a walk's best step and AR coefficient gain 3 or 4
+BEYOND_A_WALK = 5  # in units of log n; a walk's best step and AR coefficient gain 3 or 4
+_BEYOND_A_CURVE = 2  # likewise, for a jump; it is the price of a break
 # Of the polynomial. Regimes that stand for a wave leave autocorrelated residuals.
 _DEGREE_OF_A_CURVE, _DEGREE_OF_A_WAVE = 3, 5
 
@@ -41,10 +42,23 @@ def are_sudden(fit: Regimes, errors: ErrorStructure, in_time: bool) -> np.ndarra
     return np.array([not fit.rss or each.is_sudden() for each in around], dtype=bool)
 
 
-def stands_out(fit: Regimes, errors: ErrorStructure, j: int, in_time: bool) -> bool:
-    """Say whether a change stands out at break j. Between long regimes it may take eight rows."""
+def stands_out(
+    fit: Regimes, errors: ErrorStructure, j: int, in_time: bool, from_wave: bool
+) -> bool:
+    """Say whether a change stands out at break j, from a curve or even from a wave.
+
+    Between long regimes it may take eight rows.
+    """
     around = _Around(fit, errors, j, in_time)
-    return not fit.rss or around.stands_out(_SUDDEN + around.swift_ramps)
+    most = _DEGREE_OF_A_WAVE if from_wave else _DEGREE_OF_A_CURVE
+    return not fit.rss or around.stands_out(_SUDDEN + around.swift_ramps, most)
+
+
+def is_jump(fit: Regimes, errors: ErrorStructure, j: int) -> bool:
+    """Say whether a sudden change stands out so far at break j that it needs no other evidence."""
+    margin = _BEYOND_A_CURVE * np.log(errors.n_times)
+    around = _Around(fit, errors, j, in_time=True)
+    return not fit.rss or around.stands_out(_SUDDEN, _DEGREE_OF_A_WAVE, margin)
 
 
 def _least_rss(columns: np.ndarray, ar: np.ndarray) -> float:
@@ -113,38 +127,52 @@ class _Around:
         return np.clip((self.times - centre) / width, -0.5, 0.5)
 
     def deviance(
-        self, *shapes: np.ndarray, differenced: bool = False, near: Any = slice(None)
+        self,
+        *shapes: np.ndarray,
+        levels: Any = (),
+        differenced: bool = False,
+        near: Any = slice(None),
     ) -> float:
+        """Give the deviance of the change times these shapes, beside the columns ``levels``."""
         series = self._series[:, near]
-        columns = np.vstack([*(series[0] * shape[near] for shape in shapes), series])
+        columns = np.vstack([*(series[0] * shape[near] for shape in shapes), *levels, series])
         ar = _AR_COEFFICIENTS if self.in_time else np.zeros(1)
         rss = _least_rss(np.diff(columns) if differenced else columns, ar)
-        return len(self.times) * float(np.log(max(rss, _RESOLVED)))
+        # Gains are scaled by the rows left over, or any shape would gain much on a few rows.
+        spare = max(len(self.times) - 2 * self.fit.columns.degree - 3, 1)
+        return spare * float(np.log(max(rss, _RESOLVED)))
 
     def best_of(self, ramps: tuple[tuple[int, float], ...]) -> np.ndarray:
         """Give the one of some short ramps that fits best, which the rows near the break tell."""
         near = np.abs(self.times) < _NEAR
-        return min((self.ramp(*each) for each in ramps), key=lambda r: self.deviance(r, near=near))
+        widest = max(len(self.times) / _SLOW_ROWS / 2, 1)  # a larger share of the rows is not quick
+        shapes = (self.ramp(width, centre) for width, centre in ramps if width <= widest)
+        return min(shapes, key=lambda shape: self.deviance(shape, near=near))
 
-    def stands_out(self, ramps: tuple[tuple[int, float], ...]) -> bool:
+    def stands_out(
+        self, ramps: tuple[tuple[int, float], ...], most: int, margin: float = 0
+    ) -> bool:
+        """Compare the best of the ramps with a polynomial of at most that degree, and a walk."""
         if len(self.times) <= max(_SUDDEN)[0]:  # which leave no room for a slow change
             return not self.fit.columns.degree
         best = self.best_of(ramps)
         quick = self.deviance(best)
         n_rows, degree = len(self.times), self.fit.columns.degree
-        most = _DEGREE_OF_A_WAVE if self.errors.ar else _DEGREE_OF_A_CURVE
         powers = max(min(n_rows // _SLOW_ROWS, most), degree + 1)
         curve = legvander(np.linspace(-1, 1, n_rows), powers).T[1:]
-        if self.deviance(*curve) <= quick + 2 * np.log(len(self.fit.breaks)):
-            return False
-        if not (self.errors.ar or degree):
-            return True
-        with_change = min(quick, self.deviance(best, differenced=True))
-        gain = self.deviance(differenced=True) - with_change
-        return bool(gain > _BEYOND_A_WALK * np.log(self.errors.n_times))
+        # Either the change or the level may follow the curve. For a mean, those are one.
+        smooth = min(self.deviance(*curve), self.deviance(levels=curve / np.sqrt(n_rows)))
+        log_n = np.log(self.errors.n_times)
+        if self.errors.ar or degree:
+            quick = min(quick, self.deviance(best, differenced=True))
+            smooth = min(smooth, self.deviance(*curve, differenced=True))
+            if self.deviance(differenced=True) <= quick + BEYOND_A_WALK * log_n:
+                return False
+        return bool(smooth > quick + margin + 2 * np.log(len(self.fit.breaks)))
 
     def is_sudden(self) -> bool:
-        if not self.stands_out(_SUDDEN):
+        most = _DEGREE_OF_A_WAVE if self.errors.ar else _DEGREE_OF_A_CURVE
+        if not self.stands_out(_SUDDEN, most):
             return False
         n_doublings = int(np.log2(max(len(self.times) / _SLOW_ROWS, 1)))
         slow = min(self.deviance(self.ramp(_SLOW_ROWS * 2**k)) for k in range(n_doublings + 1))

@@ -123,7 +123,7 @@ def needed_cycles(terms: PossibleTerms, pilot: Regimes, errors: ErrorCandidates)
     A slow cycle can take up part of any wandering level, but not of its innovations.
     """
     n = len(series := errors.series(pilot.residuals))
-    lag_1 = autocorrelation(series)
+    lag_1 = max(autocorrelation(series), 0.0)
     df = max(n - len(pilot.common_coef) - len(pilot.rows), 0) if n < pilot.columns.n else pilot.df
 
     def deviance(fit: Regimes) -> float:
