@@ -5,31 +5,27 @@ Breaks, or a trend and a season?
 The log of the air passengers trends, has a yearly cycle, and remembers its past.
 """
 
-import warnings
-
 import numpy as np
 
-from skbreaks import AssumptionWarning, AutoBreakpointRegressor, BreakpointRegressor
+from skbreaks import AutoBreakpointRegressor, BreakpointRegressor
 from skbreaks.datasets import load_air_passengers
 
 y = np.log(load_air_passengers().target).rename("log passengers")
 
 # %%
-# A model of shifting means cuts the trend into steps, and warns that they may be spurious.
-with warnings.catch_warnings(record=True) as caught:
-    warnings.simplefilter("always", AssumptionWarning)
-    steps = BreakpointRegressor().fit(None, y)
-print(caught[0].message)
-steps.plot(level=None).figure_.savefig("automatic_steps.png")
+# The textbook's model of shifting means cuts the trend into steps.
+BreakpointRegressor(adjust=False).fit(None, y).plot(level=None).figure_.savefig(
+    "automatic_steps.png"
+)
 
 # %%
-# The automatic choice explains the series without a break.
-stable = AutoBreakpointRegressor().fit(None, y)
-print(stable.candidates_.head())
-stable.plot().figure_.savefig("automatic_stable.png")
-
-# %%
-# It finds a lasting drop of 15% that is put in from 1956.
-model = AutoBreakpointRegressor().fit(None, y + np.log(0.85) * (y.index.year >= 1956))
+# The default allows for the trend and the season. It finds a lasting drop of 15% that is put in
+# from 1956.
+dropped = y + np.log(0.85) * (y.index.year >= 1956)
+model = BreakpointRegressor().fit(None, dropped)
 print(model.summary())
 model.plot().figure_.savefig("automatic_drop.png")
+
+# %%
+# The automatic choice also tries a line for each regime, and shows what it compared.
+print(AutoBreakpointRegressor().fit(None, dropped).candidates_.head())

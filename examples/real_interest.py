@@ -16,8 +16,9 @@ rate = load_real_interest().target
 print(BaiPerronTest(cov_type="HAC").fit(None, rate).summary())
 
 # %%
-# The sequential tests find those two breaks, as the LWZ criterion does.
-model = BreakpointRegressor(criterion="sequential", cov_type="HAC").fit(None, rate)
+# The sequential tests find those two breaks, as the LWZ criterion does. ``adjust=False`` keeps to
+# Bai and Perron's method.
+model = BreakpointRegressor(adjust=False, criterion="sequential", cov_type="HAC").fit(None, rate)
 print(model.confint())
-print("LWZ:", *BreakpointRegressor(criterion="lwz").fit(None, rate).break_dates_)
+print("LWZ:", *BreakpointRegressor(adjust=False, criterion="lwz").fit(None, rate).break_dates_)
 model.plot().figure_.savefig("real_interest.png")

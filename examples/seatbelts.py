@@ -18,9 +18,9 @@ print(f"supF = {test.statistic_:.2f}, p = {test.pvalue_:.4f}")
 test.plot().figure_.savefig("seatbelts_f.png")
 
 # %%
-# BIC, which is cautious with lagged regressors, chooses no break. The search has already found
-# the best two.
-model = BreakpointRegressor(min_size=0.1).fit(X, y)
+# With ``adjust=False``, this is the analysis of Zeileis and others (2003). BIC, which is cautious
+# with lagged regressors, chooses no break. The search has already found the best two.
+model = BreakpointRegressor(adjust=False, min_size=0.1).fit(X, y)
 print(model.path_[["bic", "breakpoints"]])
 two = model.with_breaks(2)
 print(two.confint())

@@ -21,8 +21,8 @@ test = StructuralChangeTest(
 print(f"supF: p = {test.fit(X, y).pvalue_:.3f}")
 
 # %%
-# The threshold and its likelihood-ratio interval are those of Hansen (2000).
-model = BreakpointRegressor(1, order_by="GDP1960").fit(X, y)
+# With ``adjust=False``, the threshold and its likelihood-ratio interval are those of Hansen (2000).
+model = BreakpointRegressor(1, adjust=False, order_by="GDP1960").fit(X, y)
 print(model.summary())
 display = model.plot()
 display.ax_.set_xscale("log")

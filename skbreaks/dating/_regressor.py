@@ -82,6 +82,8 @@ class BreakpointRegressor(AdjustedRegressor):
     >>> model = BreakpointRegressor().fit(None, load_nile().target)
     >>> model.break_dates_[0]
     Period('1898', 'Y-DEC')
+    >>> model.sudden_, model.adjustments_
+    (array([ True]), ())
     >>> model.intercept_.round(2)
     array([1097.75,  849.97])
     """

@@ -375,7 +375,8 @@ class SegmentedRegressor(BreakRegressor):
         """Tabulate each regime's coefficients with their standard errors under ``cov_type``.
 
         The breaks are taken as known. Each regime has its own error variance, except with
-        ``cov_type="const"`` and terms that are common to the regimes, where they share one.
+        ``cov_type="const"`` and terms that are common to the regimes, where they share one. Under
+        ``"auto"``, fitted errors take the place of both where the data need them.
 
         Parameters
         ----------
@@ -424,7 +425,8 @@ class SegmentedRegressor(BreakRegressor):
 
         The term ``"level"`` is the jump of the fit at the new regime's first row, with the other
         regressors at their means over the two regimes. Each changing slope follows, and then any
-        change of ``"variance"``. At estimated dates the p-values are optimistic.
+        change of ``"variance"``. At estimated dates the p-values allow for the search if the fit
+        has adjusted, and are otherwise optimistic.
 
         Parameters
         ----------
@@ -468,7 +470,8 @@ class SegmentedRegressor(BreakRegressor):
         method : {"auto", "bai", "likelihood"}, default="auto"
             Bai's (1997) formula, or the range of the dates that a likelihood-ratio test accepts,
             with the other breaks held and whatever ``min_size`` is. ``"auto"`` takes the latter
-            with a trend, a threshold, AR errors or another likelihood, and Bai's otherwise.
+            with a trend, a threshold, AR or other fitted errors, or another likelihood, and Bai's
+            otherwise.
         het_reg : bool, default=True
             For Bai's, whether the regressors' moments may differ between regimes.
         het_err : bool, default=True

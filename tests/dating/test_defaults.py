@@ -221,6 +221,31 @@ def test_a_crash_near_the_end_of_a_wandering_level_is_a_break(rng):
     assert sum(165 in BreakpointRegressor().fit(None, y).breakpoints_ for y in walks) >= 18
 
 
+def test_a_drop_in_a_curved_trend_is_a_break():
+    y = np.log(datasets.load_air_passengers().target)
+    model = BreakpointRegressor().fit(None, y + np.log(0.85) * (y.index.year >= 1956))
+    assert "1955-12" in map(str, model.break_dates_)
+
+
+def test_a_shift_beside_many_regressors_is_not_lost_to_a_trend(rng):
+    def found(X):
+        y = X.sum(axis=1) + 1.5 * (T >= 80) + rng.normal(size=180)
+        return BreakpointRegressor().fit(X, y).n_breaks_ == 1
+
+    assert sum(found(rng.normal(size=(180, 5))) for _ in range(20)) >= 18
+
+
+def test_many_common_terms_do_not_hide_a_break_or_a_trend(rng):
+    t = np.arange(1200)
+    y = rng.normal(size=100)[t % 100] + t / 200 + 3 * (t >= 700) + arma(rng, 1200, [0.5])
+    model = BreakpointRegressor(seasonal={100: 50}).fit(None, y)
+    assert (model.breakpoints_.tolist(), model.adjustments_) == (
+        [700],
+        ("trend", "autocorrelation"),
+    )
+    assert model.with_breaks(0).rss_ == pytest.approx(model.path_["rss"][0])
+
+
 def test_three_rows_far_from_the_rest_are_significant(rng):
     for _ in range(5):
         y = np.repeat([0, 20, 0], [30, 3, 30]) + rng.normal(size=63)
@@ -307,6 +332,7 @@ def test_a_misread_axis_is_pointed_out_only_where_it_matters(rng):
 
 def test_screen_and_the_transformer_adjust_alike(rng):
     Y = np.column_stack([arma(rng, 200, [0.6]) + 4 * j * step(200, 0.5) for j in (0, 1)])
-    assert screen(BreakpointRegressor(), Y)["n_breaks"].tolist() == [0, 1]
+    alone = [BreakpointRegressor().fit(None, y).breakpoints_.tolist() for y in Y.T]
+    assert screen(BreakpointRegressor(), Y)["breakpoints"].tolist() == alone
     regimes = BreakFactorTransformer().fit(None, Y[:, 1])
     assert (regimes.n_breaks_, regimes.adjustments_) == (1, ("autocorrelation",))

@@ -45,12 +45,12 @@ def from_path(path: Path, judge: Judge) -> TrendCandidate:
 
 
 def beside_trend(columns: WeightedColumns, judge: Judge, least: int) -> TrendCandidate:
-    """Choose the breaks beside a trend, with a path of at least so many.
+    """Choose the breaks beside a trend, with a path of at least so many if those are few.
 
     Only changes that stand out count. A trend and steps against it can follow any slow move, as a
     saw does, and would report changes that the data do not show.
     """
-    most = min(judge.max_breaks, max(FEW_BREAKS, least))
+    most = min(judge.max_breaks, FEW_BREAKS)
     judge = replace(judge, max_breaks=most, min_size=max(judge.min_size, _LEAST_REGIME))
     path = greedy_path(columns.fit(()), judge, least)
 

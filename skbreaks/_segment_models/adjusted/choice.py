@@ -35,7 +35,7 @@ from skbreaks._segment_models.adjusted.comparison import (
     may_win,
 )
 from skbreaks._segment_models.adjusted.count import Judge, greedy_path, judge_of
-from skbreaks._segment_models.adjusted.regimes import Regimes, columns_of
+from skbreaks._segment_models.adjusted.regimes import Regimes, columns_of, has_many_terms
 from skbreaks._segment_models.adjusted.terms import PossibleTerms, needed_cycles
 from skbreaks._segment_models.least_squares_model import LeastSquaresModel
 from skbreaks._segment_models.search_result import Adjustment
@@ -72,16 +72,19 @@ class Chooser:
     workers: dict[str, Any]  # n_jobs and verbose
 
     @cached_property
-    def _model(self) -> LeastSquaresModel:
+    def model(self) -> LeastSquaresModel:
         return LeastSquaresModel.of(self.sample, replace(self.spec, ar_order=0))
 
     @cached_property
+    def _plain_partitions(self) -> list[Breaks]:
+        return self._partitions(self.model, judge_of(self.sample, self.model, self.adjustment))
+
+    @cached_property
     def _terms(self) -> PossibleTerms:
-        model = self._model
+        model = self.model
         breaks = () if self.known is None else self.known.cuts
-        if self.known is None and self.sample.groups is not None:
-            judge = judge_of(self.sample, model, self.adjustment)
-            breaks = max(self._partitions(model, judge), key=len)
+        if self.known is None and has_many_terms(model):
+            breaks = max(self._plain_partitions, key=len)
         columns = columns_of(model, breaks)
         return PossibleTerms.of(
             self.sample, model, columns, self.chooses_trend, self.chooses_season
@@ -136,7 +139,7 @@ class Chooser:
         """Run steps 2 to 4 on the other rows."""
         terms = self._terms.without(is_spike)
         sample = terms.sample
-        model = self._model
+        model = self.model
         if is_spike.any():
             model = LeastSquaresModel.of(sample, replace(self.spec, ar_order=0))
         judge = judge_of(sample, model, self.adjustment)
@@ -197,7 +200,8 @@ class Chooser:
     ) -> list[TrendCandidate]:
         """Find the breaks beside a trend of each degree. The model's y is less the season."""
         columns = terms.regression(0)
-        path = {len(breaks): columns.fit(breaks) for breaks in self._partitions(model, judge)}
+        found = self._plain_partitions if model is self.model else self._partitions(model, judge)
+        path = {len(breaks): columns.fit(breaks) for breaks in found}
         if terms.cycles:  # which the search took as known
             path |= {m: fit.polished(judge.min_size) for m, fit in path.items() if m <= FEW_BREAKS}
         candidates = [from_path(path, judge)]

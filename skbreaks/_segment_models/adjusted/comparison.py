@@ -39,14 +39,21 @@ class Comparison(NamedTuple):
     def trend_price(self, n: int, n_terms: int) -> float:
         return float(self.inflation * _TREND_TERM * n_terms * np.log(n))
 
+    def price_of_breaks(self, fit: Regimes) -> float:
+        """A trend moves only the intercept, and must not win because a break pays for slopes."""
+        if not self.is_searched:
+            return 0.0
+        return self.judge.total_price(
+            fit, self.inflation, self.distinct, self.judge.price_of_slopes
+        )
+
     def criterion(self, fit: Regimes) -> float:
         """Give n log(RSS) plus the prices, which are higher with few rows to spare, as in AICc."""
         n, degree = fit.columns.n, fit.columns.degree
         each = _TREND_TERM_BESIDE_BREAKS if fit.breaks and self.is_searched else _TREND_TERM
         n_terms = each * degree + self.trend_surcharge * bool(degree)
         price = self.inflation * n_terms * np.log(n)
-        if self.is_searched:
-            price += self.judge.total_price(fit, self.inflation, self.distinct)
+        price += self.price_of_breaks(fit)
         price *= n / max(fit.df - 1, 1)
         # The RSS hardly sees a jump, so each earns the least that it has gained on a random walk.
         price -= BEYOND_A_WALK * np.log(n) * np.isin(fit.breaks, self.jumps).sum()
@@ -85,8 +92,7 @@ def may_win(columns: WeightedColumns, earlier: Sequence[TrendCandidate], judge: 
     best = comparison.best(earlier, None).fit
     fit = columns.fit(best.breaks)
     share = max(len(fit.breaks) - 1, 0) / max(len(fit.breaks), 1)
-    price = judge.total_price(fit, comparison.inflation, comparison.distinct)
-    hoped = comparison.criterion(fit) - share * price
+    hoped = comparison.criterion(fit) - share * comparison.price_of_breaks(fit)
     return min(hoped, comparison.criterion(columns.fit(()))) < comparison.criterion(best)
 
 

@@ -61,6 +61,7 @@ class Judge:
     min_size: int
     short_size: int  # the least length of a short regime; ``min_size`` where there may be none
     max_breaks: int
+    price_of_slopes: float  # the part of a break's price that is beyond AIC's for its slopes
     in_time: bool  # whether each row follows the one before it in time
 
     def errors(self, fit: Regimes, is_searched: bool = True) -> ErrorStructure:
@@ -89,7 +90,9 @@ class Judge:
             found = np.where(surcharges > 0, np.minimum(found, local), found)
         return Weighed(fit, errors, found, self.price(len(fit.breaks)) + surcharges)
 
-    def total_price(self, fit: Regimes, inflation: float = 1.0, distinct: Breaks = ()) -> float:
+    def total_price(
+        self, fit: Regimes, inflation: float = 1.0, distinct: Breaks = (), relief: float = 0.0
+    ) -> float:
         """Sum the breaks' prices, under autocorrelation that inflates a long sum's variance so.
 
         The sum of a few rows cannot be inflated as much, and ``distinct`` breaks are not its work.
@@ -97,7 +100,7 @@ class Judge:
         prices = np.array([self.price(count + 1) for count in range(len(fit.breaks))])
         shorter = np.minimum(fit.lengths[:-1], fit.lengths[1:])
         factors = np.where(np.isin(fit.breaks, distinct), 1.0, np.clip(shorter / 2, 1, inflation))
-        return float(prices @ factors + self.surcharges(fit).sum())
+        return float((prices - relief) @ factors + self.surcharges(fit).sum())
 
     def is_better(self, fit: Regimes, other: Regimes, inflation: float = 1.0) -> bool:
         """Compare two fits by the criterion, whose penalties grow with the autocorrelation."""
@@ -131,8 +134,10 @@ def judge_of(sample: Sample, model: SegmentModel, adjustment: Adjustment) -> Jud
         candidates = PanelCandidates(*allowed, sample.tie_edges, sample.groups)
         short_size = max(short_size, _SHORTEST_MEAN * n // sample.n_times)
     short_size = min(short_size, model.min_size) if adjustment.short_regimes else model.min_size
+    n_slopes = max(q - 1 - sample.layout.trend, 0)
+    of_slopes = max(min(n_slopes * np.log(n), price(1) - 2 * np.log(n)) - 2 * n_slopes, 0.0)
     most = n if adjustment.max_breaks is None else adjustment.max_breaks
-    return Judge(candidates, price, model.min_size, short_size, most, in_time)
+    return Judge(candidates, price, model.min_size, short_size, most, of_slopes, in_time)
 
 
 def wandering_inflation(n: int) -> float:

@@ -7,13 +7,15 @@ elsewhere. A move that no random walk and no smooth curve would make is a break 
 import numpy as np
 from scipy import special
 
+from skbreaks._linear.stacks import ratio
 from skbreaks._segment_models.adjusted.count import Judge, Weighed
 from skbreaks._segment_models.adjusted.regimes import Regimes
 from skbreaks._segment_models.adjusted.suddenness import is_jump
 
 _MOST_JUMPS = 3
 _ROWS = 3  # on each side, whose means are compared
-_MARGIN = 1.0  # in standard deviations, beyond the largest of n normal moves
+_MEDIAN_SIZE = special.ndtri(0.75)  # of a standard normal
+_MARGIN = 0.5  # in standard deviations, beyond the largest of n normal moves
 
 
 def with_jumps(weighed: Weighed, judge: Judge) -> Weighed:
@@ -38,10 +40,10 @@ def with_jumps(weighed: Weighed, judge: Judge) -> Weighed:
     return weighed
 
 
-def _moves(residuals: np.ndarray) -> np.ndarray:
-    """Give the mean of some rows from each cut on, less that of the rows before it."""
-    moves = np.convolve(residuals, np.repeat([1, -1], _ROWS) / _ROWS, mode="valid")
-    return np.pad(moves, _ROWS)
+def _moves(residuals: np.ndarray, rows: int = _ROWS) -> np.ndarray:
+    """Give the mean of so many rows from each cut on, less that of the rows before it."""
+    moves = np.convolve(residuals, np.repeat([1, -1], rows) / rows, mode="valid")
+    return np.pad(moves, rows)
 
 
 def _largest_move(fit: Regimes, least: int) -> int | None:
@@ -49,14 +51,15 @@ def _largest_move(fit: Regimes, least: int) -> int | None:
     n = fit.columns.n
     if fit.columns.tie_edges is not None or n < 2 * least:
         return None
-    moves = _moves(fit.residuals)
-    cut = least + int(np.abs(moves[least : n - least + 1]).argmax())
-    usual = np.median(np.abs(moves)) / special.ndtri(0.75)
-    if abs(moves[cut]) <= usual * (np.sqrt(2 * np.log(n)) + _MARGIN):
+    steps, moves = (_moves(fit.residuals, rows)[least : n - least + 1] for rows in (1, _ROWS))
+    sizes = [ratio(np.abs(each), np.median(np.abs(each))) * _MEDIAN_SIZE for each in (steps, moves)]
+    if np.max(sizes) <= np.sqrt(2 * np.log(n)) + _MARGIN:
         return None
-    near = np.arange(max(cut - 1, least), min(cut + 1, n - least) + 1)
-    steps = fit.residuals[near] - fit.residuals[near - 1]
-    return int(near[(steps * np.sign(moves[cut])).argmax()])  # the steepest row of that move
+    if sizes[0].max() >= sizes[1].max():
+        return least + int(sizes[0].argmax())
+    middle = int(sizes[1].argmax())
+    near = np.arange(max(middle - 1, 0), min(middle + 2, len(steps)))
+    return least + int(near[(steps[near] * np.sign(moves[middle])).argmax()])  # its steepest row
 
 
 def _lasts(fit: Regimes, j: int) -> bool:

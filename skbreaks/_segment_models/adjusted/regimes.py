@@ -20,6 +20,7 @@ from skbreaks._search.segments.problem import Breaks
 
 _UNIDENTIFIED = 1e-11  # a Gram matrix resolves no direction with a smaller share of it
 _GRAM_ERROR = 1e-12  # the share of y's norm that a solution by Gram matrices may miss
+_MOST_COMMON = 40  # columns, which the cycles of a year, a week and a day stay within
 _MOST_ROUNDS = 3  # of moving every break in turn
 
 
@@ -62,9 +63,6 @@ class WeightedColumns:
     def of_rows(self, rows: np.ndarray, tie_edges: np.ndarray | None) -> Self:
         arrays = {name: getattr(self, name)[..., rows] for name in ("changing", "common", "y")}
         return replace(self, tie_edges=tie_edges, **arrays)
-
-    def with_common(self, more: list[np.ndarray], degree: int) -> Self:
-        return replace(self, common=np.vstack([self.common, *more]), degree=degree)
 
     def segment(self, rows: slice) -> _Segment:
         if (key := (rows.start, rows.stop)) not in self._segments:
@@ -194,16 +192,32 @@ class Regimes:
         return fit
 
 
+def has_many_terms(model: SegmentedRegression) -> bool:
+    """Say whether the common terms are too many to refit for every partition."""
+    return model.whitening.groups is not None or model.fixed.shape[1] > _MOST_COMMON
+
+
+def _less_terms(model: SegmentedRegression, breaks: Breaks, degree: int) -> SegmentedRegression:
+    """Take the common terms but the trend out of y, as a fit at these breaks estimates them."""
+    coef = model.fit_jointly(breaks).coef
+    q, held = model.changing.shape[1], model.fixed.shape[1] - degree
+    y = model.y - model.fixed[:, :held] @ coef[0, q : q + held]
+    whitening = model.whitening
+    if whitening.groups is not None:
+        y -= whitening.group_effects(model.errors(breaks, coef))[whitening.groups]
+    whitening = replace(whitening, groups=None)
+    return replace(model, fixed=model.fixed[:, held:], y=y, whitening=whitening)
+
+
 def columns_of(model: SegmentedRegression, breaks: Breaks = (), degree: int = 0) -> WeightedColumns:
     """Weight and standardise a model's columns, whose fixed ones end in a trend of that degree.
 
-    Absorbed effects are taken as known, from a fit at these breaks.
+    Where the other common terms are many, they are taken as known from a fit at these breaks.
     """
-    whitening = model.whitening
-    if whitening.groups is not None:
-        effects = whitening.group_effects(model.errors(breaks, model.fit_jointly(breaks).coef))
-        y = model.y - effects[whitening.groups]
-        model = replace(model, y=y, whitening=replace(whitening, groups=None))
+    n_subtracted = 0
+    if has_many_terms(model):
+        n_subtracted = model.whitening.n_absorbed + model.fixed.shape[1] - degree
+        model = _less_terms(model, breaks, degree)
     # The unbroken fit takes out any large level, which would cost the sums their digits.
     fit = least_squares(model.columns(), model.y)
     centred = model.centred()[0]
@@ -212,6 +226,4 @@ def columns_of(model: SegmentedRegression, breaks: Breaks = (), degree: int = 0)
     q = np.count_nonzero(basis.kept < model.changing.shape[1])
     y = model.whitening.scale(fit.residuals)
     rounding = (fit.rounding + _GRAM_ERROR * fit.rss**0.5) * float(model.root_weights.mean())
-    return WeightedColumns(
-        rows[:q], rows[q:], y, model.tie_edges, rounding, degree, whitening.n_absorbed
-    )
+    return WeightedColumns(rows[:q], rows[q:], y, model.tie_edges, rounding, degree, n_subtracted)

@@ -7,6 +7,7 @@ from skbreaks._sample.sample import Sample
 from skbreaks._sample.time_axis import dates_in_text
 from skbreaks._search.segments.problem import Breaks, Partition
 from skbreaks._segment_models.adjusted.choice import Choice, Chooser
+from skbreaks._segment_models.adjusted.regimes import has_many_terms
 from skbreaks._segment_models.least_squares_model import LeastSquaresModel
 from skbreaks._segment_models.search_result import Adjustment, SearchResult
 from skbreaks._segment_models.selection import at_known_breaks, chosen_by, search_breaks, with_count
@@ -40,7 +41,7 @@ def result_of(chooser: Chooser, choice: Choice) -> SearchResult:
     most = min(spec.most_breaks, choice.comparison.judge.max_breaks)
     result = SearchResult(spec, {}, {}, most, count, adjustment.criterion, adjustment=adjustment)
     result = result.including({m: Partition(fit.breaks, fit.rss) for m, fit in winner.path.items()})
-    if choice.sample.groups is not None:  # whose effects the choice took as known
+    if has_many_terms(chooser.model):  # which the choice took as known
         model = LeastSquaresModel.of(choice.sample, spec)
         costs = {m: model.partition(fit.breaks).cost for m, fit in winner.path.items()}
         result = replace(result, cost_by_count=costs)

@@ -31,7 +31,7 @@ _AR_COEFFICIENTS = 1 - np.linspace(0.05, 1, 12) ** 2  # from nearly 1 to 0, dens
 _NEAR = 200  # rows
 _RESOLVED = 1e-13  # the least share of a sum of squares that Gram matrices can tell
 BEYOND_A_WALK = 5  # in units of log n; a walk's best step and AR coefficient gain 3 or 4
-_BEYOND_A_CURVE = 2  # likewise, for a jump; it is the price of a break
+_BEYOND_A_CURVE = 1  # likewise, for a jump; it is the price of its date
 # Of the polynomial. Regimes that stand for a wave leave autocorrelated residuals.
 _DEGREE_OF_A_CURVE, _DEGREE_OF_A_WAVE = 3, 5
 

@@ -1,6 +1,7 @@
 """The terms that a regression may be given unasked, and the choice of its seasonal cycles."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -94,10 +95,14 @@ class PossibleTerms:
     def with_cycles(self, slots: list[int]) -> Self:
         return replace(self, cycles=tuple(self.cycles[slot] for slot in slots))
 
+    @cached_property
+    def _all_columns(self) -> np.ndarray:
+        return np.vstack([self.columns.common, *(cycle.rows for cycle in self.cycles), self.powers])
+
     def regression(self, degree: int) -> WeightedColumns:
         """Give the regression with the cycles, and then a trend of that degree."""
-        added = [*(cycle.rows for cycle in self.cycles), self.powers[:degree]]
-        return self.columns.with_common(added, degree)
+        size = len(self._all_columns) - len(self.powers) + degree
+        return replace(self.columns, common=self._all_columns[:size], degree=degree)
 
     def season_beside(self, pilot: Regimes) -> list[np.ndarray]:
         """Give each cycle's weighted part in a fit with the pilot's breaks and trend."""
