@@ -30,8 +30,10 @@ def _limit(deviations: np.ndarray) -> float:
     tails = 1 - np.array(_QUANTILES)
     normal = high / special.ndtri(1 - tails[1] / 2) * (np.sqrt(2 * np.log(n)) + _MARGIN)
     exponential = high + (high - low) * np.log(n * tails[1] / _CHANCE) / np.log(tails[0] / tails[1])
-    # The quantiles of a few rows may be far too low.
-    return float(max(normal, exponential)) * n / (n - _WINDOW) if low else np.inf
+    if not low:  # most rows are alike, so that the rest are the data
+        return np.inf
+    allowance = n / (n - _FEWEST_ROWS / 2)  # since the quantiles of a few rows may be far too low
+    return float(max(normal, exponential)) * allowance
 
 
 def spike_sizes(residuals: np.ndarray, candidates: VarianceCandidates) -> np.ndarray:

@@ -74,11 +74,10 @@ class AdjustedRegressor(SegmentedRegressor):
         self.outliers_ = sample.as_given(is_spike)
         if sample.spikes is not None:
             rows = locate_rows(sample, None, self.breakpoints_, (), drop_missing=True)
-            fitted = self._predictor(rows)
-            self.fitted_values_[self.outliers_] = fitted[self.outliers_]
-            self.residuals_[self.outliers_] = (sample.as_given(sample.target) - fitted)[
-                self.outliers_
-            ]
+            marked = self.outliers_
+            fitted = self._predictor(rows)[marked]
+            self.fitted_values_[marked] = fitted
+            self.residuals_[marked] = sample.as_given(sample.target)[marked] - fitted
         return self
 
     def _regimes(self) -> FittedRegimes:
@@ -134,13 +133,12 @@ def _against_textbook(fit: AdjustedFit) -> str | None:
     """Say what ``adjust=False`` would have found, and why this fit differs."""
     plain = as_read(fit.sample)
     breaks = textbook_breaks(plain, fit.result)
-    if breaks is None or np.array_equal(
-        plain.breakpoints(breaks), fit.sample.breakpoints(fit.breaks)
-    ):
+    ours = fit.sample.breakpoints(fit.breaks)
+    if breaks is None or np.array_equal(plain.breakpoints(breaks), ours):
         return None
-    found = show_count(len(breaks)) + f" ({_dates_in_words(plain.dates_before(breaks))})" * bool(
-        breaks
-    )
+    found = show_count(len(breaks))
+    if breaks:
+        found += f" ({_dates_in_words(plain.dates_before(breaks))})"
     reasons = [f"allows for {_listed(fit.adjustments)}"] if fit.adjustments else []
     if fit.shortest < fit.model.min_size:
         reasons.append(f"accepts a regime of fewer than {fit.model.min_size} rows")
@@ -158,4 +156,6 @@ def _of_gradual_breaks(fit: AdjustedFit) -> str | None:
         return None
     dates = _dates_in_words(fit.sample.dates_before(fit.breaks)[~fit.sudden])
     note = f"The data show no sudden change after {dates}: the regimes may stand for a slower move."
-    return note + " The level wanders, so such a change has no p-value." * fit.level_wanders
+    if fit.level_wanders:
+        note += " The level wanders, so such a change has no p-value."
+    return note

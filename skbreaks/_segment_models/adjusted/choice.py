@@ -165,10 +165,8 @@ class Chooser:
             comparison = comparison._replace(trend_surcharge=_BESIDE_A_LAG)
         winner = comparison.best(candidates, self.n_breaks)
         if winner.degree and known is None and len(winner.path) == 1:  # so that it shows rivals
-            rivals = greedy_path(
-                winner.path[0], replace(judge, max_breaks=min(judge.max_breaks, 2))
-            )
-            winner.path.update(rivals)
+            two_breaks = replace(judge, max_breaks=min(judge.max_breaks, 2))
+            winner.path.update(greedy_path(winner.path[0], two_breaks))
         if winner.degree:
             added.append(common_trend(self.sample, winner.degree))
         return Choice(with_terms(sample, added), winner, candidates, comparison, cycles, is_spike)
@@ -218,4 +216,6 @@ class Chooser:
         everything = comparison_of(candidates + waves, judge, is_searched=True)
         best = everything.best(candidates + waves, None)
         is_smoothing = best.degree >= len(candidates) and not best.fit.breaks
-        return candidates + waves * (not (is_smoothing and has_sudden_break(candidates, judge)))
+        if is_smoothing and has_sudden_break(candidates, judge):
+            return candidates
+        return candidates + waves

@@ -48,9 +48,8 @@ def sudden_breaks(fit: SegmentedFit) -> np.ndarray:
     """Say whether each break is sudden, whatever the fit has assumed of its errors."""
     if not fit.breaks:
         return np.zeros(0, dtype=bool)
-    regimes = columns_of(fit.model.unfiltered(), fit.breaks, _trend_degree(fit.sample)).fit(
-        fit.breaks
-    )
+    columns = columns_of(fit.model.unfiltered(), fit.breaks, _trend_degree(fit.sample))
+    regimes = columns.fit(fit.breaks)
     judge = judge_of(fit.sample, fit.model, _ANY_ERRORS)
     return are_sudden(regimes, judge.errors(regimes), judge.in_time)
 
@@ -104,13 +103,11 @@ class AdjustedFit(LeastSquaresFit):
     @property
     def has_own_errors(self) -> bool:
         """Whether the fitted errors stand in for the textbook's."""
-        errors = self.errors
-        is_open = self.covariance.kind == "auto" and not self.model.ar_order
+        if self.covariance.kind != "auto" or self.model.ar_order:
+            return False
         # A short regime is too short to tell its own variance, as the textbook has it do.
         has_short = self.result.known is None and self.shortest < self.model.min_size
-        return is_open and bool(
-            errors.ar or errors.are_unequal or errors.has_common_shocks or has_short
-        )
+        return has_short or self.suitable_cov_type != "const"
 
     @property
     def adjustments(self) -> tuple[str, ...]:
@@ -139,7 +136,9 @@ class AdjustedFit(LeastSquaresFit):
 
     @property
     def ar(self) -> tuple[float, ...]:
-        return super().ar or self.errors.ar * (self.sample.tie_edges is None)
+        if self.model.ar_order or self.sample.tie_edges is not None:  # ties are no one series
+            return super().ar
+        return self.errors.ar
 
     def with_ar(self, ar: tuple[float, ...]) -> Self:
         return super().with_ar(ar) if self.model.ar_order else replace(self, drawn_ar=ar)
@@ -183,20 +182,18 @@ class AdjustedFit(LeastSquaresFit):
             return values
         weakest = np.full((2, len(counts)), np.nan)
         for slot in np.flatnonzero(counts):
-            weighed = self._judge.weigh(
-                self._columns.fit(self.result.breaks_by_count[counts[slot]])
-            )
+            breaks = self.result.breaks_by_count[counts[slot]]
+            weighed = self._judge.weigh(self._columns.fit(breaks))
             j = (weighed.evidence - np.minimum(weighed.prices, 1e300)).argmin()
             weakest[:, slot] = weighed.evidence[j], weighed.prices[j]
         return values | {"evidence": weakest[0], "needed": weakest[1]}
 
     def interval_method(self, method: str) -> str:
+        if method != "auto":
+            return method
         # Bai's formula assumes that the regressors' moments hold still.
-        is_beyond_bai = self._degree > 0 or any(map(wanders, _deviations(self.model.changing)))
-        is_beyond_bai |= self.has_own_errors
-        return (
-            "likelihood" if method == "auto" and is_beyond_bai else super().interval_method(method)
-        )
+        is_moving = self._degree > 0 or any(map(wanders, _deviations(self.model.changing)))
+        return "likelihood" if is_moving or self.has_own_errors else super().interval_method(method)
 
     def _date_intervals(self, level: float, method: str, **variances: Any) -> DateIntervals:
         if not self.has_own_errors:

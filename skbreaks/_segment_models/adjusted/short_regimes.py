@@ -37,7 +37,7 @@ def _are_distinct(weighed: Weighed, judge: Judge) -> bool:
     Otherwise ever shorter regimes would follow any smooth move.
     """
     count = len(weighed.fit.breaks)
-    short = np.flatnonzero(weighed.fit.lengths < judge.min_size)
+    short = np.flatnonzero(weighed.fit.lengths < judge.min_size).tolist()
     return all(
         any(judge.stands_out(weighed, j) for j in (k - 1, k) if 0 <= j < count) for k in short
     )

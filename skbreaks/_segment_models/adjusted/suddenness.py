@@ -160,8 +160,11 @@ class _Around:
         n_rows, degree = len(self.times), self.fit.columns.degree
         powers = max(min(n_rows // _SLOW_ROWS, most), degree + 1)
         curve = legvander(np.linspace(-1, 1, n_rows), powers).T[1:]
-        # Either the change or the level may follow the curve. For a mean, those are one.
-        smooth = min(self.deviance(*curve), self.deviance(levels=curve / np.sqrt(n_rows)))
+        smooth = self.deviance(*curve)
+        if np.ptp(change := self._series[0]) and not self.in_time:
+            # Along a threshold variable, two lines may stand for a curve in the regressors.
+            powers_of_change = legvander(change / np.abs(change).max(), _DEGREE_OF_A_CURVE).T
+            smooth = min(smooth, self.deviance(levels=powers_of_change / np.sqrt(n_rows)))
         log_n = np.log(self.errors.n_times)
         if self.errors.ar or degree:
             quick = min(quick, self.deviance(best, differenced=True))
