@@ -24,7 +24,7 @@ from skbreaks.plotting import SegmentsDisplay
 class AutoBreakpointRegressor(AdjustedRegressor):
     """Date breaks, try a trend for each regime too, and show what was compared.
 
-    It makes :class:`BreakpointRegressor`'s own choice under the cautious BIC, with and without a
+    It makes :class:`BreakpointRegressor`'s own choice, with and without a
     line in time for each regime. It has the attributes and methods of the one that wins.
 
     Parameters
@@ -124,7 +124,6 @@ class AutoBreakpointRegressor(AdjustedRegressor):
         if fixed is not None and trend == "auto" and not is_column:
             fixed = [key for key in as_list(fixed) if str(key).lower() != "trend"]
         own = {
-            "criterion": "cbic",
             "trend": trend,
             "fixed": fixed,
             "ar_order": self._input("ar_order", 0),
@@ -182,8 +181,8 @@ class AutoBreakpointRegressor(AdjustedRegressor):
     def candidates_(self) -> pd.DataFrame:
         """The models, best first: trend, seasonal, ar_order, n_breaks, breakpoints and cbic.
 
-        ``trend`` is True for each regime's own, and ``"common"`` for one that they share. The
-        penalties in ``cbic`` are raised for any autocorrelation.
+        ``trend`` is True for each regime's own, and ``"common"`` for one that they share. ``cbic``
+        is BIC, with its penalties raised for a trend and for any autocorrelation.
         """
         check_is_fitted(self)
         return as_table(self._candidates)

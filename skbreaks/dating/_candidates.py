@@ -108,5 +108,5 @@ def in_words(ranked: list[Candidate]) -> dict[str, str]:
         lead = others[0].cbic - best.cbic if others[0].cbic > best.cbic else 0.0
         strength = next(word for least, word in _STRENGTHS if lead >= least)
         words["With fewer breaks" if count else "With a break"] = str(others[0])
-        words["Evidence"] = f"{strength}: that is {lead:.1f} behind in the cautious BIC"
+        words["Evidence"] = f"{strength}: that is {lead:.1f} behind in the criterion"
     return words

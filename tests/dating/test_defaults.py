@@ -79,6 +79,13 @@ def test_published_histories(data, dates):
     assert list(map(str, BreakpointRegressor().fit(*data).break_dates_)) == dates
 
 
+def test_the_interest_rates_regimes_survive_a_few_missing_rows():
+    rate = datasets.load_real_interest().target
+    for first in range(0, 103, 12):
+        model = BreakpointRegressor().fit(None, rate.drop(rate.index[first]))
+        assert model.n_breaks_ == 2
+
+
 def test_engels_households_in_any_order_seldom_break(rng):
     households = sm.datasets.engel.load_pandas().data.to_numpy()
     orders = (rng.permutation(households) for _ in range(30))

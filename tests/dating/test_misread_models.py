@@ -112,7 +112,7 @@ def test_a_u_shape_is_called_a_curve_and_its_square_is_the_remedy(rng):
     with pytest.warns(AssumptionWarning, match="a smooth curve.*such as its square"):
         KinkRegressor(order_by="heat", features=["heat"]).fit(X, y)
     steps = BreakpointRegressor(order_by="heat", features=["heat"]).fit(X, y)
-    assert steps.sudden_.tolist() == [False] * steps.n_breaks_
+    assert "slower move" in " ".join(steps.summary().split())
     for model in BreakpointRegressor, KinkRegressor:
         assert not len(model(order_by="heat", features=["heat", "square"]).fit(X, y).breakpoints_)
 

@@ -55,8 +55,10 @@ class Comparison(NamedTuple):
         price = self.inflation * n_terms * np.log(n)
         price += self.price_of_breaks(fit)
         price *= n / max(fit.df - 1, 1)
-        # The RSS hardly sees a jump, so each earns the least that it has gained on a random walk.
-        price -= BEYOND_A_WALK * np.log(n) * np.isin(fit.breaks, self.jumps).sum()
+        # The more the errors persist, the less the RSS sees of a jump. So each earns up to the
+        # least that it has gained on a random walk.
+        unseen = 1 - 1 / self.inflation
+        price -= unseen * BEYOND_A_WALK * np.log(n) * np.isin(fit.breaks, self.jumps).sum()
         return float(penalised(fit_term(n, np.array(fit.rss)), np.array(price)))
 
     def best(self, candidates: Sequence[TrendCandidate], n_breaks: int | None) -> TrendCandidate:

@@ -45,13 +45,14 @@ def are_sudden(fit: Regimes, errors: ErrorStructure, in_time: bool) -> np.ndarra
 def stands_out(
     fit: Regimes, errors: ErrorStructure, j: int, in_time: bool, from_wave: bool
 ) -> bool:
-    """Say whether a change stands out at break j, from a curve or even from a wave.
+    """Say whether a change stands out at break j, from a curve, or even clearly from a wave.
 
     Between long regimes it may take eight rows.
     """
     around = _Around(fit, errors, j, in_time)
     most = _DEGREE_OF_A_WAVE if from_wave else _DEGREE_OF_A_CURVE
-    return not fit.rss or around.stands_out(_SUDDEN + around.swift_ramps, most)
+    margin = _BEYOND_A_CURVE * np.log(errors.n_times) if from_wave else 0.0
+    return not fit.rss or around.stands_out(_SUDDEN + around.swift_ramps, most, margin)
 
 
 def is_jump(fit: Regimes, errors: ErrorStructure, j: int) -> bool:
