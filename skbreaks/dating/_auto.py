@@ -182,7 +182,8 @@ class AutoBreakpointRegressor(AdjustedRegressor):
         """The models, best first: trend, seasonal, ar_order, n_breaks, breakpoints and cbic.
 
         ``trend`` is True for each regime's own, and ``"common"`` for one that they share. ``cbic``
-        is BIC, with its penalties raised for a trend and for any autocorrelation.
+        is BIC, with its penalties raised for a trend and for any autocorrelation. A fit
+        that its breaks' evidence has ruled out ranks no higher than the one chosen in its place.
         """
         check_is_fitted(self)
         return as_table(self._candidates)
