@@ -144,7 +144,7 @@ def locate_rows(
                 raise absent_error(asked_for[0])
             own = sample.all_coordinates[places[is_training].astype(np.intp)]
             coordinates[np.ix_(is_training, np.array(absent))] = own[:, absent]
-            if terms[-1].trend is not None:  # which also has a value between two training rows
+            if sample.common_trend is not None:  # which also has a value between two training rows
                 coordinates[:, -1] = _between(sample, places)
     for slot, term in enumerate(terms):
         if term.cycle is None:

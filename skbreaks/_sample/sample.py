@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skbreaks._sample.columns import select_regressors
-from skbreaks._sample.terms import Term, absorbed_groups, common_columns, effects_series
+from skbreaks._sample.terms import Term, Trend, absorbed_groups, common_columns, effects_series
 from skbreaks._sample.time_axis import sort_keys
 from skbreaks._support.storage import record
 
@@ -130,6 +130,11 @@ class Sample:
         if self.precisions is None:
             return None
         return self.of_used(self.precisions) / self.weight_scale
+
+    @property
+    def common_trend(self) -> Trend | None:
+        """A chosen trend. It is the last term, so its powers are the last common columns."""
+        return self.terms[-1].trend if self.terms else None
 
     @property
     def common_description(self) -> str:

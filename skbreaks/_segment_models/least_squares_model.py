@@ -47,33 +47,13 @@ class LeastSquaresModel(SegmentModel):
         return optimal_partitions(changing, y, counts, **options, **workers)
 
     def search_path(
-        self,
-        penalty: np.ndarray,
-        n_breaks: int | None,
-        *,
-        whole: bool = True,
-        starts: dict[int, Partition] | None = None,
-        **workers: Any,
+        self, penalty: np.ndarray, n_breaks: int | None, **workers: Any
     ) -> dict[int, Partition]:
-        """Without ``whole``, a count that cannot win may be left out or unpolished.
-
-        ``starts`` are the partitions of a like model, which spare the local search its own.
-        """
         if self.has_terms or self.ar_order:
-            return local_path(
-                self,
-                penalty,
-                n_breaks,
-                min_size=self.min_size,
-                whole=whole,
-                starts=starts,
-                **workers,
-            )
+            return local_path(self, penalty, n_breaks, min_size=self.min_size, **workers)
         changing, y, options = self._unweighted()
         options |= {"penalty": penalty} if n_breaks is None else {"n_breaks": n_breaks}
-        return search_path(
-            changing, y, max_breaks=len(penalty) - 1, whole=whole, **options, **workers
-        )
+        return search_path(changing, y, max_breaks=len(penalty) - 1, **options, **workers)
 
     def _unweighted(self) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
         """Give the exact search its arguments, with the rows times their root weights."""

@@ -82,7 +82,7 @@ class AdjustedRegressor(SegmentedRegressor):
 
     def _regimes(self) -> FittedRegimes:
         regimes = super()._regimes()
-        if not self._sample.terms or (trend := self._sample.terms[-1].trend) is None:
+        if (trend := self._sample.common_trend) is None:
             return regimes
         return regimes._replace(trend_coef=self._common.coef[-trend.degree :])
 

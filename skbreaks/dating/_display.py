@@ -63,8 +63,8 @@ def segments_display(
 
 
 def _common_trend(fit: SegmentedFit) -> np.ndarray | float:
-    """Give a chosen trend's part in the fit. Its columns are the last of the common ones."""
-    if (trend := fit.sample.terms[-1].trend) is None:
+    """Give a chosen trend's part in the fit."""
+    if (trend := fit.sample.common_trend) is None:
         return 0.0
     return fit.sample.common[:, -trend.degree :] @ fit.estimates.common.coef[-trend.degree :]
 

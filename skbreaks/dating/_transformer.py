@@ -288,7 +288,7 @@ class BreakFactorTransformer(TransformerMixin, DatingEstimator):
     def _chosen_trend(self, regressor: BreakRegressor) -> ChosenTrend | None:
         """Give a trend that the estimator chose, which dummies alone would have to imitate."""
         if (coef := regressor._regimes().trend_coef) is not None:
-            trend = self._sample.terms[-1].trend
+            trend = self._sample.common_trend
             assert trend is not None
             return ChosenTrend(trend, coef)
         chose_lines = self._sample.layout.trend and regressor._input("trend") is None

@@ -53,17 +53,12 @@ def local_path(
     n_breaks: int | None,
     *,
     min_size: int,
-    whole: bool = True,
-    starts: dict[int, Partition] | None = None,
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> dict[int, Partition]:
-    """Give the best partitions found for the counts that ``penalty`` covers, as far as affordable.
-
-    See ``LeastSquaresModel.search_path`` for ``whole`` and ``starts``.
-    """
-    objective = GaussianObjective(model, min_size, starts, n_jobs=n_jobs, verbose=verbose)
+    """Give the best partitions found for the counts in ``penalty``, as far as affordable."""
+    objective = GaussianObjective(model, min_size, n_jobs=n_jobs, verbose=verbose)
     search = local_search(objective, model, min_size, n_jobs, verbose)
     if n_breaks is None:
-        return objective.with_rss(search.solve_path(penalty, whole=whole))
+        return objective.with_rss(search.solve_path(penalty))
     return objective.with_rss(search.solve([0, n_breaks], most=len(penalty) - 1))

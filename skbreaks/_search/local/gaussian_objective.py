@@ -45,17 +45,10 @@ class GaussianObjective(Objective):
 
     _spans_rows = True  # whether the design without a break spans the rows that a break adds
 
-    def __init__(
-        self,
-        model: SegmentedRegression,
-        min_size: int = 1,
-        starts: dict[int, Partition] | None = None,
-        **how: Any,
-    ) -> None:
+    def __init__(self, model: SegmentedRegression, min_size: int = 1, **how: Any) -> None:
         self.model = model
         self.n = model.n
         self._options = {"min_size": min_size, "allowed": model.tie_edges, **how}
-        self._given_starts = starts
         self._rows = orthonormal_basis(model.changing).columns.T
         columns = model.columns()
         self._unbroken = orthonormal_basis(columns).columns.T
@@ -184,16 +177,9 @@ class GaussianObjective(Objective):
         if penalty is None:
             found = optimal_partitions(*self._regression, counts, **self._options)
             return [partition.breaks for partition in found.values()]
-        if self._given_starts is None:
-            found = search_path(
-                *self._regression,
-                max_breaks=counts[-1],
-                penalty=penalty,
-                whole=False,
-                **self._options,
-            )
-        else:
-            found = {m: start for m, start in self._given_starts.items() if m in counts}
+        found = search_path(
+            *self._regression, max_breaks=counts[-1], penalty=penalty, whole=False, **self._options
+        )
         if len(found) < len(counts) and counts[-1] <= FEW_BREAKS:
             found = self._on_a_grid(counts) | found
         return up_to_the_best(self._with_deviances(found), penalty)

@@ -30,7 +30,7 @@ _ANY_ERRORS = Adjustment("bic", True, True, False, False)
 
 
 def _trend_degree(sample: Sample) -> int:
-    return sum(term.trend.degree for term in sample.terms if term.trend)
+    return 0 if sample.common_trend is None else sample.common_trend.degree
 
 
 def _deviations(columns: np.ndarray) -> np.ndarray:
@@ -162,7 +162,7 @@ class AdjustedFit(LeastSquaresFit):
 
     def continuation_errors(self, rows: Rows) -> np.ndarray:
         """Doubt a curve that holds its level by as much as its slope would have moved it."""
-        trend = self.sample.terms[-1].trend if self._degree else None
+        trend = self.sample.common_trend
         if trend is None or trend.degree == 1:
             return super().continuation_errors(rows)
         times = np.linspace(trend.first, trend.last, 101)

@@ -14,12 +14,17 @@ from skbreaks._segment_models.selection import at_known_breaks, chosen_by, searc
 from skbreaks._segment_models.specification import ModelSpec, resolve_spec, spec_for
 
 
+def _carried_over(spec: ModelSpec, sample: Sample) -> ModelSpec:
+    """Give the specification for the same rows with other terms or spikes."""
+    q = len(spec.changing)
+    return spec_for(sample, spec.changing, spec.fixed, spec.min_size, spec.ar_order, q)
+
+
 def spec_with_terms(sample: Sample, spec: ModelSpec) -> ModelSpec:
     """Give the specification for the sample with its chosen terms, and without its spikes."""
     if sample.spikes is None and not any(term.chosen for term in sample.terms):
         return spec
-    q = len(spec.changing)
-    new = spec_for(sample, spec.changing, spec.fixed, spec.min_size, spec.ar_order, q)
+    new = _carried_over(spec, sample)
     return replace(new, trim=spec.trim) if new.most_breaks == spec.most_breaks else new
 
 
@@ -73,8 +78,7 @@ def textbook_breaks(plain: Sample, result: SearchResult) -> Breaks | None:
     if result.criterion == "sequential":
         return None
     assert result.adjustment is not None
-    old = result.spec
-    spec = spec_for(plain, old.changing, old.fixed, old.min_size, old.ar_order, len(old.changing))
+    spec = _carried_over(result.spec, plain)
     n_breaks = None if result.criterion else min(result.chosen, spec.most_breaks)
     model = LeastSquaresModel.of(plain, spec)
     criterion, cap = result.adjustment.criterion, result.adjustment.max_breaks
@@ -88,8 +92,17 @@ def has_season_in_text(sample: Sample) -> bool:
         return False
     plain = as_read(sample)
     dated = replace(plain, dates=dates, layout=replace(plain.layout, time_source="y"))
-    adjustment = Adjustment("bic", True, False, True, False)
+    adjustment = Adjustment(
+        "bic", autocorrelation=True, variances=False, outliers=True, short_regimes=False
+    )
     chooser = Chooser(
-        dated, resolve_spec(dated, 0.15, None), adjustment, True, True, None, None, {}
+        dated,
+        resolve_spec(dated, 0.15, None),
+        adjustment,
+        chooses_trend=True,
+        chooses_season=True,
+        n_breaks=None,
+        known=None,
+        workers={},
     )
     return bool(chooser.choose().cycles)
