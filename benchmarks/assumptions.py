@@ -8,7 +8,7 @@ each cell this counts the answers that are wrong and have no AssumptionWarning. 
 warning as a reader would, from its text, and counts how often the answer is then right.
 
 Most series are 400 + 20 z, rounded, for a z of unit noise. Clean ones thus also have the variance
-of Poisson counts, and of binomial ones in a million trials, so that every family can take them.
+of Poisson counts, so that the test for counts can take them.
 """
 
 import argparse
@@ -27,7 +27,7 @@ import skbreaks
 from skbreaks import AssumptionWarning
 
 SEED = 1618  # the checks' thresholds were set on other seeds
-SLOW = ("student", "huber", "events")  # which get half of the samples
+SLOW = ("events",)  # which get half of the samples
 FOLLOWED = 20  # warnings in each cell, since a remedy may take a bootstrap
 UNITS = 5  # of a panel
 
@@ -40,7 +40,6 @@ class Data:
     X: pd.DataFrame | None = None
     options: dict = field(default_factory=dict)
     breaks: tuple = ()
-    variance_changes: bool = False  # which the families with a scale for each regime rightly find
     bends: bool = False  # at the breaks, whose dates are then too vague to judge
     weights: np.ndarray | None = None
 
@@ -109,7 +108,7 @@ class Draw:
         """Give noise of 30% around a trend that is straight on the model's own scale."""
         level = 40 * 11**self.t if self.has_link else 40 + 400 * self.t
         y = np.maximum(level * (1 + 0.3 * self.noise()), 1)
-        return self.values(y, options={"trend": True}, variance_changes=True)
+        return self.values(y, options={"trend": True})
 
     def outliers(self):
         z = self.noise()
@@ -147,9 +146,7 @@ VIOLATIONS = {
     "random walk": lambda d: d.series(0.5 * d.noise().cumsum()),
     "AR(0.7) within units": lambda d: d.panel(own=0.7),
     "common shock": lambda d: d.panel(common=0.7),
-    "variance over time": lambda d: d.series(
-        d.noise() * (1 + 2 * (d.t > 0.7)), variance_changes=True
-    ),
+    "variance over time": lambda d: d.series(d.noise() * (1 + 2 * (d.t > 0.7))),
     "variance with x": Draw.engel,
     "variance with the level": Draw.proportional_noise,
     "t(4)": lambda d: d.series(d.rng.standard_t(4, d.length)),
@@ -163,17 +160,9 @@ VIOLATIONS = {
 }
 CASES = CLEAN | VIOLATIONS
 
-WITH_LINK = ("poisson", "quasipoisson", "binomial", "gamma")
-FAMILY = "GeneralizedBreakpointRegressor"
 # Each result's estimator and options. "middle" and "end" stand for dates that the user knows.
 RESULTS = {
-    **{
-        name: (FAMILY, {"model": name})
-        for name in ("gaussian", "student", "huber", "poisson", "quasipoisson", "binomial", "gamma")
-    },
-    "kinks": ("KinkRegressor", {"order_by": "index"}),
     "events": ("EventRegressor", {}),
-    "known date, poisson": (FAMILY, {"model": "poisson", "break_dates": "middle"}),
     "supF": ("StructuralChangeTest", {}),
     "OLS-CUSUM": ("StructuralChangeTest", {"method": "OLS-CUSUM"}),
     "Chow": ("StructuralChangeTest", {"method": "Chow", "point": "middle"}),
@@ -200,11 +189,11 @@ def applies(case, result):
     if case == "clean, a rise at the end":
         return result == "end of sample"
     if case in ("clean, a kink", "clean, two kinks"):
-        return result in ("kinks", "events")
+        return result == "events"
     if case in ("clean, a shift", "clean, two shifts"):
-        if result in ("kinks", "monitor", "end of sample"):
+        if result in ("monitor", "end of sample"):
             return False
-        return case == "clean, a shift" or not {"break_dates", "point"} & options.keys()
+        return case == "clean, a shift" or "point" not in options
     return True
 
 
@@ -213,14 +202,8 @@ def first_call(result, data):
     options = options | data.options
     dates = data.y.index.unique()
     known = {"middle": dates[len(dates) // 2 - 1], "end": dates[-6]}
-    if "break_dates" in options:
-        options["break_dates"] = [known["middle"]]
     if "point" in options:
         options["point"] = known[options["point"]]
-    if name == "KinkRegressor":
-        options.pop("trend", None)
-        if data.X is not None and "x" in data.X:
-            options["features"] = ["x"]
     return Call(name, options, data)
 
 
@@ -228,10 +211,6 @@ def has_right_breaks(model, call):
     data, found = call.data, model.breakpoints_
     if data.bends:
         return len(found) == len(data.breaks)
-    if call.name == "KinkRegressor" and data.breaks:  # a jump is no kink, so nothing is right
-        return True
-    if data.variance_changes and call.options.get("model") in ("gaussian", "student"):
-        return True
     slack = max(2, len(data.y) // 20) if len(data.breaks) == len(found) else -1
     if slack > 0 and min(np.diff([0, *data.breaks, len(data.y)])) <= slack + 1:
         slack = 2
@@ -252,11 +231,7 @@ def is_right(call):
             (None if X is None else X[rows], y[rows]) for rows in (is_history, ~is_history)
         )
         return bool(model.fit(*history).partial_fit(*later).alarm_date_ is None or call.data.breaks)
-    is_binomial = options.get("model") == "binomial"
-    sizes = {"n_trials": 10**6} if is_binomial else {}
-    model.fit(X, y, weights=call.data.weights, **sizes)
-    if "break_dates" in options:
-        return bool(not model.change_table()["pvalue"].iloc[0] < 0.05 or call.data.breaks)
+    model.fit(X, y, weights=call.data.weights)
     if hasattr(model, "reject_"):
         return bool(not model.reject_ or call.data.breaks)
     return has_right_breaks(model, call)
@@ -279,27 +254,13 @@ OPTIONS = rf"\w+={VALUE}(?:, \w+={VALUE})*"
 NAMED = re.compile(rf"(?:Use|Set|Fit with) (?:(?P<name>\w+)\((?P<own>[^)]*)\)|(?P<more>{OPTIONS}))")
 REMEDY = re.compile(
     r"(?:Use|Set|Fit with) (?:Event|[\w(]*\w+=[^,.]*)"
-    "|Fit the log|Pass w|Add y|Average|Start|differences"
+    "|Fit the log|Pass w|Start|differences"
 )
 
 
 def parsed(options):
     call = ast.parse(f"f({options})", mode="eval").body
     return {word.arg: ast.literal_eval(word.value) for word in call.keywords}
-
-
-def with_lag(data):
-    lag = data.y.shift().rename("lag")
-    X = lag.to_frame() if data.X is None else data.X.assign(lag=lag)
-    return replace(data, X=X[1:], y=data.y[1:], breaks=tuple(cut - 1 for cut in data.breaks))
-
-
-def averaged(data, date):
-    is_after = data.y.index > date
-    means = data.y.groupby([is_after, data.X["unit"].to_numpy()]).mean()
-    dates = data.y.index[[0, -1]].repeat(UNITS)
-    X = pd.DataFrame({"unit": means.index.get_level_values(1)}, dates)
-    return replace(data, X=X, y=means.set_axis(dates))
 
 
 def following(call, message):
@@ -313,10 +274,6 @@ def following(call, message):
             options = options | parsed(named["more"])
     if "logarithm of y" in message:
         data = replace(data, y=np.log(data.y))
-    if "previous value" in message:
-        data = with_lag(data)
-    if "Average each label" in message:
-        data = averaged(data, options["break_dates"][0])
     if "weights=1 / fitted**2" in message:
         level = (
             skbreaks.BreakpointRegressor(0, adjust=False, trend=True)
@@ -340,7 +297,7 @@ def cell(case, result, n, samples, seed=SEED, followed=FOLLOWED):
     counts, texts = Counter(), Counter()
     for sample in range(samples if applies(case, result) else 0):
         rows = 20 if case == "20 rows" else n
-        has_link = RESULTS[result][1].get("model") in WITH_LINK
+        has_link = RESULTS[result][1].get("model") == "poisson"
         data = CASES[case](Draw(rows, [seed, n, sample], result == "monitor", has_link))
         call = first_call(result, data)
         right, message = answer(call)

@@ -7,12 +7,11 @@ pwlf.
 import argparse
 import time
 import tracemalloc
-import warnings
 
 import numpy as np
 from scipy.signal import lfilter
 
-from skbreaks import AssumptionWarning, KinkRegressor
+from skbreaks import KinkRegressor
 
 
 def broken_line(rng, n, knots, bends, noise):
@@ -34,7 +33,7 @@ def against_pwlf(count):
         rng, m = np.random.default_rng([16, seed]), 2 + seed % 3
         knots, noise = rng.uniform(0.5, 9.5, m), rng.choice([0.1, 0.5, 1.0])
         x, y = broken_line(rng, 300, knots, 1.5 * rng.normal(size=m), noise)
-        ours, our_time = timed(KinkRegressor(m, min_size=2).fit, x[:, None], y)
+        ours, our_time = timed(KinkRegressor(m, adjust=False, min_size=2).fit, x[:, None], y)
         theirs = pwlf.PiecewiseLinFit(x, y, seed=seed)
         seconds.append([our_time, timed(theirs.fit, m + 1)[1]])
         excess.append(ours.rss_ / np.square(y - theirs.predict(x)).sum() - 1)
@@ -89,18 +88,6 @@ def share_with_kinks(kind, bend, count, **options):
     return np.mean([model.fit(x[:, None], y).n_kinks_ > 0 for x, y in samples])
 
 
-def share_unwarned(kind, bend, count):
-    """Give the shares in which the permutation tests find kinks, and do so without a warning."""
-    model, rows = KinkRegressor(max_kinks=3, min_size=3, criterion="sequential"), []
-    for seed in range(count):
-        x, y = short_series(kind, bend, np.random.default_rng([17, seed]))
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", AssumptionWarning)
-            has_kinks = model.fit(x[:, None], y).n_kinks_ > 0
-        rows.append([has_kinks, has_kinks and not caught])
-    return tuple(np.mean(rows, axis=0))
-
-
 def cost():
     for n_kinks in (2, None):
         seconds = []
@@ -120,7 +107,6 @@ def main():
     parser.add_argument("--problems", type=int, default=60)
     parser.add_argument("--samples", type=int, default=1000)
     args = parser.parse_args()
-    warnings.simplefilter("ignore", AssumptionWarning)
     if "peer" in args.parts:
         against_pwlf(args.problems)
     if "rates" in args.parts:
@@ -130,9 +116,6 @@ def main():
         counts = {0: args.samples // 2, -1: args.samples // 10}  # by the change of slope
         shares = (share_with_kinks(kind, *pair, **options) for pair in counts.items())
         print(kind, options, "straight {:.1%}, bent {:.1%}".format(*shares), flush=True)
-    if "tests" in args.parts:
-        unwarned = share_unwarned("AR(0.5) errors", 0, args.samples // 10)[1]
-        print(f"Straight lines with AR(0.5) errors that get kinks and no warning: {unwarned:.0%}")
     if "cost" in args.parts:
         cost()
 

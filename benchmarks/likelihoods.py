@@ -1,23 +1,19 @@
-"""GeneralizedBreakpointRegressor: misses of its local search, outliers, warnings and cost.
+"""GeneralizedBreakpointRegressor: misses of its local search, outliers, tails and cost.
 
-Run ``python benchmarks/likelihoods.py [misses] [outliers] [tails] [warnings] [cost]``; the default
-is all.
+Run ``python benchmarks/likelihoods.py [misses] [outliers] [tails] [cost]``; the default is all.
 """
 
 import argparse
 import time
 import tracemalloc
-import warnings
-from functools import partial
 from itertools import combinations
 from unittest.mock import patch
 
 import numpy as np
-from scipy.signal import lfilter
 from scipy.special import expit
 from sklearn.linear_model import PoissonRegressor
 
-from skbreaks import AssumptionWarning, BreakpointRegressor, GeneralizedBreakpointRegressor
+from skbreaks import BreakpointRegressor, GeneralizedBreakpointRegressor
 from skbreaks._segment_models.likelihood_model import LikelihoodModel
 
 # y, given a generator, the linear predictor and each row's regime.
@@ -37,20 +33,13 @@ def draw(model, rng, n, n_breaks, n_features=1):
     return X, RESPONSES[model](rng, 0.3 * X.sum(axis=1) + 0.8 * (regime % 2), regime)
 
 
-def quietly(function, *arguments):
-    """The result, and whether it came with a warning."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AssumptionWarning)
-        return function(*arguments), bool(caught)
-
-
 def misses_exact_search(model, seed, n=200):
     """With the local search forced on a sample that the exact one can check."""
     count = 1 + seed % 3
     X, y = draw(model, np.random.default_rng([15, seed]), n, count)
-    exact = quietly(GeneralizedBreakpointRegressor(model, count).fit, X, y)[0]
+    exact = GeneralizedBreakpointRegressor(model, count, adjust=False).fit(X, y)
     with patch.object(LikelihoodModel, "is_exact", return_value=False):
-        local = quietly(GeneralizedBreakpointRegressor(model, count).fit, X, y)[0]
+        local = GeneralizedBreakpointRegressor(model, count, adjust=False).fit(X, y)
     return local._search.cost_by_count[count] > exact._search.cost_by_count[count] + 1e-6
 
 
@@ -58,8 +47,10 @@ def misses_enumeration(model, seed, n=45, min_size=12):
     """With a common coefficient, where the search is always local."""
     count = 1 + seed % 2
     X, y = draw(model, np.random.default_rng([15, seed]), n, count)
-    estimator = GeneralizedBreakpointRegressor(model, count, min_size=min_size, fixed=[0])
-    fitted = quietly(estimator.fit, X, y)[0]
+    estimator = GeneralizedBreakpointRegressor(
+        model, count, adjust=False, min_size=min_size, fixed=[0]
+    )
+    fitted = estimator.fit(X, y)
     places, deviance = range(min_size, n - min_size + 1), fitted._fitted().model.partition
     partitions = (p for p in combinations(places, count) if min(np.diff([0, *p])) >= min_size)
     return fitted._search.cost_by_count[count] > min(deviance(p).cost for p in partitions) + 1e-6
@@ -72,71 +63,18 @@ def outlier_rates(shift, count, n=200):
         rng = np.random.default_rng([15, seed])
         y = rng.normal(size=n) + shift * (np.arange(n) >= n // 2)
         y[rng.choice(n, 5, replace=False)] += 25
-        huber = quietly(GeneralizedBreakpointRegressor("huber", min_size=5).fit, None, y)[0]
-        squares, warned = quietly(BreakpointRegressor(min_size=5, adjust=False).fit, None, y)
+        huber = GeneralizedBreakpointRegressor("huber", min_size=5).fit(None, y)
+        squares = BreakpointRegressor(min_size=5, adjust=False).fit(None, y)
         found = [np.abs(model.breakpoints_ - n // 2) for model in (huber, squares)]
-        rows.append([*(len(off) == bool(shift) and (off <= 10).all() for off in found), warned])
-    names = ["huber right", "least squares right", "least squares warned"]
-    return dict(zip(names, np.mean(rows, axis=0).tolist(), strict=True))
-
-
-def _noisy_half(rng, n):
-    return rng.normal(size=n) * np.where(np.arange(n) < n // 2, 1, 4)
-
-
-# The true number of breaks, the estimator, a generator, and the fit that its warning names.
-FAULTS = {
-    "overdispersed counts": (
-        0,
-        GeneralizedBreakpointRegressor("poisson"),
-        lambda rng, n: rng.negative_binomial(2, 2 / 12, n),
-        partial(GeneralizedBreakpointRegressor("quasipoisson").fit, None),
-    ),
-    "trending counts": (
-        0,
-        GeneralizedBreakpointRegressor("poisson"),
-        lambda rng, n: rng.poisson(np.exp(np.linspace(1, 2.5, n))),
-        partial(GeneralizedBreakpointRegressor("poisson", trend=True).fit, None),
-    ),
-    "AR(0.6) errors": (
-        0,
-        GeneralizedBreakpointRegressor(),
-        lambda rng, n: lfilter([1], [1, -0.6], rng.normal(size=n)),
-        lambda y: GeneralizedBreakpointRegressor().fit(y[:-1, None], y[1:]),
-    ),
-    "a shift as the noise grows": (
-        1,
-        BreakpointRegressor(adjust=False),
-        lambda rng, n: _noisy_half(rng, n) + 2 * (np.arange(n) >= n // 2),
-        partial(GeneralizedBreakpointRegressor().fit, None),
-    ),
-    "clean counts with a break": (
-        1,
-        GeneralizedBreakpointRegressor("poisson"),
-        lambda rng, n: rng.poisson(np.where(np.arange(n) < n // 2, 3, 6)),
-        None,
-    ),
-    "a clean change of variance": (1, GeneralizedBreakpointRegressor(), _noisy_half, None),
-}
-
-
-def warning_rates(fault, count, n=200):
-    (truth, estimator, generator, remedy), rows = FAULTS[fault], []
-    for seed in range(count):
-        y = generator(np.random.default_rng([15, seed]), n)
-        model, warned = quietly(estimator.fit, None, y)
-        mended = np.nan if remedy is None else quietly(remedy, y)[0].n_breaks_ == truth
-        rows.append(
-            [model.n_breaks_ == truth, model.n_breaks_ > truth and not warned, warned, mended]
-        )
-    names = ["right", "too many, unwarned", "warned", "remedy right"]
+        rows.append([len(off) == bool(shift) and (off <= 10).all() for off in found])
+    names = ["huber right", "least squares right"]
     return dict(zip(names, np.mean(rows, axis=0).tolist(), strict=True))
 
 
 def seconds(estimator, X, y, repeats=1):
     def once():
         start = time.process_time()
-        quietly(estimator.fit, X, y)
+        estimator.fit(X, y)
         return time.process_time() - start
 
     return min(once() for _ in range(repeats))
@@ -148,8 +86,7 @@ def student_rates(model, samples):
     rates = []
     for n_breaks, scales in enumerate((1, np.repeat([1, 2], 250))):
         series = rng.standard_t(4, (samples, 500)) * scales
-        with warnings.catch_warnings(action="ignore"):
-            counts = [estimator.fit(None, y).n_breaks_ for y in series]
+        counts = [estimator.fit(None, y).n_breaks_ for y in series]
         rates.append(float(np.mean(np.equal(counts, n_breaks))))
     return rates
 
@@ -162,8 +99,7 @@ def stale_rates(n, share, samples):
     for kind, scales in halves.items():
         series = rng.standard_t(4, (samples, n)) * np.repeat(scales, n // 2)
         series *= rng.random((samples, n)) > share
-        with warnings.catch_warnings(action="ignore"):
-            rates[kind] = float(np.mean([estimator.fit(None, y).n_breaks_ > 0 for y in series]))
+        rates[kind] = float(np.mean([estimator.fit(None, y).n_breaks_ > 0 for y in series]))
     return rates
 
 
@@ -176,7 +112,7 @@ def report_cost():
         small, large = (draw(model, rng, n, 2, n_features=2) for n in (10_000, 100_000))
         times = [seconds(estimator, *sample, 2) for sample in (small, large)]
         tracemalloc.start()
-        quietly(estimator.fit, *large)
+        estimator.fit(*large)
         peak = tracemalloc.get_traced_memory()[1] / 2**20
         tracemalloc.stop()
         ratio, growth = times[1] / seconds(yardstick, *large, 3), times[1] / times[0]
@@ -186,9 +122,7 @@ def report_cost():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "parts", nargs="*", default=["misses", "outliers", "tails", "warnings", "cost"]
-    )
+    parser.add_argument("parts", nargs="*", default=["misses", "outliers", "tails", "cost"])
     parser.add_argument("--samples", type=int, default=100)
     args = parser.parse_args()
     for model in RESPONSES if "misses" in args.parts else ():
@@ -203,8 +137,6 @@ def main():
         print(model, student_rates(model, 2 * args.samples), flush=True)
     for share in (0.2, 0.4, 0.6, 0.8) if "tails" in args.parts else ():
         print(f"{share:.0%} zeros", stale_rates(500, share, 2 * args.samples), flush=True)
-    for fault in FAULTS if "warnings" in args.parts else ():
-        print(fault, warning_rates(fault, 2 * args.samples), flush=True)
     if "cost" in args.parts:
         report_cost()
 

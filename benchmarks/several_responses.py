@@ -1,19 +1,18 @@
 """MultiOutputBreakpointRegressor: false breaks, power, coverage, misses of the search, and speed.
 
-Run ``python benchmarks/several_responses.py [rates] [unsuited] [misses] [speed]``; the default is
+Run ``python benchmarks/several_responses.py [rates] [misses] [speed]``; the default is
 all. ``speed`` needs ruptures, ruptures-rs and rustures.
 """
 
 import sys
 import time
-import warnings
 from functools import partial
 from itertools import combinations, pairwise
 
 import numpy as np
 from scipy.signal import lfilter
 
-from skbreaks import AssumptionWarning, MultiOutputBreakpointRegressor
+from skbreaks import MultiOutputBreakpointRegressor
 
 N, CUT = 240, 100
 # The responses, their correlation, their autocorrelation, how many shift, and by how much.
@@ -35,46 +34,19 @@ def draw(rng, p, correlation, rho, n_shifted, size):
     return y
 
 
-def rates(case, count, ar_order):
-    """Give the shares with a break, with a warning, and with an interval that holds the truth."""
+def rates(case, count):
+    """Give the shares with a break, and with an interval that holds the truth."""
     rows = []
     for seed in range(count):
         y = draw(np.random.default_rng([30, seed]), *case)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", AssumptionWarning)
-            model = MultiOutputBreakpointRegressor(ar_order=ar_order).fit(None, y)
+        model = MultiOutputBreakpointRegressor().fit(None, y)
         covers = np.nan
         if case[3] and model.n_breaks_ == 1:
             interval = model.confint().iloc[0]
             covers = interval["lower"] <= CUT <= interval["upper"]
-        rows.append([model.n_breaks_ > 0, bool(caught), covers])
-    found, warned, covers = np.array(rows, dtype=float).T
-    return found.mean(), warned.mean(), np.nanmean(covers) if np.isfinite(covers).any() else np.nan
-
-
-# The number of responses, the first one's autocorrelation, and the noise in the last sixth.
-UNSUITED = {
-    "one of 5 is AR(0.9)": (5, 0.9, 1),
-    "one of 5 is AR(0.7)": (5, 0.7, 1),
-    "one of 2 is AR(0.9)": (2, 0.9, 1),
-    "the noise of 8 triples": (8, 0.0, 3),
-}
-
-
-def unsuited_rates(kind, count, shift):
-    """Give the shares with a break, and with one but no warning. The last response may shift."""
-    p, rho, late_noise = UNSUITED[kind]
-    rows = []
-    for seed in range(count):
-        y = np.random.default_rng([32, seed]).normal(size=(N, p))
-        y[:, 0] = lfilter([1], [1, -rho], y[:, 0])
-        y[-N // 6 :] *= late_noise
-        y[CUT:, -1] += shift
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", AssumptionWarning)
-            model = MultiOutputBreakpointRegressor(ar_order=int(rho > 0)).fit(None, y)
-        rows.append([model.n_breaks_ > 0, model.n_breaks_ > 0 and not caught])
-    return tuple(np.mean(rows, axis=0))
+        rows.append([model.n_breaks_ > 0, covers])
+    found, covers = np.array(rows, dtype=float).T
+    return found.mean(), np.nanmean(covers) if np.isfinite(covers).any() else np.nan
 
 
 def log_determinant(design, y, breaks):
@@ -89,7 +61,7 @@ def is_optimal(seed):
     count, k, p = 2 + seed % 2, 1 + seed // 2 % 2, 2 + seed % 3
     design = np.c_[np.ones(30), rng.normal(size=(30, k - 1))]
     y = rng.normal(size=(30, p)) + rng.normal(size=(3, p)).repeat(10, axis=0) * (seed % 5 > 1)
-    model = MultiOutputBreakpointRegressor(count, min_size=5).fit(
+    model = MultiOutputBreakpointRegressor(count, adjust=False, min_size=5).fit(
         design[:, 1:] if k > 1 else None, y
     )
     partitions = (c for c in combinations(range(5, 26), count) if np.diff(c).min() >= 5)
@@ -116,7 +88,7 @@ def speed():
     import rustures
 
     y = steps(1000)
-    ours = least_seconds(partial(MultiOutputBreakpointRegressor(3).fit, None, y), 20)
+    ours = least_seconds(partial(MultiOutputBreakpointRegressor(3, adjust=False).fit, None, y), 20)
     print(f"Three breaks in 1,000 rows of 10 responses: {1e3 * ours:.1f} ms")
     for peer in ruptures, ruptures_rs, rustures:
         theirs = least_seconds(
@@ -131,16 +103,10 @@ def speed():
 
 def main(parts, count=400):
     if "rates" in parts:
-        print("| Responses, correlation, AR, shifted, size | ar_order | Break | Warned | Covered |")
+        print("| Responses, correlation, AR, shifted, size | Break | Covered |")
         for case in CASES:
-            for ar_order in (0, 1) if case[2] else (0,):
-                shares = (f"{100 * share:.1f}" for share in rates(case, count, ar_order))
-                print(f"| {case} | {ar_order} | {' | '.join(shares)} |", flush=True)
-    for kind in UNSUITED if "unsuited" in parts else []:
-        false, unwarned = unsuited_rates(kind, count // 2, shift=0)
-        found = unsuited_rates(kind, count // 4, shift=2)[0]
-        print(f"{kind}: false {false:.1%}, and unwarned {unwarned:.1%}; with a shift {found:.1%}")
-    warnings.simplefilter("ignore", AssumptionWarning)
+            shares = (f"{100 * share:.1f}" for share in rates(case, count // 2))
+            print(f"| {case} | {' | '.join(shares)} |", flush=True)
     if "misses" in parts:
         print(f"Not optimal: {sum(not is_optimal(seed) for seed in range(count))} of {count}")
     if "speed" in parts:
@@ -148,4 +114,4 @@ def main(parts, count=400):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["rates", "unsuited", "misses", "speed"])
+    main(sys.argv[1:] or ["rates", "misses", "speed"])

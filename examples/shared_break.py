@@ -12,7 +12,7 @@ from skbreaks import MultiOutputBreakpointRegressor
 from skbreaks.datasets import load_uk_casualties
 
 y = np.log(load_uk_casualties().target["1977-06":])
-model = MultiOutputBreakpointRegressor(seasonal="year", ar_order=1).fit(None, y)
+model = MultiOutputBreakpointRegressor().fit(None, y)
 print(model.summary())
 
 # %%

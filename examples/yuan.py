@@ -14,6 +14,7 @@ X, y = load_yuan(return_X_y=True)
 # %%
 # Each regime has its own variance. These are the settings and the breaks of Zeileis, Shah and
 # Patnaik (2010).
-model = GeneralizedBreakpointRegressor("gaussian", min_size=20, criterion="lwz").fit(X, y)
+model = GeneralizedBreakpointRegressor("gaussian", adjust=False, min_size=20, criterion="lwz")
+model.fit(X, y)
 print(model.segments_.assign(dollar=model.coef_[:, 0].round(3)))
 model.plot().figure_.savefig("yuan.png")

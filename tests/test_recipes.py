@@ -13,7 +13,6 @@ from scipy.special import gammaln, xlogy
 from skbreaks import (
     AssumptionWarning,
     GeneralizedBreakpointRegressor,
-    KinkRegressor,
     MFluctuationTest,
     StructuralChangeTest,
     screen,
@@ -25,8 +24,6 @@ from skbreaks._models.families.gaussian import Gaussian
 from skbreaks._models.families.robust import RobustFamily
 from skbreaks._models.families.table import FAMILIES
 from skbreaks._models.newton import LossTerms
-from skbreaks._segment_models.kinks.least_squares import KinkModel
-from skbreaks.dating._assumptions import ASSUMPTIONS
 from skbreaks.stability import _assumptions
 
 ignore_assumptions = pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
@@ -148,12 +145,6 @@ def test_a_new_kind_of_family_is_not_dated_as_another(rng, monkeypatch):
         GeneralizedBreakpointRegressor("unknown").fit(None, rng.normal(size=50))
 
 
-def test_a_segment_model_must_declare_its_assumptions(rng, monkeypatch):
-    monkeypatch.delitem(ASSUMPTIONS, KinkModel)
-    with pytest.raises(NotImplementedError, match="KinkModel in ASSUMPTIONS"):
-        KinkRegressor().fit(None, rng.normal(size=50))
-
-
 def skewed_errors(residuals):
     skewness = stats.skew(residuals)
     if abs(skewness) < 1:
@@ -178,16 +169,3 @@ def test_a_new_check_of_a_test_warns_and_reaches_the_summary_and_the_plot(rng, m
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert StructuralChangeTest().fit(None, step + rng.normal(size=200)).reject_
-
-
-def test_a_new_check_of_dating_warns_and_reaches_the_summary_and_the_plot(rng, monkeypatch):
-    assumptions = ASSUMPTIONS[KinkModel]
-    checks = [*assumptions.checks, lambda fit: skewed_errors(fit.innovations)]
-    monkeypatch.setitem(ASSUMPTIONS, KinkModel, assumptions._replace(checks=checks))
-    y = np.abs(np.arange(200) - 80) / 10 + rng.exponential(size=200)
-    with pytest.warns(
-        AssumptionWarning, match="kinks may be spurious: the residuals are skewed to"
-    ):
-        model = KinkRegressor().fit(None, y)
-    assert "skewed to one side" in " ".join(model.summary().split())
-    assert model.plot().note == "Kinks may be spurious: the residuals are skewed"

@@ -11,11 +11,19 @@ from typing import Self
 import numpy as np
 from scipy.linalg import lapack
 
-from skbreaks._background.errors import LEAST_Z, ErrorCandidates, ErrorStructure, fit_autoregression
+from skbreaks._background.errors import (
+    HINT,
+    LEAST_Z,
+    ErrorCandidates,
+    ErrorStructure,
+    autocorrelation,
+    fit_autoregression,
+)
 from skbreaks._linear.stacks import ratio
 from skbreaks._linear.ties import rows_at_times, time_means, time_sums
 
 _MOST_WITHIN_UNITS = 0.95  # of the AR coefficient, whose estimate from a few times can exceed 1
+_LEAST_OF_A_WALK = 0.7  # a lag-1 autocorrelation that a walk of 40 times exceeds in nine of ten
 
 
 def _along_units(units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -55,6 +63,9 @@ class PanelErrors(ErrorStructure):
         units = None if self.units is None else self.units[rows]
         return replace(super().part(rows), tie_edges=inside - rows.start, units=units)
 
+    def standardised(self, n: int, tie_edges: np.ndarray) -> Self:
+        return replace(self, scales=np.ones(n), tie_edges=tie_edges, units=None)
+
     def correlated(self, values: np.ndarray) -> np.ndarray:
         sizes = rows_at_times(self.tie_edges, values.shape[1])
         scales = np.sqrt(1 + (sizes - 1) * self.shared)
@@ -63,6 +74,17 @@ class PanelErrors(ErrorStructure):
         if self.unit_ar and len(values):  # LAPACK's wrapper crashes without a column
             within = _within_times(self._correlated_in_units(within), self.tie_edges)
         return (1 - self.shared) * within + (between / np.sqrt(sizes)).repeat(sizes, axis=1)
+
+    def innovations(self, residuals: np.ndarray) -> np.ndarray:
+        return residuals / self.scales  # rows that share a time are no one series
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        sizes = rows_at_times(self.tie_edges, len(self.scales))
+        means = self.series(rng, count, len(sizes)) * np.sqrt(
+            self.shared + (1 - self.shared) / sizes
+        )
+        within = _within_times(rng.standard_normal((count, len(self.scales))), self.tie_edges)
+        return (np.sqrt(1 - self.shared) * within + means.repeat(sizes, axis=1)) * self.scales
 
     def _correlated_in_units(self, values: np.ndarray) -> np.ndarray:
         """Run the AR(1) filter forwards and backwards along each unit, as two banded solves."""
@@ -86,6 +108,11 @@ class PanelCandidates(ErrorCandidates):
     def series(self, residuals: np.ndarray) -> np.ndarray:
         return time_sums(residuals, self.tie_edges)
 
+    def wanders(self, residuals: np.ndarray, degree: int = 0) -> bool:
+        """Panels have few times, in which mild persistence looks like a walk. So more is asked."""
+        sums = self.series(residuals)
+        return super().wanders(sums, degree) and autocorrelation(sums) > _LEAST_OF_A_WALK
+
     def innovations(self, residuals: np.ndarray) -> np.ndarray:
         return residuals
 
@@ -96,16 +123,19 @@ class PanelCandidates(ErrorCandidates):
         df = len(sums) - n_levels
         if df < 2 or not standardised.any():  # so few times cannot tell a shock from a break
             return errors
-        ar, hidden = fit_autoregression(sums, n_levels, n_dates)
+        ar, hidden = fit_autoregression(sums, n_levels, n_dates, LEAST_Z)
         unit_ar, hidden_in_units = self._unit_ar(standardised)
         if unit_ar > sum(ar):  # which the sums then have too, though few times may not show it
             ar = (unit_ar,)
         sizes = rows_at_times(self.tie_edges, len(standardised))
-        of_sums = sums @ sums / df / errors.variance
+        of_sums = sums @ sums / max(df - n_dates * self.is_wary, 1) / errors.variance
         noise = np.sqrt(2 * (1 - 1 / sizes).mean() / df)
         shared = 0.0
         if (of_sums := of_sums * max(hidden / hidden_in_units, 1.0)) - 1 > LEAST_Z * noise:
             shared = min((of_sums - 1) / (sizes.mean() - 1), 1.0)
+        if shared and self.is_wary and not ar:
+            ar, hidden = fit_autoregression(sums, n_levels, n_dates, HINT)
+            shared = min((of_sums * hidden - 1) / (sizes.mean() - 1), 1.0)
         if not (ar or shared):
             return errors
         panel = PanelErrors(

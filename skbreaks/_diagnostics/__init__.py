@@ -1,4 +1,4 @@
-"""Assumption checks, for every estimator.
+"""Assumption checks, for the tests, the monitor and ``EventRegressor``.
 
 A check is a function that returns a ``Finding`` or None (``findings.py``). It reports only a
 *clear* violation: one that chance seldom gives, and that is large enough to matter. The

@@ -7,16 +7,14 @@ times' sums. With those in ``variance.py``, these checks flag about 3% of clean 
 import numpy as np
 from scipy import special
 
-from skbreaks._diagnostics.findings import Finding, Violation, size_of
+from skbreaks._diagnostics.findings import Finding, Violation
 from skbreaks._linear.covariance import newey_west_weights
 from skbreaks._linear.least_squares import least_squares
 from skbreaks._linear.stacks import ratio
 from skbreaks._linear.ties import time_sums
 from skbreaks._sample.sample import Sample
-from skbreaks._sample.time_regressor import has_no_clock, is_threshold
+from skbreaks._sample.time_regressor import has_no_clock
 from skbreaks._segment_models.base import SegmentModel
-from skbreaks._segment_models.fit import SegmentedFit
-from skbreaks._segment_models.least_squares_model import LeastSquaresFit
 from skbreaks._segment_models.regime_coefficients import fit_segments
 
 _UPPER_2_PERCENT, _UPPER_HALF_PERCENT = 2.054, 2.576  # points of the normal distribution
@@ -26,7 +24,6 @@ _LEAST_CAPTURED = 0.8  # the share of a long-run variance that HAC's lags must c
 _GAIN_OF_A_BREAK = 14.0  # in error variances: what a needless break may take from the RSS
 _STRETCHES_ABOUT_A_MEAN, _STRETCHES_ABOUT_A_TREND = 16, 24  # a random walk has more in about 4%
 _PERSISTENT = 0.7  # below which only the sample's shortness keeps that test from rejecting
-_NEAR_RANDOM_WALK = 0.9  # a sum of AR coefficients, at which a shock's half-life is 7 rows
 
 
 def _autocorrelated(rho: float, subject: str = "the residuals") -> Finding:
@@ -148,46 +145,6 @@ def autocorrelation_beyond_hac(
     return finding.with_detail(f" beyond hac_lags={lags}") if captured < _LEAST_CAPTURED else None
 
 
-def fit_dependence(fit: SegmentedFit) -> Finding | None:
-    """Find any dependence in a segmented fit: over time, within units or among tied rows."""
-    if is_threshold(fit.sample):
-        return None
-    around_breaks = fit.innovations, fit.sample, len(fit.breaks) + 1
-    return autocorrelation_given_terms(*around_breaks) or common_shock_given_terms(*around_breaks)
-
-
-def fit_autocorrelation(fit: SegmentedFit) -> Finding | None:
-    """Find autocorrelation in a segmented fit. Rows ordered by a threshold variable have none."""
-    if is_threshold(fit.sample):
-        return None
-    return autocorrelation(fit.innovations, fit.sample.tie_edges, len(fit.breaks) + 1)
-
-
-def breaks_from_dependence(fit: SegmentedFit) -> Finding | None:
-    """Find that fewer breaks win once their evidence is discounted for the errors' dependence."""
-    model = fit.model
-    chosen = fit.result.chosen
-    if not chosen or is_threshold(fit.sample):
-        return None
-    correlated = fit_autocorrelation(fit)
-    if correlated is None and fit.sample.tie_edges is not None and fit.sample.groups is not None:
-        correlated = autocorrelation_in_groups(fit.innovations, fit.sample.groups)
-    shock = common_shock(fit.innovations, fit.sample, chosen + 1)
-    if (cause := correlated or shock) is None:
-        return None
-    counts = [count for count in fit.result.counts if count <= chosen]
-    deviances = model.deviances(fit.result.costs(counts))
-    of_means = fit.deviances_of_means(counts)
-    # Under an AR(1), these factors undo the inflation of a long mean and of a long mean square.
-    rho = size_of(correlated, 0.0)
-    left = of_means * (1 - rho) / (1 + rho) + (deviances - of_means) * (1 - rho**2) / (1 + rho**2)
-    # The fitted breaks hide some of the dependence, which the cautious penalty makes up for.
-    discounted = int(np.argmin(left / size_of(shock, 1.0) + model.penalties("cbic", counts)))
-    if discounted >= np.argmin(deviances + model.penalties("bic", counts)):
-        return None
-    return cause.with_detail(f", and the evidence then supports only {counts[discounted]}")
-
-
 def fits_a_random_walk(model: SegmentModel, residuals: np.ndarray, n_changes: int = 1) -> bool:
     """Say whether a random walk fits about as well as AR(1) errors around the breaks do.
 
@@ -203,15 +160,6 @@ def fits_a_random_walk(model: SegmentModel, residuals: np.ndarray, n_changes: in
     return bool(walk_rss < ar_rss * np.exp(n_changes * _GAIN_OF_A_BREAK / len(steps)))
 
 
-def changes_of_a_walk(fit: SegmentedFit) -> Finding | None:
-    """Find changes in a model without AR errors that a random walk explains about as well."""
-    if not fit.breaks or fit.model.ar_order or (finding := fit_autocorrelation(fit)) is None:
-        return None
-    if not fits_a_random_walk(fit.model, fit.innovations, len(fit.breaks)):
-        return None
-    return finding.with_detail(", and a random walk fits about as well")
-
-
 def near_random_walk(residuals: np.ndarray, is_detrended: bool = False) -> Finding | None:
     """Find residuals in which Dickey and Fuller's test, of n (1 - rho), may not reject a walk."""
     fewest_stretches = _STRETCHES_ABOUT_A_TREND if is_detrended else _STRETCHES_ABOUT_A_MEAN
@@ -220,21 +168,3 @@ def near_random_walk(residuals: np.ndarray, is_detrended: bool = False) -> Findi
         return None
     evidence = f"the residuals are nearly a random walk ({finding.size:.2f} at lag 1)"
     return Finding(Violation.UNIT_ROOT, evidence, finding.size)
-
-
-def wandering_level(fit: SegmentedFit) -> Finding | None:
-    """Find AR errors that alone let the level drift about as far as a break would."""
-    total = sum(fit.model.whitening.ar)
-    if total < _NEAR_RANDOM_WALK:
-        return None
-    evidence = f"the errors are nearly a random walk (AR sum {total:.2f})"
-    return Finding(Violation.UNIT_ROOT, evidence, total)
-
-
-def steps_of_a_random_walk(fit: LeastSquaresFit) -> Finding | None:
-    """Find breaks that raise the RSS of a wandering level, and so only fit its large steps."""
-    if not (fit.breaks and wandering_level(fit) and fit.rss(len(fit.breaks)) > fit.rss(0)):
-        return None
-    evidence = "they are single large steps of a wandering level"
-    detail = ", which does not stay where they put it"
-    return Finding(Violation.UNIT_ROOT, evidence, detail=detail)

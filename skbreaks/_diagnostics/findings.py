@@ -24,7 +24,6 @@ class Violation(Enum):
     OUTLIERS = "outliers"
     GROWTH = "steady growth"
     DRIFT = "a drift"
-    SHORT_REGIME = "a short regime"
     OMITTED_TREND = "an omitted trend"
     OMITTED_CYCLE = "an omitted cycle"
     OMITTED_BREAK = "an omitted break"

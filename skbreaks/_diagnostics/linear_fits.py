@@ -17,7 +17,6 @@ from skbreaks._linear.ties import allowed_cuts, time_sums
 from skbreaks._linear.whitening import Whitening
 from skbreaks._models.segmented import SegmentedRegression
 from skbreaks._search.segments.problem import Breaks
-from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.regime_coefficients import fit_segments
 
 MOST_ROWS = 5000  # beyond twice as many, blocks of rows are averaged
@@ -67,15 +66,6 @@ class LinearFit:
         """Charge for the breaks' coefficients alone."""
         return cls(model, breaks, len(breaks), len(breaks) * model.changing.shape[1])
 
-    def with_regime_variances(self) -> Self:
-        """Credit the fit with its changes of variance, beyond what chance gives them."""
-        starts = [0, *self.breaks]
-        lengths = np.diff(starts, append=self.model.n)
-        squares = np.square(self.residuals)
-        shares = ratio(np.add.reduceat(squares, starts) / lengths, squares.mean())
-        gain = -lengths @ np.log(np.maximum(shares, 1e-12)) - GAIN_BY_CHANCE * len(self.breaks)
-        return replace(self, variance_gain=max(float(gain), 0.0))
-
     @property
     def is_affordable(self) -> bool:
         width = (len(self.breaks) + 1) * self.model.changing.shape[1] + self.model.fixed.shape[1]
@@ -115,23 +105,6 @@ class LinearFit:
     def with_model(self, **fields: Any) -> Self:
         """Give the fit on another scale, which stands in for any changes of variance."""
         return replace(self, model=replace(self.model, **fields), variance_gain=0.0)
-
-
-def linear_fit(fit: SegmentedFit, count: int) -> LinearFit:
-    """Give the linear fit with that many of the changes, which is made once for all the checks."""
-    if count not in fit.refits:
-        fit.refits[count] = _refit(fit, count)
-    return fit.refits[count]
-
-
-def _refit(fit: SegmentedFit, count: int) -> LinearFit:
-    model, breaks = fit.linear_model(count)
-    if fit.result.known is not None:
-        return LinearFit.known(model, breaks)
-    if count and not breaks:  # a kink has one coefficient
-        return LinearFit(model, breaks, count, count * (1 + date_penalty(model.n)))
-    linear = LinearFit.searched(model, breaks)
-    return linear if fit.variances is None else linear.with_regime_variances()
 
 
 @dataclass(frozen=True)

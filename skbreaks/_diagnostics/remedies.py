@@ -13,9 +13,6 @@ from skbreaks._sample.time_regressor import is_threshold
 
 NO_OPTION = Remedy(advice="No option allows for that.")
 LONGER_PERIODS = Remedy(advice="Sum the rows over longer periods, so that most are above zero.")
-WITHOUT_OUTLIERS = Remedy(advice="Leave those rows out.")
-# A few rows of high leverage, or a few persistent units, strain even the wild bootstrap.
-STRICT_ALPHA = 0.01
 
 _OF_INPUT = ("order_by", "features", "trend", "seasonal", "effects", "missing")
 _OF_REGRESSION = (*_OF_INPUT, "fit_intercept", "fixed")
@@ -26,7 +23,6 @@ _CARRIED = {
     "StructuralChangeTest": (*_OF_INPUT, "fit_intercept", "alpha"),
     "BaiPerronTest": (*_OF_REGRESSION, "alpha"),
     "BreakpointRegressor": (*_OF_SEARCH, "break_dates"),
-    "GeneralizedBreakpointRegressor": (*_OF_SEARCH, "n_breaks", "break_dates"),
 }
 
 

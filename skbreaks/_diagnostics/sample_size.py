@@ -1,12 +1,11 @@
-"""Checks that a sample is long enough for a limiting distribution, or for BIC.
+"""Checks that a sample is long enough for a limiting distribution.
 
 The limits for tests and monitors are where simulated false alarms reach about twice their
 significance level. ``benchmarks/false_alarms.py``, ``several_breaks.py`` and
-``monitoring_bootstrap.py`` measure them. Those for BIC are judgements.
+``monitoring_bootstrap.py`` measure them.
 """
 
-from collections.abc import Callable, Sequence
-from itertools import pairwise
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,16 +13,13 @@ from scipy import special
 
 from skbreaks._diagnostics import regressors
 from skbreaks._diagnostics.dependence import LEAST_INFLATION, autocorrelation
-from skbreaks._diagnostics.findings import Finding, Remedy, Violation, size_of
+from skbreaks._diagnostics.findings import Finding, Violation, size_of
 from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.ties import time_sums
 from skbreaks._models.error_model import FEWEST_SHARED_TIMES
 from skbreaks._models.regression import Regression
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.time_regressor import has_no_clock
-from skbreaks._segment_models.base import SegmentModel
-from skbreaks._segment_models.fit import SegmentedFit
-from skbreaks._segment_models.selection import chosen_by
 from skbreaks._segment_models.specification import ModelSpec
 
 FEWEST_HAC_TIMES = 25  # for a cumulative sum under HAC
@@ -32,10 +28,6 @@ _ROWS_FOR_ROBUST_F = {"HC0": 20, "HC1": 20, "HC2": 16, "HC3": 11, "HAC": 44}
 # Bai and Perron's shortest regime needs these rows, or HAC's times, for each changing coefficient.
 _ROWS_FOR_A_REGIME = {"const": 5, "HC0": 100, "HC1": 100, "HC2": 100, "HC3": 100, "HAC": 250}
 _CLEARLY_TOO_FEW = 0.4  # below this share of those, a robust test is off by enough to warn of
-# BIC overfits with fewer rows than this, plus ten for each changing coefficient.
-_SHORT_SAMPLE = 40
-_ROWS_PER_COEFFICIENT = 4  # or with fewer in some regime
-_ROWS_FOR_A_VARIANCE = 6  # beyond a regime's coefficients
 
 
 def _too_few(count: int, sample: Sample, cov_type: str, where: str = "") -> Finding:
@@ -161,34 +153,3 @@ def short_history_for_terms(
         return None
     evidence = f"the {n} rows are few for {n_fitted} coefficient{'s' if n_fitted > 1 else ''}"
     return Finding(Violation.FEW_ROWS, evidence, n)
-
-
-def is_short_for_bic(model: SegmentModel, breaks: Sequence[int]) -> bool:
-    """Say whether the sample or a regime has so few rows that BIC is too lenient."""
-    n, q = model.changing.shape
-    shortest = min(stop - start for start, stop in pairwise([0, *breaks, n]))
-    return bool(n < _SHORT_SAMPLE + 10 * q or shortest < _ROWS_PER_COEFFICIENT * (q + 1))
-
-
-def breaks_from_few_rows(fit: SegmentedFit) -> Finding | None:
-    """Find BIC's breaks in a short sample, where the cautious BIC has fewer."""
-    result = fit.result
-    if result.criterion != "bic" or not is_short_for_bic(fit.model, fit.breaks):
-        return None
-    if chosen_by("cbic", fit.model, result).chosen >= result.chosen:
-        return None
-    evidence = "in so few rows, chance would explain the data with fewer"
-    return Finding(Violation.FEW_ROWS, evidence, remedy=Remedy({"criterion": "cbic"}))
-
-
-def variance_from_few_rows(fit: SegmentedFit) -> Finding | None:
-    """Find a regime too short to have a variance of its own."""
-    shortest = np.diff([0, *fit.breaks, fit.model.n]).min()
-    enough = fit.model.changing.shape[1] + _ROWS_FOR_A_VARIANCE
-    if not fit.breaks or shortest >= enough:
-        return None
-    evidence = f"a regime's variance rests on {shortest} rows"
-    remedy = Remedy({"min_size": enough}, remark=" or more")
-    return Finding(
-        Violation.FEW_ROWS, evidence, shortest, remedy, ", and so few often lie close by chance"
-    )

@@ -4,36 +4,24 @@ Residuals are (n,) arrays in time order. Significance is judged from the ranks o
 heavy tails cannot mislead.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from skbreaks._diagnostics.dependence import LEAST_INFLATION
-from skbreaks._diagnostics.findings import Finding, Remedy, Violation, found, size_of
-from skbreaks._diagnostics.linear_fits import linear_fit
-from skbreaks._linear.gls import whitened_basis
+from skbreaks._diagnostics.findings import Finding, Violation, size_of
 from skbreaks._linear.least_squares import least_squares
 from skbreaks._linear.stacks import ratio
 from skbreaks._linear.ties import allowed_cuts
-from skbreaks._linear.whitening import Whitening
 from skbreaks._models.families.robust import MAD_OF_NORMAL
-from skbreaks._models.segmented import spans
-from skbreaks._segment_models.by_family import likelihood_model
-from skbreaks._segment_models.fit import SegmentedFit
-from skbreaks._segment_models.search_result import Likelihood
-from skbreaks._segment_models.variance_model import VarianceFit
-from skbreaks._support.summary import show_count
 
 _ALPHA = 0.005  # of the test against the regressors
-_ALPHA_AGAIN = 0.05  # of the same test beside the breaks, once it has rejected without them
 _LARGEST_BY_CHANCE = 13.0  # the largest squared z-score over the middle 80%, at about 1%
 _MOST_ROWS = 20_000  # that are ranked, which is enough to show what is large enough to matter
 # The thresholds for dating are judgements. ``benchmarks/likelihoods.py`` and ``real_series.py``
 # measure how often they warn.
-_LARGE_VARIANCE_RATIO, _LARGE_INFLATION = 5.0, 1.5
-_CLEAR_GAIN = 60.0  # in BIC, which tails cannot fake without showing in the residuals
+_LARGE_VARIANCE_RATIO = 5.0
 _GROSS = 8.0  # robust standard deviations
 _SHARE_TO_FAKE, _SHARE_TO_HIDE = 0.2, 0.5  # of the RSS, which outliers need to do that to a break
 
@@ -133,16 +121,6 @@ def large_change_of_variance(residuals: np.ndarray, tie_edges: np.ndarray | None
     return Finding(Violation.CHANGING_VARIANCE, evidence, factor, detail=detail)
 
 
-def about_medians(residuals: np.ndarray, breaks: Sequence[int]) -> np.ndarray:
-    """Centre each regime on its median, since an outlier pulls all its other residuals off zero."""
-    # ``np.median`` takes ten times as long on a short regime, and there may be thousands.
-    ordered = np.concatenate([np.sort(residuals[rows]) for rows in spans(breaks, len(residuals))])
-    edges = np.array([0, *breaks, len(residuals)])
-    twice_the_middles = edges[:-1] + edges[1:] - 1
-    medians = (ordered[twice_the_middles // 2] + ordered[(twice_the_middles + 1) // 2]) / 2
-    return residuals - medians.repeat(np.diff(edges))
-
-
 def gross_outliers(residuals: np.ndarray, has_breaks: bool) -> Finding | None:
     """Find a few rows that hold enough of the RSS to fake a break, or else to hide one."""
     squares = np.square(residuals)
@@ -192,46 +170,3 @@ def long_tails(residuals: np.ndarray) -> Finding | None:
         evidence = f"the residuals have heavy tails (an excess kurtosis of {kurtosis:.1f})"
         return Finding(Violation.HEAVY_TAILS, evidence, kurtosis)
     return None
-
-
-def breaks_from_heteroskedasticity(fit: SegmentedFit) -> Finding | None:
-    """Find that fewer changes win once their evidence is discounted for unequal variances."""
-    chosen = fit.result.chosen
-    if not chosen or fit.model.changing.shape[1] < 2:
-        return None
-    # Changes that fit the noisiest rows hide them, so the fit without one is examined too.
-    unbroken = linear_fit(fit, 0)
-    whitening = Whitening(unbroken.model.whitening.weights)
-    columns = whitened_basis(fit.model.changing, whitening).columns
-    examined = fit.innovations, unbroken.residuals
-    findings = found(*(heteroskedasticity(residuals, columns) for residuals in examined))
-    finding = max(findings, key=lambda each: each.size, default=None)
-    if finding is None or finding.size < _LARGE_INFLATION:
-        return None
-    if not _depends_on(fit.innovations, columns, _ALPHA_AGAIN):
-        return None
-    counts = [count for count in fit.result.counts if count <= chosen]
-    deviances = fit.model.deviances(fit.result.costs(counts))
-    # The inflation is a mean over all rows, and that of a short regime may be twice as much.
-    penalties = fit.model.penalties("bic", counts)
-    discounted = deviances / (2 * finding.size) + penalties
-    return finding if discounted.argmin() < np.argmin(deviances + penalties) else None
-
-
-def breaks_from_heavy_tails(fit: VarianceFit) -> Finding | None:
-    """Find that Student's t explains changes of a Gaussian variance with fewer, by BIC."""
-    model, result = fit.model, fit.result
-    if not result.chosen or not fit.innovations.any():
-        return None
-    counts = sorted({0, *[count for count in result.counts if count <= result.chosen][-2:]})
-    penalties = model.penalties("bic", counts)
-    bic = result.costs(counts) + penalties
-    if bic[:-1].min() - bic[-1] > _CLEAR_GAIN and _excess_kurtosis(fit.innovations) < 1:
-        return None
-    student = likelihood_model(Likelihood("student", None), fit.sample, result.spec)
-    costs = np.array([student.partition(result.breaks_by_count[count]).cost for count in counts])
-    best = int(np.argmin(costs + penalties))
-    if best == len(counts) - 1 or costs[best] + penalties[best] > bic.min():
-        return None
-    evidence = f"heavy tails would explain the data better with {show_count(counts[best])}"
-    return Finding(Violation.HEAVY_TAILS, evidence, remedy=Remedy({"model": "student"}))

@@ -110,15 +110,17 @@ def with_variance_changes(
     breaks: Sequence[int],
     level: float,
     names: Sequence[str],
+    inflation: float = 1.0,
 ) -> pd.DataFrame:
     """Give the table with a last term for each break: Welch's comparison of the squared residuals.
 
-    A square that is NaN tells nothing of the variance.
+    A square that is NaN tells nothing of the variance. Dependence among the squares multiplies the
+    variance of their mean by ``inflation``.
     """
     regimes = pd.Series(squares).groupby(np.searchsorted(breaks, np.arange(len(squares)), "right"))
     means = regimes.mean().to_numpy()
     counts = regimes.count().to_numpy()
-    errors = (regimes.var() / regimes.count()).to_numpy() ** 0.5
+    errors = (inflation * regimes.var() / regimes.count()).to_numpy() ** 0.5
     error, df = _welch(errors[:-1], errors[1:], counts[:-1] - 1, counts[1:] - 1)
     index = pd.MultiIndex.from_product(
         [range(len(breaks)), [unique_name("variance", names)]], names=table.index.names

@@ -47,6 +47,11 @@ def with_terms(sample: Sample, added: Sequence[Placed]) -> Sample:
     return replace(sample, terms=(*sample.terms, *terms), coordinates=stacked)
 
 
+def with_common_trend(sample: Sample, degree: int) -> Sample:
+    """Give the sample with a trend of that degree after its terms; 0 is none."""
+    return with_terms(sample, [common_trend(sample, degree)] if degree else [])
+
+
 def without_spikes(sample: Sample, is_spike: np.ndarray) -> Sample:
     """Set aside the used rows that are marked."""
     if not is_spike.any():
@@ -60,7 +65,11 @@ def as_read(sample: Sample) -> Sample:
     """Give the sample without its chosen terms, and with its spikes."""
     n_given = sum(not term.chosen for term in sample.terms)
     coordinates = sample.all_coordinates[:, :n_given] if n_given else None
-    sample = replace(sample, terms=sample.terms[:n_given], coordinates=coordinates)
+    return with_spikes(replace(sample, terms=sample.terms[:n_given], coordinates=coordinates))
+
+
+def with_spikes(sample: Sample) -> Sample:
+    """Use the rows again that were set aside."""
     if sample.spikes is None:
         return sample
     used = np.union1d(sample.used_rows, sample.spikes)

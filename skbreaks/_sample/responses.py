@@ -48,3 +48,10 @@ def with_target(sample: Sample, used_values: np.ndarray, name: str) -> Sample:
     target = np.full(len(sample.target), np.nan)
     target[sample.used_rows] = used_values
     return replace(sample, target=target, target_name=name)
+
+
+def with_working_response(sample: Sample, y: np.ndarray, weights: np.ndarray | None) -> Sample:
+    """Give the sample with the response and the weights of a linearised likelihood."""
+    precisions = np.ones(len(sample.target))
+    precisions[sample.used_rows] = 1.0 if weights is None else weights
+    return replace(with_target(sample, y, sample.target_name), precisions=precisions)

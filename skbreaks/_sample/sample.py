@@ -137,6 +137,11 @@ class Sample:
         return self.terms[-1].trend if self.terms else None
 
     @property
+    def trend_degree(self) -> int:
+        """The degree of a chosen trend; 0 without one."""
+        return 0 if self.common_trend is None else self.common_trend.degree
+
+    @property
     def common_description(self) -> str:
         """The seasonal terms and effects in a few words, or "" without any."""
         return ", ".join(map(str, self.terms))

@@ -33,4 +33,6 @@ def model_class(name: str) -> type[LikelihoodModel]:
 def likelihood_model(likelihood: Likelihood, sample: Sample, spec: ModelSpec) -> LikelihoodModel:
     """Build the sample's model under the likelihood."""
     cls = model_class(likelihood.name)
-    return cls.of(sample, spec, likelihood=likelihood, weight_scale=sample.weight_scale)
+    other = likelihood.dated_by and likelihood_model(likelihood.dated_by, sample, spec)
+    scale = sample.weight_scale
+    return cls.of(sample, spec, likelihood=likelihood, weight_scale=scale, dating_model=other)

@@ -14,19 +14,31 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from skbreaks._background.errors import ErrorCandidates, ErrorStructure
 from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.whitening import Whitening
 from skbreaks._models.changes import change_table
 from skbreaks._models.inference import Inference
-from skbreaks._models.segmented import SegmentedRegression, spans
+from skbreaks._models.segmented import spans
 from skbreaks._sample.new_labels import new_label_variances
 from skbreaks._sample.new_rows import Rows
 from skbreaks._sample.sample import Sample
 from skbreaks._search.segments.problem import Breaks
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.date_intervals import DateIntervals, spanning
+from skbreaks._segment_models.fitted_errors import error_candidates
 from skbreaks._segment_models.search_result import SearchResult
 from skbreaks._support.storage import record
+
+ADJUSTMENTS = (
+    "trend",
+    "season",
+    "autocorrelation",
+    "unequal variances",
+    "outliers",
+    "overdispersion",
+    "common shocks",
+)
 
 
 @record("common terms")
@@ -81,7 +93,7 @@ class SegmentedFit(ABC):
     @property
     @abstractmethod
     def innovations(self) -> np.ndarray:
-        """The (n,) residuals that should be independent and alike, which the checks examine."""
+        """The (n,) residuals that the model takes to be independent and alike."""
 
     @property
     @abstractmethod
@@ -96,10 +108,6 @@ class SegmentedFit(ABC):
     @abstractmethod
     def criteria(self, counts: np.ndarray) -> dict[str, Any]:
         """Give the log-likelihood and every criterion, for each of these numbers of breaks."""
-
-    @abstractmethod
-    def linear_model(self, count: int) -> tuple[SegmentedRegression, Breaks]:
-        """Give a regression without AR errors, and its breaks, that has so many of the changes."""
 
     @abstractmethod
     def interval_method(self, method: str) -> str:
@@ -129,6 +137,82 @@ class SegmentedFit(ABC):
         return self.result.breaks
 
     @property
+    def _weighted_sample(self) -> Sample:
+        """The sample, with the weights that the innovations have."""
+        return self.sample
+
+    @cached_property
+    def error_candidates(self) -> ErrorCandidates:
+        adjustment = self.result.adjustment
+        if adjustment is None:
+            return ErrorCandidates(may_correlate=False, variances=None)
+        if self.model.ar_order:  # which has taken the autocorrelation out of the innovations
+            adjustment = replace(adjustment, autocorrelation=False)
+        return error_candidates(self._weighted_sample, adjustment)
+
+    @property
+    def n_trend_columns(self) -> int:
+        """The powers of time among the model's columns, less any that the others determine."""
+        first = self.sample.common.shape[1] - self.sample.trend_degree
+        return sum(column >= first for column in self.result.spec.common)
+
+    @property
+    def _n_levels(self) -> int:
+        """The terms that vary slowly, each of which hides some autocorrelation."""
+        return 1 + len(self.breaks) + self.sample.trend_degree
+
+    def errors_among(self, candidates: ErrorCandidates) -> ErrorStructure:
+        count = len(self.breaks)
+        n_dates = count if self.result.known is None else 0
+        df = int(self.model.residual_df(count))
+        return candidates.fit(self.innovations, df, self._n_levels, n_dates)
+
+    @cached_property
+    def errors(self) -> ErrorStructure:
+        """The errors behind the innovations, as far as the fit was free to allow for them."""
+        return self.errors_among(self.error_candidates)
+
+    @property
+    def _errors_for_evidence(self) -> ErrorStructure:
+        return self.errors
+
+    @property
+    def _is_overdispersed(self) -> bool:
+        return False
+
+    @property
+    def has_own_errors(self) -> bool:
+        """Whether the fitted errors stand in for the textbook's."""
+        if self.covariance.kind != "auto" or self.model.ar_order:
+            return False
+        return self.errors.are_dependent or self.errors.are_unequal or self._is_overdispersed
+
+    @property
+    def own_errors(self) -> ErrorStructure | None:
+        return self.errors if self.has_own_errors else None
+
+    @property
+    def adjustments(self) -> tuple[str, ...]:
+        """Name what was allowed for."""
+        if self.result.adjustment is None:
+            return ()
+        chosen = [term for term in self.sample.terms if term.chosen]
+        found = {
+            "trend": any(term.trend for term in chosen),
+            "season": any(term.cycle for term in chosen),
+            "autocorrelation": self._is_autocorrelated,
+            "unequal variances": self.errors.are_unequal,
+            "outliers": self.sample.spikes is not None,
+            "overdispersion": self._is_overdispersed,
+            "common shocks": self.errors.has_common_shocks,
+        }
+        return tuple(name for name in ADJUSTMENTS if found[name])
+
+    @property
+    def _is_autocorrelated(self) -> bool:
+        return bool(self.errors.ar)
+
+    @property
     def ar(self) -> tuple[float, ...]:
         """The coefficients of the errors' autoregression, by which a forecast continues them."""
         return self.model.whitening.ar
@@ -147,11 +231,6 @@ class SegmentedFit(ABC):
         """Give a fitted variance model's factors on the weights of new rows, or of its own."""
         return 1.0
 
-    @cached_property
-    def refits(self) -> dict[int, Any]:
-        """Where the checks keep their fits of ``linear_model`` by count, to share them."""
-        return {}
-
     @property
     def variances(self) -> np.ndarray | None:
         """Each regime's error variance at weight 1, if those are parameters of the model."""
@@ -164,10 +243,6 @@ class SegmentedFit(ABC):
     def observed_and_fitted(self) -> tuple[np.ndarray, np.ndarray]:
         """Give y and its fit, on the scale of ``mean``."""
         return self.sample.y, self.sample.y - self.estimates.residuals
-
-    def deviances_of_means(self, counts: list[int]) -> np.ndarray:
-        """Give the deviance with each number of breaks, were only the mean to change."""
-        return self.model.deviances(self.result.costs(counts))
 
     def date_intervals(self, level: float, method: str, **variances: bool) -> DateIntervals:
         """Give the breaks' intervals; ``variances`` are Bai's ``het_reg`` and ``het_err``."""
@@ -262,8 +337,17 @@ class SegmentedFit(ABC):
         return self.model.whitening, None
 
     def continuation_errors(self, rows: Rows) -> np.ndarray:
-        """Give (rows, k) loadings on standard normals, for how terms may go on after the sample."""
-        return np.zeros((len(rows.regime), 0))
+        """Give (rows, k) loadings on standard normals, for how terms may go on after the sample.
+
+        A curve that holds its level is doubted by as much as its slope would have moved it.
+        """
+        trend = self.sample.common_trend
+        if trend is None or trend.degree == 1:
+            return np.zeros((len(rows.regime), 0))
+        times = np.linspace(trend.first, trend.last, 101)
+        slopes = np.diff(trend.powers(times) @ self.estimates.common.coef[-trend.degree :])
+        slope = max(abs(slopes[-1]), np.abs(slopes).mean()) / (times[1] - times[0])
+        return slope * rows.beyond_trend[:, None]
 
     def predictor_errors(self, rows: Rows) -> Iterator[PredictorErrors]:
         """Yield the uncertainty of the linear predictor, for the new rows of each regime."""

@@ -7,8 +7,10 @@ whose coefficients matter are the new rows' less the same continuation of the la
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
+from skbreaks._background.errors import ErrorStructure
 from skbreaks._linear.innovations import (
     accumulated_variances,
     autoregress,
@@ -32,6 +34,7 @@ class LaterRows(NamedTuple):
     steps: np.ndarray  # how many rows each lies after the last one fitted
     weights: np.ndarray  # on the sample's scale
     multipliers: Any  # their trials or exposure
+    times: pd.Index
 
 
 class _Continued(NamedTuple):
@@ -92,7 +95,8 @@ def simulate(
     if fit.has_link and np.linalg.norm(loadings, axis=1).max() > _UNBOUNDED:
         raise ValueError(
             "The last regime has only zeros, or only successes, for some of the later rows, so its "
-            "rate has no finite estimate to simulate from. Use n_breaks=0, or EventRegressor."
+            "rate has no finite estimate to simulate from. Use n_breaks=0 with trend=False, or "
+            "EventRegressor."
         )
     df = min(max(fit.inference.regimes[-1].df, 1), 1e12)
     errors = correlated_normals(loadings, rng, count) * np.sqrt(df / rng.chisquare(df, (count, 1)))
@@ -100,7 +104,26 @@ def simulate(
     errors += rng.standard_normal((count, labels.max() + 1))[:, labels] * np.sqrt(label_variances)
     if np.isnan(errors).any():
         return errors
-    return fit.draw(later.predictor + errors, later.weights, later.multipliers, rng)
+    futures = fit.draw(later.predictor + errors, later.weights, later.multipliers, rng)
+    if fit.own_errors is None or not fit.errors.are_dependent:
+        return futures
+    means = later.multipliers * fit.mean(later.predictor + errors)
+    return means + _as_dependent(futures - means, fit.errors, later.times, rng)
+
+
+def _as_dependent(
+    noise: np.ndarray, errors: ErrorStructure, times: pd.Index, rng: np.random.Generator
+) -> np.ndarray:
+    """Deal each row's independent draws out anew, in the order of draws from the fitted errors.
+
+    So every row keeps its own distribution (Iman and Conover 1982).
+    """
+    codes = pd.factorize(times, sort=True)[0]
+    order = np.argsort(codes, kind="stable")
+    tie_edges = np.flatnonzero(np.diff(codes[order])) + 1
+    normals = np.empty(noise.shape)
+    normals[:, order] = errors.standardised(len(codes), tie_edges).draw(rng, len(noise))
+    return np.take_along_axis(np.sort(noise, axis=0), normals.argsort(axis=0).argsort(axis=0), 0)
 
 
 def _simulate_ar(

@@ -11,6 +11,8 @@ from typing import Any, Self, cast
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from skbreaks._background.errors import LEAST_Z, ErrorCandidates, ErrorStructure
+from skbreaks._background.variances import Variances
 from skbreaks._linear.covariance import Covariance
 from skbreaks._models.families.exponential import ClosedFormMeanFamily, ExponentialFamily
 from skbreaks._models.inference import Inference
@@ -19,7 +21,6 @@ from skbreaks._sample.new_rows import Rows
 from skbreaks._sample.sample import Sample
 from skbreaks._search.segments.deviances import MeanDeviances, SegmentDeviances
 from skbreaks._search.segments.problem import Breaks
-from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.likelihood_model import LikelihoodFit, LikelihoodModel
 from skbreaks._segment_models.search_result import SearchResult
 from skbreaks._segment_models.selection import chosen_by
@@ -76,7 +77,7 @@ class GlmModel(LikelihoodModel):
         assert result.likelihood is not None
         return replace(result, likelihood=replace(result.likelihood, scale=model.dispersion))
 
-    def fit(self, sample: Sample, result: SearchResult, covariance: Covariance) -> SegmentedFit:
+    def fit(self, sample: Sample, result: SearchResult, covariance: Covariance) -> LikelihoodFit:
         return GlmFit(self, sample, result, covariance)
 
 
@@ -91,19 +92,57 @@ class GlmFit(LikelihoodFit):
     def estimated_dispersion(self) -> float | None:
         return None if self.model.family.has_fixed_dispersion else self.model.dispersion
 
+    @cached_property
+    def _rows_at_limit(self) -> np.ndarray:
+        information = self.model.loss.terms(self._regimes.predictor).information
+        return information < 1e-8 * self._multipliers
+
     @property
     def is_at_limit(self) -> bool:
-        information = self.model.loss.terms(self._regimes.predictor).information
-        return bool((information < 1e-8 * self._multipliers).any())
+        return bool(self._rows_at_limit.any())
+
+    @property
+    def excess_dispersion(self) -> float:
+        if self.model.family.has_fixed_dispersion and not self._is_overdispersed:
+            return 1.0
+        squares = np.square(self.innovations[~self._rows_at_limit])
+        return max(float(squares.sum()) / max(len(squares), 1), 1.0)
 
     @property
     def _residual_df(self) -> int:
         return self.model.residual_df(len(self.breaks))
 
+    def errors_among(self, candidates: ErrorCandidates) -> ErrorStructure:
+        """Where the mean fixes the variance, no row has less, and only a clear excess counts."""
+        errors = super().errors_among(candidates)
+        family = self.model.family
+        if not family.has_fixed_dispersion:
+            return errors
+        variances = np.maximum(errors.scales**2, 1.0)
+        is_clear = variances.mean() > 1 + LEAST_Z * np.sqrt(2 / max(self._residual_df, 1))
+        if is_clear and family.can_be_overdispersed(self.model.loss.multipliers):
+            return replace(errors, scales=np.sqrt(variances), variance=float(variances.mean()))
+        return replace(errors, scales=np.ones(self.model.n), variance=1.0, variances=Variances())
+
+    @property
+    def _is_overdispersed(self) -> bool:
+        is_free = self.result.adjustment is not None and self.model.family.has_fixed_dispersion
+        return is_free and self.errors.variance > 1
+
+    @property
+    def _errors_for_evidence(self) -> ErrorStructure:
+        if self._is_overdispersed:
+            return self.errors_among(self.error_candidates.wary())
+        return self.errors
+
+    @property
+    def _has_dispersion(self) -> bool:
+        return self.estimated_dispersion is not None or self._is_overdispersed
+
     @cached_property
     def _working_variance(self) -> tuple[float, float]:
         """This fit's own dispersion over the model's, and its degrees of freedom."""
-        if self.estimated_dispersion is None:
+        if not self._has_dispersion:
             return 1.0, np.inf
         residuals = self.model.loss.pearson_residuals(self._regimes, self.breaks)
         return float(residuals @ residuals) / max(self._residual_df, 1), self._residual_df
@@ -120,7 +159,7 @@ class GlmFit(LikelihoodFit):
         return 2 * loss.weights @ (loss.saturated - constants)
 
     def _dispersions(self, weights: np.ndarray) -> np.ndarray:
-        if self.estimated_dispersion is None:
+        if not self._has_dispersion:
             return np.ones(len(weights))
         dispersion = self.model.dispersion * self._working_variance[0]
         return dispersion / (weights * self.model.weight_scale)

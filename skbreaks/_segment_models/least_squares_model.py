@@ -4,19 +4,20 @@ The cost of a partition is its RSS, and its deviance is n log(RSS). With AR erro
 RSS of independent errors that would have the same exact likelihood.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
+from skbreaks._background.errors import ErrorStructure
 from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.gls import whitened_basis
 from skbreaks._linear.least_squares import independent_columns
 from skbreaks._linear.whitening import Whitening
 from skbreaks._models.ar_likelihood import fit_ar_errors
 from skbreaks._models.inference import Inference, infer
-from skbreaks._models.segmented import RegimeEstimates, SegmentedRegression
+from skbreaks._models.segmented import RegimeEstimates
 from skbreaks._sample.new_rows import Rows
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.time_regressor import is_threshold
@@ -93,8 +94,11 @@ def _absorbed_rank(columns: np.ndarray, whitening: Whitening) -> int:
     return whitening.n_absorbed - columns.shape[1] + len(whitened_basis(columns, whitening).kept)
 
 
+@dataclass(frozen=True)
 class LeastSquaresFit(SegmentedFit):
     """The model's whitening holds the AR coefficients that suit these breaks."""
+
+    drawn_ar: tuple[float, ...] | None = None  # in place of the fitted errors', for a simulation
 
     @cached_property
     def _regimes(self) -> RegimeEstimates:
@@ -119,7 +123,33 @@ class LeastSquaresFit(SegmentedFit):
 
     @cached_property
     def inference(self) -> Inference:
-        return infer(self.model, self.breaks, self.covariance)
+        return infer(self.model, self.breaks, self.covariance, errors=self.own_errors)
+
+    @cached_property
+    def errors(self) -> ErrorStructure:
+        errors = self.errors_among(self.error_candidates)
+        return errors if self.drawn_ar is None else errors.with_ar(self.drawn_ar)
+
+    @property
+    def ar(self) -> tuple[float, ...]:
+        is_one_series = self.sample.tie_edges is None
+        is_fitted = self.result.adjustment is not None and not self.model.ar_order
+        return self.errors.ar if is_fitted and is_one_series else super().ar
+
+    def with_ar(self, ar: tuple[float, ...]) -> Self:
+        return super().with_ar(ar) if self.model.ar_order else replace(self, drawn_ar=ar)
+
+    @property
+    def has_unequal_variances(self) -> bool:
+        return self.has_own_errors and self.errors.are_unequal
+
+    def noise_weights(self, rows: Rows | None = None) -> np.ndarray | float:
+        if not self.has_unequal_variances:
+            return 1.0
+        if rows is None:
+            return self.errors.variance / self.errors.scales**2
+        places = np.searchsorted(self.sample.used_rows, rows.places)
+        return 1 / self.errors.variances.at(places, rows.design)
 
     @property
     def statistics(self) -> dict[str, Any]:
@@ -143,9 +173,6 @@ class LeastSquaresFit(SegmentedFit):
     @cached_property
     def _without_ar(self) -> SegmentModel:
         return replace(self.model.unfiltered(), ar_order=0)
-
-    def linear_model(self, count: int) -> tuple[SegmentedRegression, Breaks]:
-        return self._without_ar, self.result.breaks_by_count[count]
 
     def interval_method(self, method: str) -> str:
         if method != "auto":

@@ -13,7 +13,11 @@ from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 
+from skbreaks._background.errors import ErrorStructure
+from skbreaks._linear.covariance import Covariance
+from skbreaks._linear.stacks import ratio
 from skbreaks._linear.ties import allowed_cuts
 from skbreaks._linear.whitening import Whitening
 from skbreaks._models.families.base import Family
@@ -21,6 +25,8 @@ from skbreaks._models.families.table import FAMILIES
 from skbreaks._models.inference import Inference, infer
 from skbreaks._models.segmented import SegmentedRegression
 from skbreaks._models.segmented_likelihood import LikelihoodEstimates, SegmentedLikelihood
+from skbreaks._sample.responses import with_working_response
+from skbreaks._sample.sample import Sample
 from skbreaks._search.budget import LIMIT, WorkBudget
 from skbreaks._search.exact.additive_cost import additive_search, additive_search_steps
 from skbreaks._search.local.entry_points import local_search
@@ -29,6 +35,9 @@ from skbreaks._search.local.moves import LocalSearch
 from skbreaks._search.segments.deviances import FittedDeviances, SegmentDeviances
 from skbreaks._search.segments.problem import Breaks, Partition, break_positions
 from skbreaks._segment_models import date_intervals
+from skbreaks._segment_models.adjusted.evidence import as_evidence, wald_statistics
+from skbreaks._segment_models.adjusted.pvalues import with_searched_pvalues
+from skbreaks._segment_models.adjusted.regimes import Regimes, columns_of
 from skbreaks._segment_models.base import SegmentModel
 from skbreaks._segment_models.criteria import PENALTIES, lwz_penalty, penalised
 from skbreaks._segment_models.date_intervals import DateIntervals
@@ -55,11 +64,16 @@ class LikelihoodModel(SegmentModel):
 
     likelihood: Likelihood
     weight_scale: float  # the geometric mean of the weights as given
+    dating_model: "LikelihoodModel | None" = None  # that of ``likelihood.dated_by``
 
     @property
     @abstractmethod
     def loss(self) -> SegmentedLikelihood:
         """The family's loss on these rows, with the multipliers and weights that it takes."""
+
+    @abstractmethod
+    def fit(self, sample: Sample, result: SearchResult, covariance: Covariance) -> "LikelihoodFit":
+        """Fit the regimes between the breaks that ``result`` has chosen."""
 
     @property
     def searched_loss(self) -> SegmentedLikelihood:
@@ -190,23 +204,81 @@ class LikelihoodFit(SegmentedFit):
     def _working_model(self) -> SegmentedRegression:
         return self.model.loss.working_model(self._regimes, self.breaks)
 
-    def linear_model(self, count: int) -> tuple[SegmentedRegression, Breaks]:
-        return self._working_model, self.result.breaks_by_count[count]
+    @property
+    def _weighted_sample(self) -> Sample:
+        working = self._working_model
+        return with_working_response(self.sample, working.y, working.whitening.weights)
 
-    def _without_wild_rows(self) -> SegmentedRegression:
-        """Give the linear model of y itself, with only its few wildest rows drawn in.
+    @cached_property
+    def _working_regimes(self) -> Regimes:
+        columns = columns_of(self._working_model, self.breaks, self.n_trend_columns)
+        return columns.fit(self.breaks)
 
-        A robust loss's working response would resemble the fit, whatever the data are.
-        """
-        root = self.model.root_weights
-        errors = root * self.estimates.residuals
-        bound = 3 * np.quantile(np.abs(errors), 0.9)
-        return replace(self.model, y=self._predictor + errors.clip(-bound, bound) / root)
+    @cached_property
+    def ratios(self) -> np.ndarray:
+        """Each break's likelihood-ratio statistic, with the others held."""
+        breaks, deviance = self.breaks, self.model.objective.deviance
+        without = [deviance(breaks[:j] + breaks[j + 1 :]) for j in range(len(breaks))]
+        return np.maximum(np.array(without) - deviance(breaks), 0.0)
+
+    @property
+    def excess_dispersion(self) -> float:
+        """The innovations' variance over the model's, if that is more."""
+        return max(float(np.square(self.errors.scales).mean()), 1.0)
+
+    @cached_property
+    def _wald_by_model(self) -> np.ndarray:
+        return wald_statistics(self._working_regimes, ErrorStructure(np.ones(self.model.n), np.inf))
+
+    @cached_property
+    def design_effects(self) -> np.ndarray:
+        """For each change, its variance under the fitted errors over that under the model's."""
+        return self._design_effects_of_mean()
+
+    def _design_effects_of_mean(self) -> np.ndarray:
+        # A regime of zeros has no residuals, and would hide how much the others vary.
+        least = (
+            self.excess_dispersion if self.covariance.kind == "auto" and self.is_at_limit else 1.0
+        )
+        if not (self.has_own_errors and self.model.changing.shape[1]):
+            return np.full(len(self.breaks), least)
+        by_fitted = wald_statistics(self._working_regimes, self._errors_for_evidence)
+        return np.maximum(ratio(self._wald_by_model, by_fitted), least)
+
+    @property
+    def evidence(self) -> np.ndarray:
+        """Each break's ratio over its design effect."""
+        return self._as_evidence(self.ratios / self.design_effects)
+
+    def _as_evidence(self, statistics: np.ndarray) -> np.ndarray:
+        """Allow for a variance that had to be estimated."""
+        if self.model.family.has_fixed_dispersion and not self.has_own_errors:
+            return statistics
+        return as_evidence(statistics, self.errors, self.model.residual_df(len(self.breaks)))
+
+    @property
+    def evidence_of_variance(self) -> np.ndarray:
+        """The part of ``evidence`` that comes from the regimes' own variances."""
+        return np.zeros(len(self.breaks))
+
+    @property
+    def sturdier_family(self) -> str | None:
+        """Name the family that should date the breaks, if the residuals would mislead this one."""
+        return None
 
     def _inference_given(self, variance: float, df: float) -> Inference:
-        """Invert the information, for working errors of a known variance."""
+        """Invert the information, for working errors of a known variance or for the fitted ones."""
         working = replace(self._working_model, y=self._predictor)
-        return infer(working, self.breaks, self.covariance, (variance, df))
+        known = None if self.has_own_errors else (variance, df)
+        return infer(working, self.breaks, self.covariance, known, self.own_errors)
+
+    def _changes_at_given_dates(self, level: float) -> pd.DataFrame:
+        return super().changes(level)
+
+    def changes(self, level: float) -> pd.DataFrame:
+        table = self._changes_at_given_dates(level)
+        is_searched = self.result.known is None and self.result.adjustment is not None
+        return with_searched_pvalues(table, self) if is_searched and self.breaks else table
 
     @property
     def _inference_errors(self) -> tuple[Whitening, float | None]:
@@ -272,13 +344,16 @@ class LikelihoodFit(SegmentedFit):
         return "likelihood"
 
     def _date_intervals(self, level: float, method: str, **variances: bool) -> DateIntervals:
+        if (other := self.model.dating_model) is not None:
+            return other.fit(self.sample, self.result, self.covariance).date_intervals(
+                level, method
+            )
         n, shortest = self.model.n, self.model.shortest_regime
         allowed = allowed_cuts(self.model.tie_edges, self.model.n)
         allowed = allowed[(shortest <= allowed) & (allowed <= n - shortest)]
         edges = [0, *self.breaks, n]
-        threshold = date_intervals.ratio_threshold(level)
         accepted = []
-        for j in range(len(self.breaks)):
+        for j, threshold in enumerate(date_intervals.ratio_threshold(level) * self.design_effects):
             cuts = allowed[(edges[j] + shortest <= allowed) & (allowed <= edges[j + 2] - shortest)]
             accepted.append(
                 cuts[self._ratios(j, cuts, threshold) <= threshold] if len(cuts) else cuts

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import special
 
 from skbreaks._linear.covariance import Covariance
-from skbreaks._linear.least_squares import independent_columns
+from skbreaks._linear.least_squares import independent_columns, least_squares
+from skbreaks._linear.stacks import ratio
 from skbreaks._linear.ties import allowed_cuts
-from skbreaks._sample.responses import with_target
 from skbreaks._sample.sample import Sample
 from skbreaks._search.local.entry_points import local_search
 from skbreaks._search.local.multivariate_objective import MultivariateObjective
@@ -60,6 +60,26 @@ class MultivariateModel(SegmentModel):
         own = {field.name: getattr(self, field.name) for field in fields(LeastSquaresModel)}
         return LeastSquaresModel(**own)
 
+    def alone(self) -> LeastSquaresModel:
+        """Give that model without any AR errors."""
+        return replace(self._alone, ar_order=0)
+
+    @cached_property
+    def _residuals(self) -> np.ndarray:
+        """The (p, n) residuals without a break, in units of each response's range."""
+        residuals = [least_squares(self.columns(), y).residuals for y in self.responses.T]
+        return ratio(np.array(residuals), np.ptp(self.responses, axis=0)[:, None])
+
+    @cached_property
+    def unit_residuals(self) -> np.ndarray:
+        return ratio(self._residuals, np.linalg.norm(self._residuals, axis=1, keepdims=True))
+
+    @cached_property
+    def unbroken_deviance(self) -> float:
+        """What ``objective`` measures from, and what makes fits beside other terms comparable."""
+        triangle = np.asarray(np.linalg.qr(self._residuals.T, mode="r"))
+        return float(2 * self.n * np.log(np.abs(triangle.diagonal()) + 1e-300).sum())
+
     @cached_property
     def objective(self) -> MultivariateObjective:
         return MultivariateObjective(self, self.responses.T, self.min_size)
@@ -76,21 +96,29 @@ class MultivariateModel(SegmentModel):
         return p * self.n_coefficients(n_breaks) + n_breaks + self.ar_order + p * (p + 1) // 2
 
     def penalties(self, criterion: str, counts: Any) -> np.ndarray:
-        """Sum the critical values of -n log(Wilks's lambda), by Rao's F, for one break more."""
-        p, q = self.n_responses, self.changing.shape[1]
-        df = self.error_df(np.arange(1, max(counts) + 1)) + p
+        """Sum the critical values for one break more."""
+        critical = self.critical_values(self.changing.shape[1], np.arange(1, max(counts) + 1))
+        return np.append(0.0, np.cumsum(critical))[np.asarray(counts)]
+
+    def critical_values(self, q: int, counts: np.ndarray) -> np.ndarray:
+        """Give those of -n log(Wilks's lambda) for q columns beside so many breaks, by Rao's F."""
+        p = self.n_responses
+        df = self.error_df(counts) + p
         power = np.sqrt((p**2 * q**2 - 4) / (p**2 + q**2 - 5)) if p * q > 2 else 1.0
         denominator_df = np.maximum(power * (df - (p - q + 1) / 2) - p * q / 2 + 1, 1)
         level = min(self.n**-1.5, _LARGEST_LEVEL)
-        critical = (
-            -self.n * power * np.log(special.betaincinv(denominator_df / 2, p * q / 2, level))
-        )
-        return np.append(0.0, np.cumsum(critical))[np.asarray(counts)]
+        return -self.n * power * np.log(special.betaincinv(denominator_df / 2, p * q / 2, level))
 
     def partition(self, breaks: Breaks) -> Partition:
         if self.n_responses == 1:
             return self._alone.partition(breaks)
         return Partition(breaks, self.objective.deviance(breaks))
+
+    def ratios(self, breaks: Breaks) -> np.ndarray:
+        """Give each break's likelihood ratio, with the others held."""
+        objective = self.objective
+        without = [objective.without(breaks, j).deviance for j in range(len(breaks))]
+        return np.array(without) - objective.deviance(breaks)
 
     def search(self, counts: list[int], **workers: Any) -> dict[int, Partition]:
         if self.n_responses == 1:
@@ -113,49 +141,20 @@ class MultivariateModel(SegmentModel):
         return {m: Partition(breaks, search.deviance(breaks)) for m, breaks in found.items()}
 
     def fit(self, sample: Sample, result: SearchResult, covariance: Covariance) -> SegmentedFit:
-        """Fit the one combination of the responses that shows the breaks best, for the checks."""
-        model = self._alone
-        if self.n_responses > 1:
-            model = self.of_combination(result.breaks, self._discriminant(result.breaks))
-        partitions = {m: model.partition(breaks) for m, breaks in result.breaks_by_count.items()}
-        criterion = None if result.criterion is None else "cbic"
-        result = replace(result, breaks_by_count={}, cost_by_count={}, criterion=criterion)
-        sample = with_target(sample, model.y, "y")
-        return model.fit(sample, result.including(partitions), covariance)
+        """Fit the first response."""
+        return self._alone.fit(sample, result, covariance)
 
-    def canonical_weights(self, breaks: Breaks) -> list[np.ndarray]:
-        """Give each break's first canonical variate, as weights of the fit's combined responses."""
-        fit = self.objective.fit(breaks)
-        filtered = fit.whitening(fit.combination @ self.objective.responses)
-        weights = []
-        for j in range(len(breaks)):
-            basis = self.objective.without(breaks, j).basis
-            unexplained = filtered - filtered @ basis.T @ basis
-            weights.append(np.linalg.eigh(unexplained @ unexplained.T)[1][:, -1])
-        return weights
-
-    def of_combination(self, breaks: Breaks, weights: np.ndarray) -> LeastSquaresModel:
-        """Give the model of the one response that has such weights."""
-        combination = weights @ self.objective.fit(breaks).combination
-        return replace(self._alone, y=combination @ self.objective.responses)
-
-    def _discriminant(self, breaks: Breaks) -> np.ndarray:
-        """Add up the breaks' canonical weights, with the signs that keep them all."""
-        total = np.zeros(self.n_responses)
-        for weights in self.canonical_weights(breaks):
-            total += weights * (1 if weights @ total >= 0 else -1)
-        return total
-
-    def date_intervals(self, breaks: Breaks, level: float) -> DateIntervals:
+    def date_intervals(
+        self, breaks: Breaks, level: float, design_effects: np.ndarray
+    ) -> DateIntervals:
         """Span the positions that the likelihood ratio accepts, with the other breaks held."""
-        if self.n_responses == 1:
+        if self.n_responses == 1 and (design_effects == 1).all():
             model = self._alone.with_ar_fitted(breaks)
             return date_intervals.likelihood_intervals(model, breaks, level, Covariance())
         allowed = allowed_cuts(self.tie_edges, self.n)
-        threshold = date_intervals.ratio_threshold(level)
         n_changed = self.n_responses * self.changing.shape[1]
         accepted = []
-        for j in range(len(breaks)):
+        for j, threshold in enumerate(date_intervals.ratio_threshold(level) * design_effects):
             positions = date_intervals.between_neighbours(allowed, breaks, j)
             without = self.objective.without(breaks, j)
             deviances = self.objective.with_one_more(without, positions)

@@ -15,12 +15,9 @@ from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.ties import allowed_cuts
 from skbreaks._models.families.robust import MAD_OF_NORMAL
 from skbreaks._models.inference import Inference, infer
-from skbreaks._models.segmented import SegmentedRegression
 from skbreaks._models.segmented_likelihood import SegmentedLikelihood
 from skbreaks._sample.new_rows import Rows
 from skbreaks._sample.sample import Sample
-from skbreaks._search.segments.problem import Breaks
-from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.likelihood_model import LikelihoodFit, LikelihoodModel
 from skbreaks._segment_models.search_result import SearchResult
 
@@ -79,7 +76,7 @@ class RobustModel(LikelihoodModel):
             scale = float(found)
         return self._with_scale(scale or 1.0)
 
-    def fit(self, sample: Sample, result: SearchResult, covariance: Covariance) -> SegmentedFit:
+    def fit(self, sample: Sample, result: SearchResult, covariance: Covariance) -> LikelihoodFit:
         return RobustFit(self, sample, result, covariance)
 
 
@@ -88,10 +85,7 @@ class RobustFit(LikelihoodFit):
 
     @cached_property
     def inference(self) -> Inference:
-        return infer(self._working_model, self.breaks, self.covariance)
-
-    def linear_model(self, count: int) -> tuple[SegmentedRegression, Breaks]:
-        return self._without_wild_rows(), self.result.breaks_by_count[count]
+        return infer(self._working_model, self.breaks, self.covariance, errors=self.own_errors)
 
     def prediction_bounds(
         self, rows: Rows, predictor: np.ndarray, weights: np.ndarray, level: float, multipliers: Any

@@ -23,6 +23,14 @@ class Likelihood:
     scale: float = 1.0  # a GLM's dispersion, or an M-estimator's standard deviation
     exact: bool = True  # whether the search was exact
     repeated_value: float | None = None  # whose share Student's t leaves to a hurdle
+    spike_multipliers: np.ndarray | None = None  # of the rows that were set aside
+    dated_by: "Likelihood | None" = None  # another, if the errors' tails are too heavy for this one
+
+    def without(self, is_spike: np.ndarray) -> Self:
+        if self.multipliers is None or not is_spike.any():
+            return self
+        kept, aside = self.multipliers[~is_spike], self.multipliers[is_spike]
+        return replace(self, multipliers=kept, spike_multipliers=aside)
 
 
 @record("kink test")
@@ -52,6 +60,7 @@ class Adjustment:
     outliers: bool
     short_regimes: bool
     max_breaks: int | None = None
+    by_likelihood: bool = False  # so that the errors are those of a linearised fit
 
 
 @record("search")

@@ -14,13 +14,11 @@ from skbreaks._linear.covariance import Covariance
 from skbreaks._models.families.student import Student
 from skbreaks._models.hurdle import HurdleLikelihood, repeated_value
 from skbreaks._models.inference import Inference
-from skbreaks._models.segmented import SegmentedRegression, by_row, spans
+from skbreaks._models.segmented import by_row, spans
 from skbreaks._models.segmented_likelihood import LikelihoodEstimates, StudentLikelihood
 from skbreaks._sample.new_rows import Rows
 from skbreaks._sample.sample import Sample
 from skbreaks._search.local.student_objective import StudentObjective
-from skbreaks._search.segments.problem import Breaks
-from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.search_result import SearchResult
 from skbreaks._segment_models.variance_model import VarianceFit, VarianceModel
 
@@ -53,7 +51,7 @@ class StudentModel(VarianceModel):
         has_shares = self.likelihood.repeated_value is not None
         return super().n_parameters(n_breaks) + has_shares * (n_breaks + 1)
 
-    def fit(self, sample: Sample, result: SearchResult, covariance: Covariance) -> SegmentedFit:
+    def fit(self, sample: Sample, result: SearchResult, covariance: Covariance) -> VarianceFit:
         return StudentFit(self, sample, result, covariance)
 
 
@@ -98,11 +96,13 @@ class StudentFit(VarianceFit):
         influence = family.variance_influence(errors / scales)
         return by_row(self.variances, self.breaks, self.model.n) * (1 + influence)
 
-    def linear_model(self, count: int) -> tuple[SegmentedRegression, Breaks]:
-        return self._without_wild_rows(), self.result.breaks_by_count[count]
+    @property
+    def _scale_scores(self) -> np.ndarray:
+        return self._variance_terms() / by_row(self.variances, self.breaks, self.model.n) - 1
 
-    def deviances_of_means(self, counts: list[int]) -> np.ndarray:
-        return SegmentedFit.deviances_of_means(self, counts)
+    @property
+    def sturdier_family(self) -> str | None:
+        return None
 
     def prediction_bounds(
         self, rows: Rows, predictor: np.ndarray, weights: np.ndarray, level: float, multipliers: Any

@@ -61,8 +61,8 @@ fixed : list of str or int, default=None
     "adjust": """\
 adjust : bool, default=True
     Whether the data decide each parameter that is ``"auto"``. False gives the textbook's method,
-    and strucchange's results: no trend or season, independent errors of one variance, and regimes
-    of at least 15% of the rows.""",
+    as strucchange has it: no trend or season, independent errors with the model's own variance,
+    and regimes of at least 15% of the rows.""",
     "adjusted_segments": """\
 min_size : "auto", float or int, default="auto"
     Least length of a regime, as a fraction of the sample or a number of rows. A fraction is
@@ -75,6 +75,11 @@ cov_type : {"auto", "const", "HC0", "HC1", "HC2", "HC3", "HAC"}, default="auto"
     What the errors may be, for the number of breaks too: of constant variance and without
     outliers, heteroskedastic (``"HC0"`` to ``"HC3"``), or also autocorrelated (``"HAC"``).
     ``"auto"`` takes the standard errors from a model of the errors that the residuals show.""",
+    "adjusted_trend": """\
+trend : "auto" or bool, default="auto"
+    ``"auto"`` adds a polynomial in time that is common to the regimes, if the data have one.
+    True gives each regime its own line, as a last regressor named ``"trend"``. Dates count in
+    days, and periods in periods.""",
     "adjusted_seasonal": """\
 seasonal : "auto", None, str, float, list or dict, default="auto"
     A cycle common to all regimes, or a list of them: ``"year"``, ``"week"``, ``"day"``, or a
@@ -84,7 +89,7 @@ seasonal : "auto", None, str, float, list or dict, default="auto"
     "adjustments": """\
 adjustments_ : tuple of str
     What the fit has allowed for unasked: any of ``"trend"``, ``"season"``, ``"autocorrelation"``,
-    ``"unequal variances"``, ``"outliers"`` and, among rows that share a time, ``"common shocks"``.
+    ``"unequal variances"``, ``"outliers"``, ``"overdispersion"`` and ``"common shocks"``.
 outliers_ : ndarray of bool of shape (n_samples,)
     The spikes that were set aside. They have no part in ``coef_``, ``rss_`` or the standard
     errors.""",

@@ -110,6 +110,20 @@ def _to_format_6(state: dict[str, Any]) -> dict[str, Any]:
     return state
 
 
+def _to_format_7(state: dict[str, Any]) -> dict[str, Any]:
+    """Keep the textbook's method in the regressors that had no other."""
+    is_generalized = {"model", "n_breaks"} <= state.keys()
+    is_shared = {"n_breaks", "ar_order"} <= state.keys() and "criterion" not in state
+    if not (is_generalized or is_shared or "n_kinks" in state):
+        return state
+    state = {"adjust": False} | state
+    if "breakpoints_" in state:
+        state["adjustments_"] = ()
+    if "labels_" in state:
+        state["outliers_"] = np.zeros(len(state["labels_"]), bool)
+    return state
+
+
 def to_current_display(state: dict[str, Any]) -> dict[str, Any]:
     """Give the attributes of a ``ProcessDisplay``, which is stored without a version."""
     return {"data": None} | state
@@ -121,4 +135,5 @@ MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
     3: dict,  # format 4 only adds fields too
     4: _to_format_5,
     5: _to_format_6,
+    6: _to_format_7,
 }

@@ -13,7 +13,7 @@ import pandas as pd
 
 from skbreaks._support.migrations import LAST_WITHOUT_VERSION, MIGRATIONS, TAG
 
-FORMAT = 6
+FORMAT = 7
 
 _FORMAT_KEY = "_skbreaks_format"
 _RECORDS: dict[str, type] = {}

@@ -13,15 +13,15 @@ from skbreaks._segment_models.adjusted.result import result_of
 from skbreaks._segment_models.specification import fixed_columns
 from skbreaks._support import validate
 from skbreaks._support.summary import Summary
-from skbreaks.dating._adjusted import AdjustedRegressor
 from skbreaks.dating._candidates import as_table, in_words, ranked_candidates
+from skbreaks.dating._least_squares import LeastSquaresRegressor
 from skbreaks.dating._regressor import BreakpointRegressor
 from skbreaks.dating._summary import Section
 from skbreaks.plotting import SegmentsDisplay
 
 
 @public
-class AutoBreakpointRegressor(AdjustedRegressor):
+class AutoBreakpointRegressor(LeastSquaresRegressor):
     """Date breaks, try a trend for each regime too, and show what was compared.
 
     It makes :class:`BreakpointRegressor`'s own choice, with and without a

@@ -151,7 +151,7 @@ class BreakRegressor(RegressorMixin, DatingEstimator):
 
     def _diagnose_futures(self) -> Diagnosis | None:
         """Check what those draws rest on, beyond the checks of ``fit``."""
-        raise NotImplementedError
+        return None
 
     def predict_segment(self, X: Any) -> np.ndarray:
         """Give each row's regime, by the rules of :meth:`predict`.

@@ -8,7 +8,6 @@ from skbreaks._models.segmented import by_row, spans
 from skbreaks._sample.time_regressor import curves_in_axis, is_threshold
 from skbreaks._segment_models.date_intervals import DateIntervals
 from skbreaks._segment_models.fit import SegmentedFit
-from skbreaks.dating._assumption_notes import caption_of
 from skbreaks.plotting import SegmentsDisplay
 
 _UNITS = {"n_trials": "trial", "exposure": "unit of exposure"}
@@ -20,7 +19,6 @@ def segments_display(
     *,
     at_means: bool = False,
     by_regime: bool = True,
-    checks: bool = True,
 ) -> SegmentsDisplay:
     """Show y and its fit along the time axis.
 
@@ -58,8 +56,20 @@ def segments_display(
         intervals=None if intervals is None else np.column_stack(intervals[:2]),
         underlying=underlying,
         means_only=sample.groups is not None and sample.tie_edges is not None,
-        note=caption_of(fit) if checks or fit.result.caveats else None,
+        note=fit.result.caveats[0].note if fit.result.caveats else None,
+        outliers=_outliers(fit),
     )
+
+
+def _outliers(fit: SegmentedFit) -> pd.Series | None:
+    """Give the spikes by date, on the scale of the other rows."""
+    sample, likelihood = fit.sample, fit.result.likelihood
+    if sample.spikes is None:
+        return None
+    values = sample.target[sample.spikes]
+    if likelihood is not None and likelihood.spike_multipliers is not None:
+        values = values / likelihood.spike_multipliers
+    return pd.Series(values, sample.dates.take(sample.spikes))
 
 
 def _common_trend(fit: SegmentedFit) -> np.ndarray | float:

@@ -9,6 +9,7 @@ from skbreaks._estimator.base import public
 from skbreaks._models.families.table import FAMILIES
 from skbreaks._models.segmented import by_row
 from skbreaks._sample.sample import Sample
+from skbreaks._segment_models.adjusted.likelihoods import adjusted_search
 from skbreaks._segment_models.by_family import likelihood_model, model_class
 from skbreaks._segment_models.criteria import PENALTIES
 from skbreaks._segment_models.date_intervals import DateIntervals
@@ -27,6 +28,8 @@ from skbreaks.plotting import SegmentsDisplay
 class GeneralizedBreakpointRegressor(FamilyRegressor):
     """Date changes in volatility, counts or proportions, or despite outliers, by their likelihood.
 
+    The fit allows for a trend, a season, autocorrelation, overdispersion and heavy tails.
+
     Without common terms, the search is exact to at least 5,000 rows where a regime's fit has a
     closed form (``"gaussian"``, or a mean), and to at least 200 otherwise. Beyond that, and under
     ``"student"``, it is local.
@@ -41,7 +44,8 @@ class GeneralizedBreakpointRegressor(FamilyRegressor):
         Number of breaks. None lets ``criterion`` choose.
     criterion : {"bic", "cbic", "aic", "lwz"}, default="bic"
         An information criterion.
-    {segments}
+    {adjust}
+    {adjusted_segments}
         Under ``"gaussian"`` or ``"student"`` it may hold them all, so only the variance changes.
     max_breaks : int, default=None
         Most breaks to consider. None takes as many as ``min_size`` admits.
@@ -52,8 +56,8 @@ class GeneralizedBreakpointRegressor(FamilyRegressor):
     verbose : int, default=0
         If positive, a long search reports its progress on standard error.
     {input}
-    {trend}
-    {seasonal}
+    {adjusted_trend}
+    {adjusted_seasonal}
     {effects}
     {multiplier_columns}
 
@@ -66,6 +70,7 @@ class GeneralizedBreakpointRegressor(FamilyRegressor):
         over ``scale_``, and for ``"huber"`` minus the sum of Huber's loss.
     exact_ : bool
         Whether the breaks are the global optimum for certain.
+    {adjustments}
     {fitted_rows}
     {columns_seen}
 
@@ -91,14 +96,16 @@ class GeneralizedBreakpointRegressor(FamilyRegressor):
     """
 
     _SCREENED = (*FamilyRegressor._SCREENED, "loglik", "last_change")
+    _AUTOMATIC = ("trend", "seasonal", "min_size")
 
     def __init__(
         self,
         model: str = "gaussian",
         n_breaks: int | None = None,
         *,
+        adjust: bool = True,
         criterion: str = "bic",
-        min_size: float = 0.15,
+        min_size: float | str = "auto",
         max_breaks: int | None = None,
         fixed: Any = None,
         break_dates: Any = None,
@@ -107,8 +114,8 @@ class GeneralizedBreakpointRegressor(FamilyRegressor):
         fit_intercept: bool = True,
         order_by: str | int | None = "auto",
         features: Any = None,
-        trend: bool = False,
-        seasonal: Any = None,
+        trend: bool | str = "auto",
+        seasonal: Any = "auto",
         effects: Any = None,
         missing: str = "raise",
         n_trials: str | None = None,
@@ -116,6 +123,7 @@ class GeneralizedBreakpointRegressor(FamilyRegressor):
     ) -> None:
         self.model = model
         self.n_breaks = n_breaks
+        self.adjust = adjust
         self.criterion = criterion
         self.min_size = min_size
         self.max_breaks = max_breaks
@@ -138,7 +146,8 @@ class GeneralizedBreakpointRegressor(FamilyRegressor):
         validate.choice("model", self.model, FAMILIES)
         check_count("breaks", self.n_breaks, self.max_breaks)
         validate.choice("criterion", self.criterion, PENALTIES)
-        validate.check_trimming("min_size", self.min_size)
+        validate.flag("adjust", self.adjust)
+        validate.check_trimming('min_size, unless "auto",', self._input("min_size", 1))
         validate.check_workers(self.n_jobs, self.verbose)
         if self.break_dates is not None:
             self._warn_unused(SEARCH_PARAMETERS, "when break_dates is given")
@@ -177,8 +186,16 @@ class GeneralizedBreakpointRegressor(FamilyRegressor):
         likelihood = self._likelihood_of(name, sample, given)
         may_fix_all = model_class(name).may_fix_all
         spec = resolve_spec(sample, min_size_of(self), self.fixed, may_fix_all=may_fix_all)
+        is_chosen = self.n_breaks is None and self.break_dates is None
+        criterion = self.criterion.lower() if is_chosen else "bic"
+        if self.adjust:
+            options = {"short_regimes": self._chooses("min_size"), "by_likelihood": True}
+            chooser = self._chooser_by(criterion, sample, spec, **options)
+            sample, result = adjusted_search(chooser, likelihood)
+            self._warn_of_misread_axis(X, y, weights, sample)
+            return self._conclude(sample, result)
         model = likelihood_model(likelihood, sample, spec).with_initial_scale()
-        result = find_breaks(self, model, sample, spec, self.criterion.lower())
+        result = find_breaks(self, model, sample, spec, criterion)
         return self._conclude(sample, model.with_final_scale(result))
 
     def _model(self, sample: Sample, result: SearchResult) -> LikelihoodModel:

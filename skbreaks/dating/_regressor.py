@@ -9,12 +9,11 @@ from skbreaks._segment_models.adjusted.choice import Chooser
 from skbreaks._segment_models.adjusted.fit import AdjustedFit
 from skbreaks._segment_models.adjusted.result import adjusted_search
 from skbreaks._segment_models.least_squares_model import LeastSquaresModel
-from skbreaks._segment_models.search_result import Adjustment, SearchResult
-from skbreaks._segment_models.selection import known_cuts, possible_count
+from skbreaks._segment_models.search_result import SearchResult
 from skbreaks._segment_models.specification import ModelSpec, resolve_spec
 from skbreaks._support import validate
 from skbreaks.dating import _base
-from skbreaks.dating._adjusted import AdjustedRegressor
+from skbreaks.dating._least_squares import LeastSquaresRegressor
 from skbreaks.dating._sequential.choice import choose_sequentially
 from skbreaks.dating._sequential.procedure import PvalueOptions
 
@@ -22,7 +21,7 @@ _CRITERIA = ("bic", "aic", "lwz", "sequential", "cbic")
 
 
 @public
-class BreakpointRegressor(AdjustedRegressor):
+class BreakpointRegressor(LeastSquaresRegressor):
     """Linear regression whose coefficients change at breaks that it dates (Bai and Perron).
 
     An exact search proposes the partitions of least residual sum of squares, and a break is kept if
@@ -42,10 +41,7 @@ class BreakpointRegressor(AdjustedRegressor):
     {adjusted_covariance}
     {hac_lags}
     {input}
-    trend : "auto" or bool, default="auto"
-        ``"auto"`` adds a polynomial in time that is common to the regimes, if the data have one.
-        True gives each regime its own line, as a last regressor named ``"trend"``. Dates count in
-        days, and periods in periods.
+    {adjusted_trend}
     {adjusted_seasonal}
     {effects}
 
@@ -213,26 +209,9 @@ class BreakpointRegressor(AdjustedRegressor):
         return "bic" if is_bic else self.criterion.lower()
 
     def _chooser(self, sample: Sample, spec: ModelSpec) -> Chooser:
-        """Say what the parameters leave to the data."""
-        cov_type = "const" if self.ar_order else self.cov_type.lower()
-        is_searched = self.break_dates is None
-        adjustment = Adjustment(
-            self._penalising_criterion(),
-            autocorrelation=cov_type in ("auto", "hac") or bool(self.ar_order),
-            variances=cov_type != "const",
-            outliers=cov_type != "const",
-            short_regimes=self._chooses("min_size") and not self._tests_sequentially(),
-            max_breaks=int(self.max_breaks)
-            if is_searched and self.max_breaks is not None
-            else None,
-        )
-        n_breaks = known = None
-        if is_searched:
-            n_breaks = possible_count(self.n_breaks, self.max_breaks, sample, spec)
-        else:
-            known = known_cuts(sample, self.break_dates)
-        terms = self._chooses("trend"), self._chooses("seasonal")
-        return Chooser(sample, spec, adjustment, *terms, n_breaks, known, self._workers())
+        may_be_short = self._chooses("min_size") and not self._tests_sequentially()
+        criterion = self._penalising_criterion()
+        return self._chooser_by(criterion, sample, spec, short_regimes=may_be_short)
 
     def _conclude_by_tests(self, sample: Sample, result: SearchResult) -> Self:
         """Choose the count by tests. Unless the user has one, their covariance suits the errors."""

@@ -2,15 +2,14 @@
 
 import copy
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skbreaks._diagnostics.messages import Diagnosis, warn_of
 from skbreaks._estimator.base import defaults
-from skbreaks._linear.covariance import COV_TYPES, check_covariance, read_covariance
+from skbreaks._linear.covariance import COV_TYPES, Covariance, check_covariance, read_covariance
 from skbreaks._models.segmented import by_row
 from skbreaks._sample.containers import labels_of
 from skbreaks._sample.future import rows_ahead
@@ -29,17 +28,29 @@ from skbreaks._segment_models.search_result import SearchResult
 from skbreaks._segment_models.selection import check_feasible, with_count
 from skbreaks._support import validate
 from skbreaks._support.summary import Summary
-from skbreaks._support.warn import Caveat, warn
+from skbreaks._support.warn import AssumptionWarning, Caveat, warn
 from skbreaks.dating import _tables
-from skbreaks.dating._assumption_notes import diagnose_intervals
-from skbreaks.dating._assumptions import diagnose
 from skbreaks.dating._base import TEST_PARAMETERS, BreakRegressor, FittedRegimes
 from skbreaks.dating._display import segments_display
-from skbreaks.dating._forecast_assumptions import diagnose_futures
 from skbreaks.dating._summary import SummaryParts, least_squares_facts, regime_facts, summary_parts
 from skbreaks.plotting import PathDisplay, SegmentsDisplay
 
 _INTERVAL_METHODS = ("auto", "bai", "likelihood")
+_SHORT_REGIME = Caveat(
+    "A regime is too short",
+    "change_table() has NaN: a regime has too few rows for its changing coefficients and their "
+    "standard errors. Move the date, let fewer coefficients change with fixed, or compare the last "
+    "rows with their forecast by skbreaks.impact.",
+)
+
+
+def _has_unknown_change(fit: SegmentedFit) -> bool:
+    """Say whether a known date lies so near another, or the edge, that its change is NaN."""
+    result = fit.result
+    if result.known is None or result.adjustment is None or result.knots or not fit.breaks:
+        return False
+    shortest = np.diff([0, *fit.breaks, fit.sample.n]).min()
+    return shortest <= fit.model.changing.shape[1] and fit.changes(0.95)["std_error"].hasnans
 
 
 class SegmentedRegressor(BreakRegressor):
@@ -50,8 +61,6 @@ class SegmentedRegressor(BreakRegressor):
     ``_display`` suit least squares, and a subclass with another model replaces them.
     """
 
-    _CHECKS_ASSUMPTIONS: ClassVar[bool] = True
-
     _search: SearchResult
     _common: CommonTerms
 
@@ -61,9 +70,6 @@ class SegmentedRegressor(BreakRegressor):
     def _check_count(self, count: int) -> None:
         """Refuse a number of breaks that the fitted sample cannot hold."""
         check_feasible(count, self._sample.n, self._search.spec)
-
-    def _diagnose(self, fit: SegmentedFit) -> Diagnosis | None:
-        return diagnose(fit)
 
     def _mean(self, predictor: np.ndarray) -> np.ndarray:
         return predictor
@@ -78,30 +84,31 @@ class SegmentedRegressor(BreakRegressor):
 
     def _summary_parts(self, fit: Any) -> SummaryParts:
         facts = regime_facts(fit) | least_squares_facts(fit)
-        return summary_parts(fit, facts, checks=self._CHECKS_ASSUMPTIONS)
+        return summary_parts(fit, facts)
 
     def _display(self, fit: Any, intervals: DateIntervals | None) -> SegmentsDisplay:
-        return segments_display(fit, intervals, checks=self._CHECKS_ASSUMPTIONS)
+        return segments_display(fit, intervals)
 
     def _workers(self) -> dict[str, Any]:
         return {"n_jobs": getattr(self, "n_jobs", None), "verbose": getattr(self, "verbose", 0)}
 
+    def _covariance(self, result: SearchResult) -> Covariance:
+        return read_covariance(self._input("cov_type", "const"), self._input("hac_lags"))
+
     def _fit_of(self, sample: Sample, result: SearchResult) -> SegmentedFit:
-        covariance = read_covariance(self._input("cov_type", "const"), self._input("hac_lags"))
-        return self._model(sample, result).fit(sample, result, covariance)
+        return self._model(sample, result).fit(sample, result, self._covariance(result))
 
     def _fitted(self) -> SegmentedFit:
         check_is_fitted(self)
         return self._fit_of(self._sample, self._search)
 
     def _conclude(self, sample: Sample, result: SearchResult) -> Self:
-        """Fit the regimes, warn if an assumption fails, and store the results."""
+        """Fit the regimes, and store the results."""
         warn_of_pivot(sample, result.spec.fixed)
         fit = self._fit_of(sample, result)
-        if diagnosis := self._diagnose(fit):
-            diagnosis = replace(diagnosis, passed_as=self._passed_as, options=self._options_set())
-            warn_of(diagnosis)
-            result = replace(result, caveats=(Caveat(diagnosis.caption, diagnosis.message),))
+        if _has_unknown_change(fit):
+            warn(_SHORT_REGIME.message, AssumptionWarning)
+            result = replace(result, caveats=(_SHORT_REGIME,))
         self._keep_fit(fit)
         self._search = result
         return self
@@ -113,9 +120,8 @@ class SegmentedRegressor(BreakRegressor):
         self._keep_breaks(sample, sample.breakpoints(fit.breaks), sample.dates_before(fit.breaks))
         self._search = fit.result
         self._common = common
-        self.coef_ = coef[:, start:]
+        self._keep_coef(coef[:, start:], sample.names[start:])
         self.intercept_ = coef[:, 0] if start else np.zeros(len(coef))
-        self.regressor_names_ = np.array(sample.names[start:], dtype=object)
         self.fitted_values_ = sample.scatter(sample.y - residuals)
         self.residuals_ = sample.scatter(residuals)
         labels = by_row(np.arange(len(coef)), self.breakpoints_.tolist(), len(sample.target))
@@ -124,6 +130,10 @@ class SegmentedRegressor(BreakRegressor):
         for name, value in statistics.items():  # rss_, or loglik_ and exact_
             setattr(self, f"{name}_", value)
         return self
+
+    def _keep_coef(self, coef: np.ndarray, names: list[str]) -> None:
+        self.coef_ = coef
+        self.regressor_names_ = np.array(names, dtype=object)
 
     def _with_forced_count(self, count: int) -> Self:
         if count not in self._search.breaks_by_count:
@@ -336,7 +346,7 @@ class SegmentedRegressor(BreakRegressor):
     ) -> LaterRows:
         weights = weights * fit.noise_weights(rows)
         steps = rows_ahead(self._sample, times) if self._common.ar else np.ones(len(times))
-        return LaterRows(rows, self._predictor(rows), steps, weights, multipliers)
+        return LaterRows(rows, self._predictor(rows), steps, weights, multipliers, times)
 
     def _forecast(
         self,
@@ -365,11 +375,6 @@ class SegmentedRegressor(BreakRegressor):
         fit = self._fitted()
         later = self._later(fit, rows, times, weights, multipliers)
         return forecasts.forecast(fit, later, 0.95)[0], forecasts.simulate(fit, later, rng, count)
-
-    def _diagnose_futures(self) -> Diagnosis | None:
-        fit = self._fitted()
-        diagnosis = diagnose_futures(fit) if self._CHECKS_ASSUMPTIONS else None
-        return diagnosis and replace(diagnosis, options=self._options_set())
 
     def coef_table(self, level: float = 0.95) -> pd.DataFrame:
         """Tabulate each regime's coefficients with their standard errors under ``cov_type``.
@@ -461,8 +466,6 @@ class SegmentedRegressor(BreakRegressor):
     ) -> pd.DataFrame:
         """Give confidence intervals for the break dates.
 
-        It warns where the data clearly lie outside the method's theory.
-
         Parameters
         ----------
         level : float, default=0.95
@@ -500,9 +503,7 @@ class SegmentedRegressor(BreakRegressor):
         fit = self._fitted()
         level = validate.fraction("level", level)
         kind = fit.covariance.kind if cov_type is None else cov_type
-        kinds = (
-            ("auto", *COV_TYPES) if fit.result.adjustment or hasattr(self, "adjust") else COV_TYPES
-        )
+        kinds = ("auto", *COV_TYPES)
         check_covariance(kind, hac_lags, kinds)
         lags = fit.covariance.lags if hac_lags is None else hac_lags
         fit = replace(fit, covariance=read_covariance(kind, lags, kinds))
@@ -511,8 +512,6 @@ class SegmentedRegressor(BreakRegressor):
         if method != "bai" and not (het_reg and het_err):
             warn('het_reg and het_err are ignored: they have no effect unless method="bai".')
         intervals = fit.date_intervals(level, method, het_reg=het_reg, het_err=het_err)
-        if self._CHECKS_ASSUMPTIONS and (diagnosis := diagnose_intervals(fit, method)):
-            warn_of(diagnosis)
         return _tables.fit_interval_table(fit, intervals)
 
     def summary(self) -> Summary:
@@ -550,9 +549,6 @@ class SegmentedRegressor(BreakRegressor):
             return self._display(fit, None).plot(ax)
         display = self._display(fit, fit.date_intervals(validate.fraction("level", level), method))
         display.level = level
-        if self._CHECKS_ASSUMPTIONS and (diagnosis := diagnose_intervals(fit, method)):
-            warn_of(diagnosis)
-            display.note = display.note or diagnosis.caption
         return display.plot(ax)
 
     def plot_path(self, ax: Any = None) -> PathDisplay:

@@ -12,7 +12,6 @@ from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.likelihood_model import LikelihoodFit
 from skbreaks._support.summary import Summary, make_summary, show, show_date
 from skbreaks._support.validate import listing
-from skbreaks.dating._assumption_notes import assumption_notes
 from skbreaks.dating._tables import coefficient_table, fit_interval_table, path_table, segment_table
 
 _MOST_PATH_ROWS = 12  # those nearest to the chosen number of breaks
@@ -66,6 +65,8 @@ def regime_facts(fit: SegmentedFit) -> dict[str, str]:
     spec = fit.result.spec
     if fit.result.known is None:
         facts["Least regime"] = f"{spec.min_size} rows"
+        if np.diff([0, *fit.breaks, fit.sample.n]).min() < spec.min_size <= fit.sample.n:
+            facts["Least regime"] += ", or fewer on clear evidence"
     if spec.fixed:
         facts["Fixed"] = ", ".join(fit.sample.names[j] for j in spec.fixed)
     return facts
@@ -73,7 +74,10 @@ def regime_facts(fit: SegmentedFit) -> dict[str, str]:
 
 def least_squares_facts(fit: SegmentedFit) -> dict[str, str]:
     """Describe the errors of a least-squares fit."""
-    facts = {"RSS": show(fit.statistics["rss"]), "Covariance": str(fit.covariance)}
+    covariance = str(fit.covariance)
+    if covariance == "auto":
+        covariance = "that of the fitted errors" if fit.has_own_errors else "const"
+    facts = {"RSS": show(fit.statistics["rss"]), "Covariance": covariance}
     if ar := fit.model.whitening.ar:
         facts["Errors"] = f"AR({len(ar)}), with {', '.join(f'{a:.3g}' for a in ar)}"
     return facts
@@ -89,12 +93,19 @@ def likelihood_facts(fit: LikelihoodFit) -> dict[str, str]:
     return facts
 
 
+def _adjustment_facts(fit: SegmentedFit) -> dict[str, str]:
+    if fit.result.adjustment is None:
+        return {}
+    n_spikes = 0 if fit.sample.spikes is None else len(fit.sample.spikes)
+    words = {"outliers": f"outliers ({n_spikes})"}
+    if fit.variances is not None:
+        words["overdispersion"] = "overdispersion (heavy tails)"
+    names = [words.get(name, name) for name in fit.adjustments]
+    return {"Adjusted for": ", ".join(names) or "nothing"}
+
+
 def summary_parts(
-    fit: SegmentedFit,
-    facts: dict[str, str],
-    is_pinned: np.ndarray | None = None,
-    *,
-    checks: bool = True,
+    fit: SegmentedFit, facts: dict[str, str], is_pinned: np.ndarray | None = None
 ) -> SummaryParts:
     """Gather the tables and notes. ``is_pinned`` marks the coefficients that were not estimated."""
     noun = fit.model.noun
@@ -102,8 +113,12 @@ def summary_parts(
     intervals = fit_interval_table(fit, fit.date_intervals(0.95, "auto"))
     dates = intervals[["breakpoint", "break_date", "lower_date", "upper_date"]]
     coefficients = coefficient_table(fit, 0.95).reset_index()
-    caveat = " (p-values at estimated dates are optimistic)" if is_estimated else ""
-    notes = assumption_notes(fit) if checks else [each.message for each in fit.result.caveats]
+    caveat = ""
+    if is_estimated:
+        is_allowed_for = fit.result.adjustment is not None
+        how = "allow for the search" if is_allowed_for else "at estimated dates are optimistic"
+        caveat = f" (p-values {how})"
+    notes = [each.message for each in fit.result.caveats]
     if fit.breaks and is_estimated:
         notes += _notes_on_limits(fit)
     if intervals["clipped"].any():
@@ -117,7 +132,7 @@ def summary_parts(
         )
     return SummaryParts(
         "Structural breaks",
-        facts,
+        facts | _adjustment_facts(fit),
         Section(f"{noun.title()}s, with 95% intervals", dates if is_estimated else dates.iloc[:0]),
         Section("Regimes", segment_table(fit.sample, fit.breaks).reset_index()),
         Section(f"Changes, with 95% intervals{caveat}", fit.changes(0.95).reset_index()),

@@ -15,10 +15,10 @@ from skbreaks._sample.sample import Sample
 from skbreaks._sample.table import Vector, check_paired, check_values
 from skbreaks._segment_models.search_result import Likelihood
 from skbreaks._support.warn import warn
-from skbreaks.dating._segmented import SegmentedRegressor
+from skbreaks.dating._adjusted import AdjustedRegressor
 
 
-class FamilyRegressor(SegmentedRegressor):
+class FamilyRegressor(AdjustedRegressor):
     """A regressor whose ``model`` names a family. A fit without a likelihood is least squares."""
 
     model: str
@@ -37,6 +37,11 @@ class FamilyRegressor(SegmentedRegressor):
     def _mean(self, predictor: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
             return FAMILIES[self._family_name()].mean(predictor)
+
+    def _mean_of_spikes(self, predictor: np.ndarray) -> np.ndarray:
+        likelihood = self._search.likelihood
+        sizes = None if likelihood is None else likelihood.spike_multipliers
+        return self._mean(predictor) * (1.0 if sizes is None else sizes)
 
     def _average_effects(self) -> np.ndarray:
         sample = self._sample

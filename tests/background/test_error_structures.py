@@ -4,10 +4,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
+from scipy.signal import lfilter
 from statsmodels.tsa.arima_process import arma_acf
 
 from benchmarks.real_series import arma
-from skbreaks._background.errors import ErrorCandidates, ErrorStructure, autocorrelation, wanders
+from skbreaks._background.errors import (
+    ErrorCandidates,
+    ErrorStructure,
+    autocorrelation,
+    latent_inflation,
+    wanders,
+)
 from skbreaks._background.panels import PanelErrors
 from skbreaks._background.spikes import spike_sizes
 from skbreaks._background.variances import VarianceCandidates
@@ -75,3 +82,20 @@ def test_spikes_are_one_or_two_rows_beyond_any_tail(rng):
     assert sum(len(spikes(rng.exponential(size=200))) for _ in range(50)) <= 10
     assert not len(spikes(rng.poisson(0.12, 200) * 1.0))
     assert not len(spikes(rng.normal(size=400) * np.repeat([1, 1, 1, 6], 100)))
+
+
+@pytest.mark.parametrize("ar", [(), (0.6,), (0.9, -0.4)])
+@pytest.mark.parametrize("shared", [None, 0.3])
+def test_drawn_errors_have_the_covariance(ar, shared, rng):
+    errors = ErrorStructure(np.linspace(1, 2, 9), 8, ar)
+    if shared:
+        panel = {"tie_edges": np.array([2, 5, 6]), "units": None, "shared": shared, "unit_ar": 0.0}
+        errors = PanelErrors(errors.scales, 8, ar, **panel)
+    assert_allclose(np.cov(errors.draw(rng, 100_000).T), errors.covariance(np.eye(9)), atol=0.06)
+
+
+def test_a_latent_autoregression_under_noise_has_its_long_run_variance(rng):
+    latent = lfilter([1], [1, -0.9], rng.normal(size=50_000))
+    series = latent + 5 * rng.normal(size=50_000)
+    expected = (1 / 0.1**2 + 25) / (1 / 0.19 + 25)
+    assert latent_inflation(series, 1, 0, 1.96) == pytest.approx(expected, rel=0.1)

@@ -20,8 +20,6 @@ from benchmarks.likelihoods import (
 from skbreaks import BreakFactorTransformer, datasets, screen
 from skbreaks import GeneralizedBreakpointRegressor as Generalized
 
-pytestmark = pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
-
 LINKS = sm.families.links
 GLMS = {
     "binomial": sm.families.Binomial(),
@@ -38,7 +36,7 @@ def test_the_published_exchange_rate_regimes():
         (datasets.load_yuan(return_X_y=True), [158, 778, 866], 1094.680060),
         ((rupee.iloc[:, 1:], rupee["INR"]), [100, 281, 572], -409.204294),
     ):
-        model = Generalized(min_size=20, criterion="lwz").fit(X, y)
+        model = Generalized(adjust=False, min_size=20, criterion="lwz").fit(X, y)
         assert (model.breakpoints_.tolist(), model.exact_) == (breakpoints, True)
         assert model.loglik_ == pytest.approx(loglik, abs=1e-6)
         lwz = -2 * loglik + 0.299 * (4 * 6 + 3) * np.log(len(y)) ** 2.1

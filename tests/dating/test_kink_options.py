@@ -12,15 +12,14 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from sklearn.model_selection import GridSearchCV, KFold
 
-from benchmarks.kinks import broken_line, share_with_kinks, short_series
-from skbreaks import AssumptionWarning, BreakFactorTransformer, KinkRegressor, impact, screen
+from benchmarks.kinks import broken_line, share_with_kinks
+from skbreaks import BreakFactorTransformer, KinkRegressor, impact, screen
 from skbreaks._models import newton
 from skbreaks._models.segmented import SegmentedRegression
 from skbreaks._search.kink_grid import KinkGrid
 from skbreaks._search.thinned import thinned_partitions
 
 DOWN = pd.read_csv(Path(__file__).parents[1] / "data" / "down.csv")
-ignore_assumptions = pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
 
 
 def design_and_offset(x, knots, slopes):
@@ -44,7 +43,6 @@ def poisson_fit(x, y, knots, slopes):
 
 @pytest.mark.parametrize("slopes", [[0, None], [None, 0], [0.5, 2], [None, -1]], ids=str)
 @pytest.mark.parametrize("n", [50, 200])
-@ignore_assumptions
 def test_a_kink_beside_pinned_slopes_agrees_with_a_fine_grid(rng, slopes, n):
     true = [1.0 if slope is None else slope for slope in slopes]
     x, y = broken_line(rng, n, np.array([0.0, 6.0]), np.diff(true, prepend=0), 1.0)
@@ -63,7 +61,6 @@ def test_a_kink_beside_pinned_slopes_agrees_with_a_fine_grid(rng, slopes, n):
     assert "Not identified" not in model.summary()
 
 
-@ignore_assumptions
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("slopes", [[0, None, 0], [None, 0, None]], ids=str)
 def test_two_kinks_beside_pinned_slopes_are_no_worse_than_any_pair(seed, slopes):
@@ -74,7 +71,6 @@ def test_two_kinks_beside_pinned_slopes_are_no_worse_than_any_pair(seed, slopes)
     assert KinkRegressor(slopes=slopes, min_size=3).fit(None, y).rss_ <= best * (1 + 1e-9)
 
 
-@ignore_assumptions
 @pytest.mark.parametrize("slopes", [None, [0, None, 0.5]], ids=str)
 def test_known_kinks_are_a_linear_regression(rng, slopes):
     x, y = broken_line(rng, 60, np.array([3.0, 7.0]), np.array([1.0, -0.5]), 1.0)
@@ -133,12 +129,11 @@ def test_down_syndrome_agrees_with_r_segmented(options, size, kink, deviance):
     assert model.slopes_[-1] == pytest.approx(expected.params.tolist()[-1], rel=1e-5)
     assert_allclose(model.predict(DOWN[["age", "births"]]), model.fitted_values_)
     assert not hasattr(model, "rss_")
-    assert "overdispersed" in model.summary()
+    assert model.adjustments_ == ("overdispersion",)
 
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("slopes", [[None, None], [0.1, None], [None] * 3], ids=str)
-@ignore_assumptions
 def test_sparse_counts_are_no_worse_than_a_grid(seed, slopes):
     x = np.arange(24.0)
     y = np.random.default_rng(seed).poisson(np.exp(0.1 * x - 0.2 * np.maximum(x - 13, 0)))
@@ -166,24 +161,6 @@ def test_standard_errors_of_counts_are_those_of_the_linearised_model(rng, family
             poisson_fit(x, y, [end], [None, None]).deviance - expected.deviance
         ) / expected.scale
         assert 3.84 < ratio < 4.4
-
-
-def test_overdispersion_that_fakes_kinks_is_pointed_out_and_the_remedy_works(rng):
-    found = np.zeros(2)
-    for _ in range(8):
-        y = rng.poisson(2000 * rng.lognormal(0, 0.2, 30))
-        with pytest.warns(AssumptionWarning, match='overdispersed.*model="quasipoisson"'):
-            found[0] += KinkRegressor(model="poisson", max_kinks=2).fit(None, y).n_kinks_ > 0
-        found[1] += KinkRegressor(model="quasipoisson", max_kinks=2).fit(None, y).n_kinks_ > 0
-    assert found[1] <= 1 < 8 == found[0]
-
-
-@ignore_assumptions
-def test_the_remedy_for_overdispersed_proportions_works(rng):
-    samples = rng.binomial(5000, rng.beta(20, 80, (8, 30)))
-    with pytest.warns(AssumptionWarning, match='overdispersed.*with model="gaussian"'):
-        KinkRegressor(model="binomial", max_kinks=2).fit(None, samples[0], n_trials=5000)
-    assert sum(KinkRegressor().fit(None, y / 5000).n_kinks_ for y in samples) == 0
 
 
 def test_counts_serve_the_other_tools(rng):
@@ -239,7 +216,6 @@ def test_the_tests_follow_joinpoints_sequence(rng, capsys):
     assert 'criterion="sequential"' in KinkRegressor().fit(None, y).summary()
 
 
-@ignore_assumptions
 @pytest.mark.parametrize(
     ("kind", "cov_type"), [("normal errors", "const"), ("proportional noise", "HC3")]
 )
@@ -287,20 +263,6 @@ def test_idle_options_are_pointed_out(rng, options):
         KinkRegressor(**options).fit(None, rng.normal(size=30))
 
 
-@pytest.mark.parametrize("seed", [9, 14, 16])
-def test_tested_kinks_warn_of_autocorrelation_though_bic_would_keep_fewer_anyway(seed):
-    x, y = short_series("AR(0.5) errors", 0, np.random.default_rng([17, seed]))
-    model = KinkRegressor(max_kinks=3, min_size=3, criterion="sequential", n_resamples=199)
-    with pytest.warns(AssumptionWarning, match="autocorrelated"):
-        assert model.fit(x[:, None], y).n_kinks_
-    assert (
-        not model.set_params(ar_order=1, criterion="cbic", n_resamples=999)
-        .fit(x[:, None], y)
-        .n_kinks_
-    )
-
-
-@pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
 def test_a_long_run_of_zeros_takes_few_of_newtons_steps(rng, monkeypatch):
     y = np.r_[np.zeros(300), rng.poisson(np.exp(np.arange(300) / 60))]
     step = Mock(wraps=newton.newton_step)
@@ -310,7 +272,6 @@ def test_a_long_run_of_zeros_takes_few_of_newtons_steps(rng, monkeypatch):
     assert step.call_count < 30_000
 
 
-@pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
 def test_an_enormous_count_has_bounds():
     y = np.exp(np.arange(20.0)).round()
     forecast = KinkRegressor(0, model="poisson").fit(None, y).forecast(steps=40)

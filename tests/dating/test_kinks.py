@@ -132,8 +132,7 @@ def test_seasons_effects_and_memory(rng):
     months = pd.period_range("2000-01", periods=240, freq="M")
     line = 0.15 * np.maximum(np.arange(240) - 130, 0)
     y = pd.Series(line + 3 * (months.month == 12) + arma(rng, 240, [0.8]), months)
-    with pytest.warns(AssumptionWarning, match="Fit with ar_order=1"):
-        KinkRegressor(seasonal="year").fit(None, y)
+    assert KinkRegressor().fit(None, y).adjustments_ == ("season", "autocorrelation")
     model = KinkRegressor(seasonal="year", ar_order=1).fit(None, y)
     lower, upper = model.confint().iloc[0, [3, 5]]
     assert (model.n_kinks_, lower < months[130] < upper) == (1, True)

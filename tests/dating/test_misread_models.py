@@ -49,7 +49,7 @@ def test_a_known_date_that_leaves_too_few_rows_says_so(model, rng):
     X = pd.DataFrame(rng.normal(size=(50, 2)), years, ["a", "b"])
     y = X["a"] + 5 * (years.year > 2017) + rng.normal(size=50)
     options = {"model": "huber"} if model is GeneralizedBreakpointRegressor else {}
-    with pytest.warns(AssumptionWarning, match=r"change_table\(\) has NaN: .* only 2 row.*fixed"):
+    with pytest.warns(AssumptionWarning, match=r"change_table\(\) has NaN: .* too few rows.*fixed"):
         fit = model(break_dates=["2017"], **options).fit(X, y)
     assert fit.change_table()["std_error"].isna().any()
     level = model(break_dates=["2017"], fixed=["a", "b"], **options).fit(X, y).change_table()
@@ -109,8 +109,6 @@ def test_a_u_shape_is_called_a_curve_and_its_square_is_the_remedy(rng):
     heat = rng.uniform(10, 40, 300)
     X = pd.DataFrame({"heat": heat, "square": heat**2})
     y = 200 + 0.3 * (heat - 22) ** 2 + 5 * rng.normal(size=300)
-    with pytest.warns(AssumptionWarning, match="a smooth curve.*such as its square"):
-        KinkRegressor(order_by="heat", features=["heat"]).fit(X, y)
     steps = BreakpointRegressor(order_by="heat", features=["heat"]).fit(X, y)
     assert "slower move" in " ".join(steps.summary().split())
     for model in BreakpointRegressor, KinkRegressor:
@@ -126,13 +124,6 @@ def test_one_row_of_a_stream_is_refused_with_the_form_that_works(rng):
     with pytest.raises(ValueError, match=r"single value.*y\.loc\[\[date\]\]"):
         monitor.partial_fit(X.loc[[date]], y[date])
     assert monitor.partial_fit(X.loc[[date]], y.loc[[date]]).n_samples_seen_ == 51
-
-
-def test_a_few_ties_do_not_turn_a_u_shape_into_growth(rng):
-    heat = rng.uniform(10, 40, 150).round(1)  # most values occur once, and some twice
-    y = 200 + 0.3 * (heat - 22) ** 2 + 5 * rng.normal(size=150)
-    with pytest.warns(AssumptionWarning, match="a smooth curve.*such as its square"):
-        KinkRegressor(order_by="heat", features=["heat"]).fit(pd.DataFrame({"heat": heat}), y)
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,6 @@ def test_common_terms_and_weights_equal_a_general_optimiser(rng):
     assert change == pytest.approx(np.diff(model.variance_)[0])
 
 
-@pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
 def test_intervals_cover(rng):
     scales = np.repeat([1, 2], 150)
     covered = []
@@ -68,7 +67,6 @@ def test_heavy_tails_are_no_breaks_but_a_doubled_scale_is():
     assert min(student_rates("student", 10)) >= 0.9
 
 
-@pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
 @pytest.mark.parametrize("cov_type", ["opg", "model"])
 def test_the_scale_has_a_score(rng, cov_type):
     test = MFluctuationTest("student", variance=True, parameters=["variance"], cov_type=cov_type)
@@ -99,7 +97,7 @@ def test_equal_values_get_a_floor_and_no_infinite_likelihood(rng):
 @pytest.mark.parametrize("options", [{"n_breaks": 0}, {"max_breaks": 0}, {}])
 def test_without_a_break_the_likelihood_is_still_students(rng, options):
     y = rng.standard_t(4, 200)
-    assert student(**options).fit(None, y).loglik_ == pytest.approx(best_loglik(y))
+    assert student(trend=False, **options).fit(None, y).loglik_ == pytest.approx(best_loglik(y))
 
 
 @pytest.mark.parametrize("name", ["gaussian", "student"])
@@ -112,7 +110,6 @@ def stale_returns(rng, n=400, share=0.6):
     return 0.01 * rng.standard_t(4, n) * (rng.random(n) > share)
 
 
-@pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
 @pytest.mark.parametrize("share", [0.6, 0.8])
 def test_days_without_a_trade_fake_no_break_and_hide_none(share):
     rates = stale_rates(600, share, 20)

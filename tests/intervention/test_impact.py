@@ -159,23 +159,12 @@ def test_only_the_packages_regressors_forecast(y):
         impact("mean", y, point=60)
 
 
-@pytest.mark.parametrize(
-    ("estimator", "evidence"),
-    [
-        (Generalized("huber", 0), "autocorrelated.*EventRegressor"),
-        (EventRegressor(ar_order=0, drift=False, kinds="gradual"), 'ar_order="auto"'),
-    ],
-)
-def test_the_earlier_rows_are_checked(rng, estimator, evidence):
-    with pytest.warns(AssumptionWarning, match=evidence):
+def test_errors_that_the_user_has_pinned_are_checked(rng):
+    estimator = EventRegressor(ar_order=0, drift=False, kinds="gradual")
+    with pytest.warns(AssumptionWarning, match='ar_order="auto"'):
         result = impact(estimator, forecasts.ar(rng, 0.6), point=120)
     assert "may mislead" in " ".join(result.summary().split())
     assert "autocorrelated" in result.plot().note
-
-
-def test_overdispersed_counts_are_pointed_out(rng):
-    with pytest.warns(AssumptionWarning, match="overdispersed.*quasipoisson"):
-        impact(Generalized("poisson", 0), rng.negative_binomial(4, 0.2, 80), point=60)
 
 
 def test_the_summary_and_the_plot(y):
@@ -208,9 +197,9 @@ def test_numbers_in_the_index_are_not_silently_ignored(rng):
 @pytest.mark.filterwarnings("ignore::skbreaks.AssumptionWarning")
 def test_a_last_regime_of_zeros_has_no_rate_to_simulate():
     y = np.r_[np.tile([3, 5, 4], 10), np.zeros(20), np.full(10, 5)]
-    with pytest.raises(ValueError, match=r"only zeros.*n_breaks=0, or EventRegressor"):
+    with pytest.raises(ValueError, match=r"only zeros.*n_breaks=0 with trend=False"):
         impact(Generalized("poisson"), y, point=50)
-    for estimator in (Generalized("poisson", 0), EventRegressor()):
+    for estimator in (Generalized("poisson", 0, trend=False), EventRegressor()):
         assert 0 < impact(estimator, y, point=50).table.loc["average", "effect"] < 6
 
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skbreaks._diagnostics.variance import about_medians
 from skbreaks._linear.whitening import Whitening
 from skbreaks._models.segmented import SegmentedRegression
 from skbreaks._segment_models.regime_coefficients import fit_segments
@@ -23,9 +22,3 @@ def test_each_regime_has_its_weighted_mean_and_an_exact_one_no_residuals(rng, is
     assert_allclose(coef[:, 0], means, rtol=1e-14)
     assert_allclose(residuals, np.sqrt(weights) * (y - np.repeat(means, [1, 7, 12, 10])), atol=1e-8)
     assert not residuals[8:20].any()
-
-
-def test_regimes_of_odd_and_even_length_are_centred_on_their_medians(rng):
-    residuals = rng.normal(size=30)
-    expected = [part - np.median(part) for part in np.split(residuals, BREAKS)]
-    assert_allclose(about_medians(residuals, BREAKS), np.concatenate(expected))

@@ -66,6 +66,26 @@ def troubled_series():
     return None, pd.Series(y, pd.period_range("2000-01", periods=200, freq="M"))
 
 
+def troubled_counts():
+    """Overdispersed monthly counts of an exposure, with a season, a spike and an outage."""
+    t = np.arange(144)
+    rng = np.random.RandomState(0)
+    X = pd.DataFrame(
+        {"size": rng.uniform(1, 2, 144)}, pd.period_range("2000", periods=144, freq="M")
+    )
+    rate = 80 * np.exp(
+        0.4 * np.sin(t * np.pi / 6) + 0.15 * rng.normal(size=144) - 2 * (t // 10 == 9)
+    )
+    return X, pd.Series(rng.poisson(X["size"] * rate) + 900 * (t == 30), X.index)
+
+
+def troubled_responses():
+    """The troubled series, beside noise that has the same step."""
+    first = troubled_series()[1]
+    second = np.random.RandomState(1).normal(size=200) + 4 * (np.arange(200) >= 190)
+    return None, pd.DataFrame({"first": first, "second": second})
+
+
 # The rows that an estimator is fitted to, and later asked about.
 DATA = {
     "regressor": SEATBELT,
@@ -95,6 +115,10 @@ DATA = {
     "stale_returns": stale_returns(),
     "adjusted": troubled_series(),
     "with_trend_column": troubled_series(),
+    "adjusted_counts": troubled_counts(),
+    "adjusted_kinks": troubled_series(),
+    "adjusted_responses": troubled_responses(),
+    "heavy_tails": stale_returns(),
 }
 
 
@@ -150,6 +174,10 @@ def estimators():
         "with_trend_column": skbreaks.BreakFactorTransformer(
             estimator=skbreaks.BreakpointRegressor()
         ),
+        "adjusted_counts": skbreaks.GeneralizedBreakpointRegressor("poisson", exposure="size"),
+        "adjusted_kinks": skbreaks.KinkRegressor(),
+        "adjusted_responses": skbreaks.MultiOutputBreakpointRegressor(),
+        "heavy_tails": skbreaks.GeneralizedBreakpointRegressor(),
     }
 
 

@@ -17,6 +17,15 @@ from tests.stored.write import DATA, carry_on, estimators, fit, impact_of_the_la
 
 STORED = Path(__file__).parents[1] / "stored"
 FILES = sorted(STORED.glob("format-*/*.pickle"))
+LATER = [
+    "generalized",
+    "kinks",
+    "kinks_of_counts",
+    "several_responses",
+    "stale_returns",
+    "tested_kinks",
+]
+ADJUSTS_FROM = dict.fromkeys(LATER, "format-7")
 
 
 # The stored fits are textbook ones on real data, and some of them are rightly doubted.
@@ -142,7 +151,7 @@ def test_a_parameter_added_since_gets_its_default():
 
 @pytest.mark.parametrize(
     "file",
-    [file for file in FILES if file.parent.name < "format-6"],
+    [file for file in FILES if file.parent.name < ADJUSTS_FROM.get(file.stem, "format-6")],
     ids=lambda file: f"{file.parent.name}/{file.stem}",
 )
 def test_a_fit_from_before_adjust_refits_by_the_textbook(file):
@@ -153,7 +162,7 @@ def test_a_fit_from_before_adjust_refits_by_the_textbook(file):
     assert not getattr(model, "adjust", False)
     if hasattr(model, "adjust"):
         assert model.adjustments_ == ()
-        assert "auto" not in (model.trend, model.seasonal, model.cov_type, model.min_size)
+        assert not any(map(model._chooses, ["trend", "seasonal", "cov_type", "min_size"]))
         refitted = clone(model).fit(*DATA[file.stem])
         assert refitted.breakpoints_.tolist() == model.breakpoints_.tolist()
 

@@ -37,8 +37,6 @@ class ExponentialFamily(Family):
     """A likelihood with a link, fitted by Newton's method."""
 
     predictor_limit = 100.0
-    # What dating advises for overdispersed y, if there is no ``overdispersed_model``.
-    overdispersion_advice = "Use a family whose dispersion is estimated."
 
     @property
     @abstractmethod
@@ -122,13 +120,19 @@ def _is_exact(terms: LossTerms, tolerance: float) -> np.ndarray:
     return np.abs(terms.residual).max(axis=-1) <= tolerance * terms.curvature.max(axis=-1)
 
 
+def _beta_shapes(mean: Any, trials: Any, dispersion: Any) -> tuple[Any, Any]:
+    """Give the shapes of a proportion whose variance is the dispersion times the binomial's."""
+    total = np.maximum(trials / dispersion - 1, 1e-3)
+    mean = np.clip(mean, 1e-12, 1 - 1e-12)
+    return mean * total, (1 - mean) * total
+
+
 class Logit(ClosedFormMeanFamily):
     """Successes in some trials, each with the probability 1 / (1 + exp(-eta))."""
 
     multiplier_name = "n_trials"
     requirements = (_COUNTS, _WITHIN_TRIALS, _WHOLE)
     has_fixed_dispersion = True
-    overdispersion_advice = "Use BreakpointRegressor on the proportions, with weights=n_trials."
 
     def terms(self, eta: np.ndarray, y: np.ndarray, trials: np.ndarray) -> LossTerms:
         success = expit(eta)
@@ -154,9 +158,15 @@ class Logit(ClosedFormMeanFamily):
         return gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1)
 
     def quantile(self, tail: Any, mean: Any, trials: Any, dispersion: Any) -> np.ndarray:
-        return stats.binom.ppf(tail, trials, mean)
+        """Above a dispersion of 1, round a beta distribution of that mean and variance."""
+        if np.all(dispersion <= 1):
+            return stats.binom.ppf(tail, trials, mean)
+        shapes = _beta_shapes(mean, trials, dispersion)
+        return np.rint(trials * stats.beta.ppf(tail, *shapes))
 
     def draw(self, mean: Any, trials: Any, dispersion: Any, rng: np.random.Generator) -> np.ndarray:
+        if np.any(dispersion > 1):
+            return np.rint(trials * rng.beta(*_beta_shapes(mean, trials, dispersion)))
         return rng.binomial(np.asarray(trials, dtype=np.int64), mean)
 
     def can_be_overdispersed(self, trials: np.ndarray) -> bool:

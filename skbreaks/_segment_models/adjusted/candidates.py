@@ -25,7 +25,7 @@ Path = dict[int, Regimes]
 class TrendCandidate(NamedTuple):
     """A fit with its errors, and the fits with other numbers of breaks beside the same terms."""
 
-    weighed: Weighed
+    weighed: Weighed[Regimes]
     path: Path
     distinct: Breaks = ()  # the breaks at which a change stands out from autocorrelated errors
     jumps: Breaks = ()  # those that only a jump has put there
@@ -54,7 +54,7 @@ def beside_trend(columns: WeightedColumns, judge: Judge, least: int) -> TrendCan
     judge = replace(judge, max_breaks=most, min_size=max(judge.min_size, _LEAST_REGIME))
     path = greedy_path(columns.fit(()), judge, least)
 
-    def is_visible(weighed: Weighed) -> bool:
+    def is_visible(weighed: Weighed[Regimes]) -> bool:
         return all(judge.stands_out(weighed, j) for j in range(len(weighed.fit.breaks)))
 
     long = supported(path, judge)
@@ -72,7 +72,7 @@ def smooth(columns: WeightedColumns, judge: Judge) -> TrendCandidate:
     return _concluded(judge.weigh(unbroken), {0: unbroken}, judge)
 
 
-def _concluded(found: Weighed, path: Path, judge: Judge) -> TrendCandidate:
+def _concluded(found: Weighed[Regimes], path: Path, judge: Judge) -> TrendCandidate:
     """Add any jumps, and note the breaks that the comparison favours."""
     searched, found = found.fit.breaks, with_jumps(found, judge)
     jumps = tuple(cut for cut in found.fit.breaks if cut not in searched)
@@ -88,10 +88,10 @@ def as_given(fit: Regimes, judge: Judge) -> TrendCandidate:
     return TrendCandidate(weighed, {0: fit.columns.fit(()), len(fit.breaks): fit})
 
 
-def _completed(found: Weighed, path: Path, judge: Judge) -> Path:
+def _completed(found: Weighed[Regimes], path: Path, judge: Judge) -> Path:
     """Put the chosen fit in the path, and let its short regimes serve the other counts too."""
     path = path | {len(found.fit.breaks): found.fit}
-    if not judge.surcharges(found.fit).any():
+    if not judge.surcharges(found.fit.breaks).any():
         return path
     fewer = found.fit
     while 0 < len(fewer.breaks) <= FEW_BREAKS:

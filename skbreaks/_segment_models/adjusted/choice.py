@@ -45,6 +45,9 @@ from skbreaks._segment_models.specification import ModelSpec
 # A lag of y turns a step into a slow rise, and so makes it look like a trend. Beside one, a trend
 # pays for so many more terms, which is the price of a break in a mean.
 _BESIDE_A_LAG = 2
+# In a panel, and under another likelihood, a line pays this much more. At its own price it takes a
+# quarter of the least steps that the textbook's method finds, and at this one a tenth.
+_AGAINST_SMALL_STEPS = 0.4
 
 
 class Choice(NamedTuple):
@@ -56,6 +59,12 @@ class Choice(NamedTuple):
     comparison: Comparison
     cycles: list[int]  # which of the possible ones were kept
     is_spike: np.ndarray  # of the rows that were read
+
+    def has_clear_trend(self, margin: float = 0.0) -> bool:
+        """Say whether a trend has won by the price of a break, and by at least the margin."""
+        criterion = self.comparison.criterion
+        lead = criterion(self.candidates[0].fit) - criterion(self.winner.fit)
+        return bool(self.winner.degree) and lead > max(self.comparison.judge.price(1), margin)
 
 
 @dataclass(frozen=True)
@@ -101,12 +110,25 @@ class Chooser:
 
         is_spike = self._sparing(spikes_beside(unbroken_residuals, variances))
         choice = self.without(is_spike)
-        terms, winner = self._terms.with_cycles(choice.cycles), choice.winner
-        residuals = winner.fit.residuals
-        if is_spike.any():
-            residuals = self._residuals(terms, is_spike, winner.fit.breaks, winner.degree)
-        revised = self._sparing(spike_sizes(residuals, variances) > 0)
+        revised = self._sparing(spike_sizes(self.residuals(choice), variances) > 0)
         return choice if (revised == is_spike).all() else self.without(revised)
+
+    @property
+    def most_degree(self) -> int:
+        """The highest degree of a trend that may stand beside breaks."""
+        return self._terms.degree_beside_breaks
+
+    def residuals(self, choice: Choice) -> np.ndarray:
+        """Give the residuals of all rows, the spikes included."""
+        terms, winner = self._terms.with_cycles(choice.cycles), choice.winner
+        if not choice.is_spike.any():
+            return winner.fit.residuals
+        return self._residuals(terms, choice.is_spike, winner.fit.breaks, winner.degree)
+
+    def trend(self, choice: Choice) -> np.ndarray:
+        """Give the chosen trend's part in the fit of all rows."""
+        degree = choice.winner.degree
+        return choice.winner.fit.common_coef[-degree:] @ self._terms.powers[:degree]
 
     def _residuals(
         self, terms: PossibleTerms, is_spike: np.ndarray, breaks: Breaks, degree: int
@@ -158,9 +180,12 @@ class Chooser:
         if known is None:
             candidates = self._searched(terms, model, judge)
         else:
-            degrees = range(terms.degree_beside_breaks + 1)
+            highest = terms.degree_beside_breaks if known else len(terms.powers)
+            degrees = range(highest + 1)
             candidates = [as_given(terms.regression(d).fit(known), judge) for d in degrees]
         comparison = comparison_of(candidates, judge, is_searched=known is None)
+        if known is None and (self.adjustment.by_likelihood or sample.tie_edges is not None):
+            comparison = comparison._replace(trend_surcharge=_AGAINST_SMALL_STEPS)
         if comparison.best(candidates, self.n_breaks).degree and find_lags(self.sample):
             comparison = comparison._replace(trend_surcharge=_BESIDE_A_LAG)
         winner = comparison.best(candidates, self.n_breaks)

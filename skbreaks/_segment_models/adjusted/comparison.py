@@ -24,6 +24,8 @@ from skbreaks._segment_models.criteria import first_best, fit_term, penalised
 # The price of a trend's term, in units of log n. A line fits most of any step, and at BIC's own
 # price of 1 would take one modest step in ten. Together, a trend and breaks can imitate any bump.
 _TREND_TERM, _TREND_TERM_BESIDE_BREAKS = 1.15, 1.75
+# That of a known break. It is a little less than a line's, which must fit better to replace it.
+_KNOWN_BREAK = 0.9
 
 
 class Comparison(NamedTuple):
@@ -34,7 +36,7 @@ class Comparison(NamedTuple):
     is_searched: bool = True  # known dates cost nothing
     distinct: Breaks = ()
     jumps: Breaks = ()
-    trend_surcharge: int = 0  # in terms
+    trend_surcharge: float = 0  # in terms
 
     def trend_price(self, n: int, n_terms: int) -> float:
         return float(self.inflation * _TREND_TERM * n_terms * np.log(n))
@@ -50,7 +52,7 @@ class Comparison(NamedTuple):
     def criterion(self, fit: Regimes) -> float:
         """Give n log(RSS) plus the prices, which are higher with few rows to spare, as in AICc."""
         n, degree = fit.columns.n, fit.columns.degree
-        each = _TREND_TERM_BESIDE_BREAKS if fit.breaks and self.is_searched else _TREND_TERM
+        each = _TREND_TERM_BESIDE_BREAKS if fit.breaks else _TREND_TERM
         n_terms = each * degree + self.trend_surcharge * bool(degree)
         price = self.inflation * n_terms * np.log(n)
         price += self.price_of_breaks(fit)
@@ -61,6 +63,16 @@ class Comparison(NamedTuple):
         price -= unseen * BEYOND_A_WALK * np.log(n) * np.isin(fit.breaks, self.jumps).sum()
         return float(penalised(fit_term(n, np.array(fit.rss)), np.array(price)))
 
+    def _in_place_of_dates(self, candidate: TrendCandidate) -> float:
+        """Give the criterion of a trend without the known breaks, for which it could pass.
+
+        Beside a break, a line gains only a quarter as much, and would be left out though it fits
+        better. Known breaks are free in ``criterion``, so the trend is credited with their price.
+        """
+        fit, unbroken = candidate.fit, candidate.path[0]
+        credit = _KNOWN_BREAK * self.inflation * np.log(fit.columns.n) * len(fit.breaks)
+        return self.criterion(unbroken) - float(credit)
+
     def best(self, candidates: Sequence[TrendCandidate], n_breaks: int | None) -> TrendCandidate:
         """Give the winner; with ``n_breaks``, among the fits that have so many."""
         if n_breaks is not None:
@@ -69,6 +81,8 @@ class Comparison(NamedTuple):
                 return free
         fits = [each.fit if n_breaks is None else each.path.get(n_breaks) for each in candidates]
         values = np.array([self.criterion(fit) if fit else np.inf for fit in fits])
+        if not self.is_searched:
+            values = np.minimum(values, [self._in_place_of_dates(each) for each in candidates])
         return candidates[first_best(candidates[0].fit.columns.n, values)]
 
 

@@ -8,7 +8,9 @@ Evidence is on the scale of a likelihood ratio: n log(1 + W / df) for the Wald s
 independent errors of one variance, that is the fall in n log(RSS) that the break brings.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -22,6 +24,13 @@ from skbreaks._segment_models.adjusted.regimes import Regimes
 _MOST_TAIL = 0.002
 _INFLUENTIAL, _RULING = 3.0, 0.2  # the usual limits of leverage: times its mean, and absolute
 _LEAST_MARGIN = 5  # rows on each side of a short regime, whose noise counts as its own
+
+
+class Contrasts(NamedTuple):
+    """The contrasts c at a break, and their covariance."""
+
+    values: np.ndarray
+    covariance: np.ndarray
 
 
 def bounded_penalty(penalty: float, n: int, q: int, df: int) -> float:
@@ -62,15 +71,12 @@ def with_influential_rows(errors: ErrorStructure, fit: Regimes) -> ErrorStructur
     return replace(errors, scales=scales)
 
 
-def evidence(fit: Regimes, errors: ErrorStructure) -> np.ndarray:
-    """Give each break's evidence; it is infinite where the fit is exact."""
-    if not (fit.rss and fit.breaks):
-        return np.full(len(fit.breaks), np.inf)
+def contrasts_at_breaks(fit: Regimes, errors: ErrorStructure) -> Iterator[Contrasts]:
+    """Yield each break's contrasts, in a basis that only the changing columns decide."""
     columns = fit.columns
     free = np.hstack([fit.free_common(j) for j in range(len(fit.rows))])
     with_free = errors.times(free)
     of_free = free @ with_free.T
-    statistics = np.zeros(len(fit.breaks))
     for j, cut in enumerate(fit.breaks):
         old, new = fit.rows[j : j + 2]
         both = slice(old.start, new.stop)
@@ -79,8 +85,6 @@ def evidence(fit: Regimes, errors: ErrorStructure) -> np.ndarray:
         spanned = np.vstack([basis @ half.T for basis, half in zip(bases, halves, strict=True)])
         # What the two regimes' bases span beyond that of the joined regime.
         added = np.linalg.svd(spanned)[0][:, len(joined) :].T
-        if not len(added):
-            continue
         k = len(bases[0])
         local = np.hstack([added[:, :k] @ bases[0], added[:, k:] @ bases[1]])
         of_common = local @ columns.common[:, both].T
@@ -89,7 +93,24 @@ def evidence(fit: Regimes, errors: ErrorStructure) -> np.ndarray:
         leak = of_common @ fit.common_root
         cross = local @ with_free[:, both].T @ leak.T
         covariance = errors.part(both).covariance(local) - cross - cross.T + leak @ of_free @ leak.T
-        statistics[j] = wald(contrasts, covariance)
+        yield Contrasts(contrasts, covariance)
+
+
+def wald_statistics(fit: Regimes, errors: ErrorStructure) -> np.ndarray:
+    """Give each break's; it is 0 where a break adds nothing to the columns."""
+    found = contrasts_at_breaks(fit, errors)
+    return np.array([wald(*each) if len(each.values) else 0.0 for each in found])
+
+
+def as_evidence(statistics: np.ndarray, errors: ErrorStructure, df: int) -> np.ndarray:
+    """Put Wald statistics on the scale of a likelihood ratio."""
     if errors.has_common_shocks:  # whose size only the distinct times can tell
         return errors.n_times * np.log1p(statistics / errors.df)
-    return columns.n * np.log1p(statistics / max(fit.df, 1))
+    return len(errors.scales) * np.log1p(statistics / max(df, 1))
+
+
+def evidence(fit: Regimes, errors: ErrorStructure) -> np.ndarray:
+    """Give each break's evidence; it is infinite where the fit is exact."""
+    if not (fit.rss and fit.breaks):
+        return np.full(len(fit.breaks), np.inf)
+    return as_evidence(wald_statistics(fit, errors), errors, fit.df)

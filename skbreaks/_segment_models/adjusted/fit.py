@@ -1,23 +1,19 @@
 """Least squares at the chosen dates, with inference under the errors that chose them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from skbreaks import _distributions
-from skbreaks._background.errors import ErrorStructure, wanders
+from skbreaks._background.errors import wanders
 from skbreaks._linear.whitening import Whitening
-from skbreaks._models.inference import Inference, infer
 from skbreaks._models.segmented import RegimeEstimates
-from skbreaks._sample.new_rows import Rows
-from skbreaks._sample.sample import Sample
 from skbreaks._search.exact.dispatch import FEW_BREAKS
 from skbreaks._segment_models import date_intervals
 from skbreaks._segment_models.adjusted.count import Judge, judge_of
+from skbreaks._segment_models.adjusted.pvalues import with_searched_pvalues
 from skbreaks._segment_models.adjusted.regimes import WeightedColumns, columns_of
 from skbreaks._segment_models.adjusted.suddenness import are_sudden
 from skbreaks._segment_models.date_intervals import DateIntervals
@@ -27,10 +23,6 @@ from skbreaks._segment_models.regime_coefficients import fit_segments
 from skbreaks._segment_models.search_result import Adjustment
 
 _ANY_ERRORS = Adjustment("bic", True, True, False, False)
-
-
-def _trend_degree(sample: Sample) -> int:
-    return 0 if sample.common_trend is None else sample.common_trend.degree
 
 
 def _deviations(columns: np.ndarray) -> np.ndarray:
@@ -48,21 +40,14 @@ def sudden_breaks(fit: SegmentedFit) -> np.ndarray:
     """Say whether each break is sudden, whatever the fit has assumed of its errors."""
     if not fit.breaks:
         return np.zeros(0, dtype=bool)
-    columns = columns_of(fit.model.unfiltered(), fit.breaks, _trend_degree(fit.sample))
+    columns = columns_of(fit.model.unfiltered(), fit.breaks, fit.n_trend_columns)
     regimes = columns.fit(fit.breaks)
     judge = judge_of(fit.sample, fit.model, _ANY_ERRORS)
     return are_sudden(regimes, judge.errors(regimes), judge.in_time)
 
 
-@dataclass(frozen=True)
 class AdjustedFit(LeastSquaresFit):
     """Where the errors need nothing, or the user has settled them, this is the textbook's fit."""
-
-    drawn_ar: tuple[float, ...] | None = None  # in place of the estimate, for a simulation
-
-    @cached_property
-    def _degree(self) -> int:
-        return _trend_degree(self.sample)
 
     @cached_property
     def _regimes(self) -> RegimeEstimates:
@@ -72,23 +57,13 @@ class AdjustedFit(LeastSquaresFit):
 
     @cached_property
     def _columns(self) -> WeightedColumns:
-        return columns_of(self.model.unfiltered(), self.breaks, self._degree)
+        return columns_of(self.model.unfiltered(), self.breaks, self.n_trend_columns)
 
     @cached_property
     def _judge(self) -> Judge:
-        adjustment = self.result.adjustment
-        assert adjustment is not None
-        if self.model.ar_order:  # which has taken the autocorrelation out of the innovations
-            adjustment = replace(adjustment, autocorrelation=False)
-        return judge_of(self.sample, self.model, adjustment)
-
-    @cached_property
-    def errors(self) -> ErrorStructure:
-        count = len(self.breaks)
-        df = int(self.model.residual_df(count))
-        n_dates = count if self.result.known is None else 0
-        errors = self._judge.candidates.fit(self.innovations, df, 1 + count + self._degree, n_dates)
-        return errors if self.drawn_ar is None else errors.with_ar(self.drawn_ar)
+        assert self.result.adjustment is not None
+        judge = judge_of(self.sample, self.model, self.result.adjustment)
+        return replace(judge, candidates=self.error_candidates)
 
     @property
     def shortest(self) -> int:
@@ -102,73 +77,21 @@ class AdjustedFit(LeastSquaresFit):
 
     @property
     def has_own_errors(self) -> bool:
-        """Whether the fitted errors stand in for the textbook's."""
-        if self.covariance.kind != "auto" or self.model.ar_order:
-            return False
         # A short regime is too short to tell its own variance, as the textbook has it do.
         has_short = self.result.known is None and self.shortest < self.model.min_size
-        return has_short or self.suitable_cov_type != "const"
-
-    @property
-    def adjustments(self) -> tuple[str, ...]:
-        """Name what was allowed for."""
-        chosen = [term for term in self.sample.terms if term.chosen]
-        found = {
-            "trend": any(term.trend for term in chosen),
-            "season": any(term.cycle for term in chosen),
-            "autocorrelation": bool(self.errors.ar),
-            "unequal variances": self.errors.are_unequal,
-            "outliers": self.sample.spikes is not None,
-            "common shocks": self.errors.has_common_shocks,
-        }
-        return tuple(name for name, is_there in found.items() if is_there)
+        is_free = self.covariance.kind == "auto" and not self.model.ar_order
+        return (is_free and has_short) or super().has_own_errors
 
     @property
     def suitable_cov_type(self) -> str:
         """The plainest covariance estimator that allows for the errors."""
-        if self.errors.ar or self.errors.has_common_shocks:
+        if self.errors.are_dependent:
             return "HAC"
         return "HC3" if self.errors.are_unequal else "const"
 
     @cached_property
     def sudden(self) -> np.ndarray:
         return sudden_breaks(self)
-
-    @property
-    def ar(self) -> tuple[float, ...]:
-        if self.model.ar_order or self.sample.tie_edges is not None:  # ties are no one series
-            return super().ar
-        return self.errors.ar
-
-    def with_ar(self, ar: tuple[float, ...]) -> Self:
-        return super().with_ar(ar) if self.model.ar_order else replace(self, drawn_ar=ar)
-
-    @cached_property
-    def inference(self) -> Inference:
-        errors = self.errors if self.has_own_errors else None
-        return infer(self.model, self.breaks, self.covariance, errors=errors)
-
-    @property
-    def has_unequal_variances(self) -> bool:
-        return self.has_own_errors and self.errors.are_unequal
-
-    def noise_weights(self, rows: Rows | None = None) -> np.ndarray | float:
-        if not self.has_unequal_variances:
-            return 1.0
-        if rows is None:
-            return self.errors.variance / self.errors.scales**2
-        places = np.searchsorted(self.sample.used_rows, rows.places)
-        return 1 / self.errors.variances.at(places, rows.design)
-
-    def continuation_errors(self, rows: Rows) -> np.ndarray:
-        """Doubt a curve that holds its level by as much as its slope would have moved it."""
-        trend = self.sample.common_trend
-        if trend is None or trend.degree == 1:
-            return super().continuation_errors(rows)
-        times = np.linspace(trend.first, trend.last, 101)
-        slopes = np.diff(trend.powers(times) @ self.estimates.common.coef[-trend.degree :])
-        slope = max(abs(slopes[-1]), np.abs(slopes).mean()) / (times[1] - times[0])
-        return slope * rows.beyond_trend[:, None]
 
     def rss(self, count: int) -> float:
         if count != self.result.chosen:
@@ -192,7 +115,9 @@ class AdjustedFit(LeastSquaresFit):
         if method != "auto":
             return method
         # Bai's formula assumes that the regressors' moments hold still.
-        is_moving = self._degree > 0 or any(map(wanders, _deviations(self.model.changing)))
+        is_moving = self.sample.trend_degree > 0 or any(
+            map(wanders, _deviations(self.model.changing))
+        )
         return "likelihood" if is_moving or self.has_own_errors else super().interval_method(method)
 
     def _date_intervals(self, level: float, method: str, **variances: Any) -> DateIntervals:
@@ -221,28 +146,12 @@ class AdjustedFit(LeastSquaresFit):
         table = super().changes(level)
         if self.result.known is not None or not self.breaks:
             return table
-        breaks = table.index.get_level_values("break")
-        pvalues = self._searched(table["pvalue"].to_numpy(), breaks.to_numpy())
+        table = with_searched_pvalues(table, self)
         if self.level_wanders:
-            pvalues[~self.sudden[breaks]] = np.nan
-        return table.assign(pvalue=pvalues)
+            table.loc[~self.sudden[table.index.get_level_values("break")], "pvalue"] = np.nan
+        return table
 
     def last_change_of_level(self) -> float | None:
         if not self.breaks:
             return None
         return float(super().changes(0.95).loc[len(self.breaks) - 1, "change"].iloc[0])
-
-    def _searched(self, pvalues: np.ndarray, breaks: np.ndarray) -> np.ndarray:
-        """Give the chance of so small a p-value at any date, which is the tail of supF.
-
-        A regime between two breaks could have lain anywhere, which Bonferroni's factor allows for.
-        """
-        n = self.sample.n
-        lengths = np.diff([0, *self.breaks, n])
-        trim = min(lengths.min(), self.model.min_size, (n - 1) / 2) / n
-        largest = _distributions.sup_f(1, trim, 1 - trim)
-        places = np.pad(n / lengths[1:-1], 1, constant_values=1)
-        factors = np.maximum(places[:-1], places[1:])[breaks]
-        statistics = special.chdtri(1, np.maximum(pvalues, 1e-300))
-        tails = np.array([np.nan if np.isnan(each) else largest.sf(each) for each in statistics])
-        return np.clip(factors * tails, pvalues, 1.0)

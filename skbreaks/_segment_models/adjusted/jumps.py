@@ -18,7 +18,7 @@ _MEDIAN_SIZE = special.ndtri(0.75)  # of a standard normal
 _MARGIN = 0.5  # in standard deviations, beyond the largest of n normal moves
 
 
-def with_jumps(weighed: Weighed, judge: Judge) -> Weighed:
+def with_jumps(weighed: Weighed[Regimes], judge: Judge) -> Weighed[Regimes]:
     """Make a break of the residuals' largest move, for as long as that is a jump which lasts."""
     for _ in range(_MOST_JUMPS):
         fit = weighed.fit

@@ -16,7 +16,7 @@ from skbreaks._segment_models.specification import ModelSpec, resolve_spec, spec
 
 def _carried_over(spec: ModelSpec, sample: Sample) -> ModelSpec:
     """Give the specification for the same rows with other terms or spikes."""
-    q = len(spec.changing)
+    q = max(len(spec.changing), 1)
     return spec_for(sample, spec.changing, spec.fixed, spec.min_size, spec.ar_order, q)
 
 
@@ -64,7 +64,7 @@ def _by_ar_likelihood(chooser: Chooser, choice: Choice, found: SearchResult) -> 
     criterion = chooser.adjustment.criterion
     arguments = chooser.n_breaks, criterion, found.max_breaks
     result = search_breaks(model, found.spec, *arguments, **chooser.workers)
-    if choice.comparison.judge.surcharges(choice.winner.fit).any():
+    if choice.comparison.judge.surcharges(choice.winner.fit.breaks).any():
         short, count = model.partition(found.breaks), found.chosen
         if short.cost < result.cost_by_count.get(count, float("inf")):
             breaks = result.breaks_by_count | {count: short.breaks}

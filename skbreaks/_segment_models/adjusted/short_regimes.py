@@ -14,7 +14,7 @@ from skbreaks._segment_models.adjusted.regimes import Regimes
 _MOST_ROUNDS = 10
 
 
-def with_short_regimes(start: Weighed, judge: Judge) -> Weighed:
+def with_short_regimes(start: Weighed[Regimes], judge: Judge) -> Weighed[Regimes]:
     """Take each short regime whose evidence is clear, and drop the breaks that it replaces."""
     best = start
     for _ in range(_MOST_ROUNDS * (judge.short_size < judge.min_size)):
@@ -31,7 +31,7 @@ def with_short_regimes(start: Weighed, judge: Judge) -> Weighed:
     return best
 
 
-def _are_distinct(weighed: Weighed, judge: Judge) -> bool:
+def _are_distinct(weighed: Weighed[Regimes], judge: Judge) -> bool:
     """Say whether a change stands out at one end of each short regime.
 
     Otherwise ever shorter regimes would follow any smooth move.
@@ -43,12 +43,14 @@ def _are_distinct(weighed: Weighed, judge: Judge) -> bool:
     )
 
 
-def _pruned(weighed: Weighed, judge: Judge, earlier: Weighed) -> Weighed | None:
+def _pruned(
+    weighed: Weighed[Regimes], judge: Judge, earlier: Weighed[Regimes]
+) -> Weighed[Regimes] | None:
     """Remove the breaks that do not pay; None if that leaves no short regime, or nothing new."""
     excused = np.array(earlier.fit.breaks)[~earlier.pays]
     while True:
         fit = weighed.fit
-        is_short = judge.surcharges(fit) > 0
+        is_short = judge.surcharges(fit.breaks) > 0
         if not is_short.any() or {*fit.breaks} <= {*earlier.fit.breaks}:
             return None
         fails = ~weighed.pays & (is_short | ~np.isin(fit.breaks, excused))

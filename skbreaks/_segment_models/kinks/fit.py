@@ -14,18 +14,23 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from skbreaks._background.errors import ErrorStructure
+from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.gls import Estimates
 from skbreaks._linear.stacks import ratio
 from skbreaks._linear.ties import allowed_cuts
 from skbreaks._models.broken_line import BrokenLine
 from skbreaks._models.changes import change_table
 from skbreaks._models.inference import Inference
+from skbreaks._models.segmented import SegmentedRegression
 from skbreaks._sample.time_regressor import at_elapsed
 from skbreaks._search.kink_profile import accepted_range
 from skbreaks._search.segments.problem import Breaks
+from skbreaks._segment_models.adjusted.pvalues import with_searched_pvalues
 from skbreaks._segment_models.date_intervals import DateIntervals, between_neighbours
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.kinks.model import BrokenLineModel
+from skbreaks._segment_models.regime_coefficients import fit_segments
 
 # That linearisation fails as a knot's error grows against its pieces' lengths, and estimates then
 # have heavy tails. So intervals take 1 / df + this times that ratio as their 1 / df. It was chosen
@@ -39,10 +44,19 @@ class BrokenLineFit(SegmentedFit):
 
     model: BrokenLineModel
 
+    @abstractmethod
+    def _linearised_under(self, covariance: Covariance, errors: ErrorStructure | None) -> Estimates:
+        """Estimate the line's columns, the steps at ``_jumps``, and the fixed columns."""
+
     @property
     @abstractmethod
-    def _linearised(self) -> Estimates:
-        """The coefficients of the line's columns, the steps at ``_jumps``, and the fixed ones."""
+    def _regression(self) -> SegmentedRegression:
+        """The rows with their weights and their response, linearised under any link."""
+
+    @property
+    @abstractmethod
+    def _model_variance(self) -> float:
+        """The variance that the deviance supposes of the innovations."""
 
     @property
     @abstractmethod
@@ -64,6 +78,45 @@ class BrokenLineFit(SegmentedFit):
     @property
     def _jumps(self) -> Breaks:
         return self.breaks if self.result.known is None else ()
+
+    @property
+    def _n_levels(self) -> int:
+        return 2 + len(self.breaks)
+
+    @cached_property
+    def _linearised(self) -> Estimates:
+        return self._linearised_under(self.covariance, self.own_errors)
+
+    @cached_property
+    def _inflation(self) -> np.ndarray:
+        """By what factor a robust covariance, or the fitted errors, raise each knot's variance."""
+        if not (self.covariance.robust or self.has_own_errors):
+            return np.ones(len(self.knots))
+        robust = self._step_errors(self._linearised)
+        constant = self._step_errors(self._linearised_under(Covariance(), None))
+        is_known = (constant > 0) & ~np.isnan(robust)
+        return np.divide(robust, constant, out=np.ones(len(robust)), where=is_known) ** 2
+
+    def _gain_and_design_effect(self) -> tuple[float, float]:
+        """Compare the line with the best one of fewer kinks, along what it adds to that one."""
+        result = self.result
+        fewer = max(count for count in result.counts if count < result.chosen)
+        deviances = self.model.deviances(result.costs([fewer, result.chosen]))
+        gain = (deviances[0] - deviances[1]) / (result.chosen - fewer)
+        if not self.has_own_errors:
+            return gain, 1.0
+        smaller, larger = (
+            fit_segments(self.model.with_line(self._regression, result.knots[count]), ()).residuals
+            for count in (fewer, result.chosen)
+        )
+        added = ratio(smaller - larger, float(np.linalg.norm(smaller - larger)))
+        variance = self._errors_for_evidence.covariance(added[None]).item()
+        return gain, max(variance / self._model_variance, 1.0)
+
+    @property
+    @abstractmethod
+    def evidence(self) -> np.ndarray:
+        """For each kink, the evidence against a line with one fewer."""
 
     def values_at(self, knots: Any) -> pd.Index:
         """Turn values of x, as the design holds it, into the user's numbers or dates."""
@@ -116,7 +169,9 @@ class BrokenLineFit(SegmentedFit):
         names = [self.sample.names[j] for j in self.result.spec.changing]
         arguments = Inference([first, *pieces], joint=True), self.model.changing, names, self.breaks
         table = change_table(*arguments, level, intercept=True, along_time=[1])
-        return table.iloc[1::2]  # the level never jumps
+        table = table.iloc[1::2]  # the level never jumps
+        is_searched = self._jumps and self.result.adjustment is not None
+        return with_searched_pvalues(table, self) if is_searched else table
 
     def last_change_of_level(self) -> float | None:
         return 0.0 if self.breaks else None

@@ -10,6 +10,7 @@ from typing import Self
 
 import numpy as np
 
+from skbreaks._background.errors import ErrorStructure
 from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.gls import Estimates
 from skbreaks._models.inference import infer_jointly
@@ -115,18 +116,30 @@ class GlmKinkFit(BrokenLineFit, GlmFit):
     def estimates(self) -> DesignFit:
         return self._estimates_from(self._piece_coef)
 
-    @cached_property
-    def _linearised(self) -> Estimates:
+    def _linearised_under(self, covariance: Covariance, errors: ErrorStructure | None) -> Estimates:
         working = replace(self._working_model, y=self._predictor)
         jumping = self.model.with_line(working, self.knots, self._jumps)
-        return infer_jointly(jumping, (), self.covariance, self._working_variance).regimes[0]
+        known = self._working_variance if errors is None else None
+        return infer_jointly(jumping, (), covariance, known, errors).regimes[0]
 
     def _ratio_threshold(self, j: int, t: float) -> float:
-        return t**2 * self._working_variance[0]
+        return float(t**2 * self._working_variance[0] * self._inflation[j])
+
+    @property
+    def _regression(self) -> SegmentedRegression:
+        return self._working_model
+
+    @property
+    def _model_variance(self) -> float:
+        return 1.0
+
+    @property
+    def evidence(self) -> np.ndarray:
+        if not self.breaks:
+            return np.empty(0)
+        gain, effect = self._gain_and_design_effect()
+        return np.full(len(self.breaks), self._as_evidence(np.array(gain / effect)))
 
     @property
     def statistics(self) -> dict[str, float]:
         return {"loglik": super().statistics["loglik"]}
-
-    def linear_model(self, count: int) -> tuple[SegmentedRegression, Breaks]:
-        return self.model.with_line(self._working_model, self.result.knots[count]), ()

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from skbreaks._background.errors import ErrorStructure
 from skbreaks._linear.covariance import Covariance
 from skbreaks._linear.gls import Estimates
 from skbreaks._models.inference import infer_jointly
@@ -13,6 +14,7 @@ from skbreaks._models.segmented import RegimeEstimates, SegmentedRegression
 from skbreaks._sample.sample import Sample
 from skbreaks._search.local.kink_objective import KinkObjective
 from skbreaks._search.segments.problem import Breaks, Partition
+from skbreaks._segment_models.adjusted.evidence import as_evidence
 from skbreaks._segment_models.criteria import gaussian_criteria
 from skbreaks._segment_models.kinks.fit import BrokenLineFit
 from skbreaks._segment_models.kinks.model import BrokenLineModel
@@ -76,28 +78,48 @@ class KinkFit(BrokenLineFit, LeastSquaresFit):
     def _piece_coef(self) -> np.ndarray:
         return self._regimes.coef
 
-    def _linearised_under(self, covariance: Covariance) -> Estimates:
+    def _linearised_under(self, covariance: Covariance, errors: ErrorStructure | None) -> Estimates:
         jumping = self.model.with_line(self.model, self.knots, self._jumps)
-        (estimates,) = infer_jointly(jumping, (), covariance).regimes
+        (estimates,) = infer_jointly(jumping, (), covariance, errors=errors).regimes
+        if errors is not None:
+            return estimates
         # A kink at an observation fits a little worse than a jump there.
         free = fit_segments(jumping, ()).residuals
         excess = float(self.innovations @ self.innovations / (free @ free)) if free.any() else 1.0
         root = estimates.root * np.sqrt(excess)
         return replace(estimates, root=root, variance=estimates.variance * excess)
 
-    @cached_property
-    def _linearised(self) -> Estimates:
-        return self._linearised_under(self.covariance)
+    @property
+    def _regression(self) -> SegmentedRegression:
+        return self.model
+
+    @property
+    def _model_variance(self) -> float:
+        return float(self.innovations @ self.innovations) / max(self._residual_df, 1)
+
+    @property
+    def _residual_df(self) -> int:
+        return int(self.model.residual_df(len(self.breaks)))
 
     @cached_property
-    def _inflation(self) -> np.ndarray:
-        """By what factor the robust covariance raises each knot's variance."""
-        if not self.covariance.robust:
-            return np.ones(len(self.knots))
-        robust = self._step_errors(self._linearised)
-        constant = self._step_errors(self._linearised_under(Covariance()))
-        is_known = (constant > 0) & ~np.isnan(robust)
-        return np.divide(robust, constant, out=np.ones(len(robust)), where=is_known) ** 2
+    def errors(self) -> ErrorStructure:
+        """Residuals that rounding alone explains follow a sawtooth, and are no errors."""
+        if self.innovations @ self.innovations > self.model.rss_of_rounding:
+            return super().errors
+        variance = self._model_variance
+        return ErrorStructure(
+            np.full(self.model.n, variance**0.5), self._residual_df, variance=variance
+        )
+
+    @property
+    def evidence(self) -> np.ndarray:
+        if not self.breaks:
+            return np.empty(0)
+        gain, effect = self._gain_and_design_effect()
+        if self.has_own_errors:
+            statistic = self._residual_df * np.expm1(min(gain / self.model.n, 100))
+            gain = float(as_evidence(np.array(statistic / effect), self.errors, self._residual_df))
+        return np.full(len(self.breaks), gain)
 
     def _ratio_threshold(self, j: int, t: float) -> float:
         return float(
@@ -113,7 +135,3 @@ class KinkFit(BrokenLineFit, LeastSquaresFit):
         costs = np.maximum(self.result.costs(counts), self.model.rss_of_rounding)
         as_compared = gaussian_criteria(self.sample.n, costs, *self._charged(counts))
         return super().criteria(counts) | as_compared
-
-    def linear_model(self, count: int) -> tuple[SegmentedRegression, Breaks]:
-        plain = replace(self.model.unfiltered(), ar_order=0)
-        return self.model.with_line(plain, self.result.knots[count]), ()

@@ -19,7 +19,10 @@ from skbreaks._events.estimates import Decomposition
 from skbreaks._events.fit import EventFit
 from skbreaks._linear.least_squares import least_squares
 from skbreaks._support.validate import listing
-from skbreaks.dating._forecast_assumptions import MISLEADING_IMPACT
+
+_MISLEADING_IMPACT = Consequence(
+    "The impact may mislead: before the intervention, {evidence}.", "May mislead: {evidence}"
+)
 
 _SPURIOUS = Consequence(
     "The events may be spurious: {evidence}.", "Events may be spurious: {evidence}"
@@ -134,4 +137,4 @@ def diagnose_pinned_errors(parts: Decomposition) -> Diagnosis | None:
     innovations = np.convolve(estimates.errors * np.sqrt(parts.series.weights), polynomial, "valid")
     if (finding := autocorrelation(innovations, None)) is None:
         return None
-    return Diagnosis(MISLEADING_IMPACT, [finding], Remedy({"ar_order": "auto"}))
+    return Diagnosis(_MISLEADING_IMPACT, [finding], Remedy({"ar_order": "auto"}))

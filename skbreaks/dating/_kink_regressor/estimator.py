@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skbreaks._diagnostics.messages import Diagnosis
 from skbreaks._estimator.base import public
-from skbreaks._linear.covariance import read_covariance
 from skbreaks._linear.least_squares import independent_columns
+from skbreaks._sample.chosen_terms import with_spikes
 from skbreaks._sample.columns import as_list
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.table import Vector
 from skbreaks._sample.time_regressor import at_elapsed, find_variable
+from skbreaks._segment_models.criteria import PENALTIES
 from skbreaks._segment_models.date_intervals import DateIntervals
-from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.kinks import choice
+from skbreaks._segment_models.kinks.evidence import line_background, supported_kinks
 from skbreaks._segment_models.kinks.fit import BrokenLineFit
 from skbreaks._segment_models.kinks.glm import GlmKinkModel
 from skbreaks._segment_models.kinks.least_squares import KinkModel
-from skbreaks._segment_models.search_result import Likelihood, SearchResult
+from skbreaks._segment_models.search_result import Adjustment, Likelihood, SearchResult
 from skbreaks._segment_models.selection import search_breaks
 from skbreaks._segment_models.specification import ModelSpec, spec_for
 from skbreaks._support import validate
@@ -47,12 +47,16 @@ class KinkRegressor(FamilyRegressor):
 
     A kink may lie between two observations. One kink is the exact least-squares optimum; for more,
     or with ``ar_order``, ``slopes`` or another ``model``, the search is local. Standard errors
-    allow for the kinks being estimated.
+    allow for the kinks being estimated. The fit allows for a season, autocorrelation, unequal
+    variances, outliers and overdispersion.
 
     Parameters
     ----------
     n_kinks : int, default=None
         Number of kinks. None lets ``criterion`` choose.
+    adjust : bool, default=True
+        Whether the data decide each parameter that is ``"auto"``. False gives the textbook's
+        method: no season, and independent errors with the model's own variance.
     criterion : {"cbic", "bic", "aic", "lwz", "sequential"}, default="cbic"
         An information criterion (``"cbic"`` is a cautious BIC), or the permutation tests of the
         National Cancer Institute's Joinpoint, which find more kinks in a short series.
@@ -79,7 +83,7 @@ class KinkRegressor(FamilyRegressor):
         If positive, the search reports its progress on standard error.
     ar_order : int, default=0
         The order of an autoregression of the errors, as in :class:`BreakpointRegressor`.
-    {covariance}
+    {adjusted_covariance}
     {hac_lags}
     fit_intercept : bool, default=True
         Whether the line has an intercept. Without, its first piece passes through the origin.
@@ -89,7 +93,7 @@ class KinkRegressor(FamilyRegressor):
         columns it takes the date axis, else the first with a warning.
     features : list of str or int, default=None
         The other regressors. None takes every column but the variable.
-    {seasonal}
+    {adjusted_seasonal}
     {effects}
     {multiplier_columns}
     missing : {"raise", "drop"}, default="raise"
@@ -114,6 +118,7 @@ class KinkRegressor(FamilyRegressor):
     loglik_ : float
         Under another model, the log-likelihood, as in :class:`GeneralizedBreakpointRegressor`.
     {breaks}
+    {adjustments}
     {fitted_rows}
     {columns_seen}
 
@@ -138,10 +143,13 @@ class KinkRegressor(FamilyRegressor):
     (array([0.0411]), array([-0.42, -1.02]))
     """
 
+    _AUTOMATIC = ("seasonal", "cov_type")
+
     def __init__(
         self,
         n_kinks: int | None = None,
         *,
+        adjust: bool = True,
         criterion: str = "cbic",
         min_size: float = 0.05,
         max_kinks: int | None = None,
@@ -153,18 +161,19 @@ class KinkRegressor(FamilyRegressor):
         random_state: Any = 0,
         verbose: int = 0,
         ar_order: int = 0,
-        cov_type: str = "const",
+        cov_type: str = "auto",
         hac_lags: int | None = None,
         fit_intercept: bool = True,
         order_by: str | int | None = "auto",
         features: Any = None,
-        seasonal: Any = None,
+        seasonal: Any = "auto",
         effects: Any = None,
         n_trials: str | None = None,
         exposure: str | None = None,
         missing: str = "raise",
     ) -> None:
         self.n_kinks = n_kinks
+        self.adjust = adjust
         self.criterion = criterion
         self.min_size = min_size
         self.max_kinks = max_kinks
@@ -258,6 +267,13 @@ class KinkRegressor(FamilyRegressor):
         given = self._read_multipliers(name, X, y, n_trials=n_trials, exposure=exposure)
         sample = self._read_line(X, y, weights, given)
         likelihood = None if name == "gaussian" else self._likelihood_of(name, sample, given)
+        adjustment = None
+        if self.adjust:
+            is_penalised = parameters.given_count(self) is None and not parameters.is_tested(self)
+            criterion = self.criterion.lower() if is_penalised else "cbic"
+            options = {"short_regimes": False, "by_likelihood": likelihood is not None}
+            adjustment = self._adjustment(criterion, **options)
+            sample, likelihood = self._with_background(sample, likelihood, adjustment)
         spec = self._spec_for(sample)
         if self.kinks is not None:
             knots, values = parameters.known_knots(self.kinks, sample)
@@ -266,15 +282,36 @@ class KinkRegressor(FamilyRegressor):
         if isinstance(model, GlmKinkModel):
             model = model.with_initial_scale()
         if self.kinks is None:
-            result = self._search_kinks(model, sample, spec)
+            result = self._search_kinks(model, sample, spec, adjustment)
         else:
             result = choice.with_known_knots(model, spec, knots, values)
         if isinstance(model, GlmKinkModel):
             result = model.with_final_scale(result)
+            model = _line_model(result.likelihood, sample, spec)
+        result = replace(result, adjustment=adjustment)
+        if self.adjust and result.criterion in PENALTIES and not self.ar_order:
+            result = supported_kinks(model, sample, result)
         return self._conclude(sample, result)
 
+    def _with_background(
+        self, sample: Sample, likelihood: Likelihood | None, adjustment: Adjustment
+    ) -> tuple[Sample, Likelihood | None]:
+        """Add any season, and set aside any spikes that leave room for the user's kinks."""
+        spec = self._spec_for(sample)
+        chosen, is_spike = line_background(
+            sample, spec, likelihood, adjustment, self._chooses("seasonal")
+        )
+        needed = min(parameters.given_count(self) or 1, spec.most_breaks)
+        if is_spike.any() and (chosen.n_times < 2 or self._spec_for(chosen).most_breaks < needed):
+            return with_spikes(chosen), likelihood
+        return chosen, likelihood and likelihood.without(is_spike)
+
     def _search_kinks(
-        self, model: KinkModel | GlmKinkModel, sample: Sample, spec: ModelSpec
+        self,
+        model: KinkModel | GlmKinkModel,
+        sample: Sample,
+        spec: ModelSpec,
+        adjustment: Adjustment | None,
     ) -> SearchResult:
         count = parameters.given_count(self)
         if count is not None:
@@ -289,11 +326,13 @@ class KinkRegressor(FamilyRegressor):
             return search_breaks(model, spec, count, criterion, self.max_kinks, **self._workers())
         assert isinstance(model, KinkModel)
         most = choice.DEFAULT_MOST_TESTED if self.max_kinks is None else int(self.max_kinks)
+        most = min(most, spec.most_breaks)
+        unsearched = SearchResult(spec, {}, {}, most, 0, "sequential", adjustment=adjustment)
         return choice.chosen_by_tests(
             model,
-            spec,
-            min(most, spec.most_breaks),
-            read_covariance(self.cov_type, self.hac_lags),
+            sample,
+            unsearched,
+            self._covariance(unsearched),
             alpha=float(self.alpha),
             n_resamples=int(self.n_resamples),
             seed=validate.seed_from(self.random_state),
@@ -314,12 +353,6 @@ class KinkRegressor(FamilyRegressor):
 
     def _model(self, sample: Sample, result: SearchResult) -> KinkModel | GlmKinkModel:
         return _line_model(result.likelihood, sample, result.spec)
-
-    def _diagnose(self, fit: SegmentedFit) -> Diagnosis | None:
-        """Residuals that rounding alone explains are no errors to check."""
-        cost = fit.result.cost_by_count[fit.result.chosen]
-        is_exact = isinstance(fit.model, KinkModel) and cost <= fit.model.rss_of_rounding
-        return None if is_exact else super()._diagnose(fit)
 
     def _check_count(self, count: int) -> None:
         slopes = self._search.spec.slopes
@@ -347,10 +380,11 @@ class KinkRegressor(FamilyRegressor):
         super()._keep_fit(fit)
         self.n_kinks_ = len(kinks)
         self.kinks_ = kinks.to_numpy() if kinks.dtype.kind == "f" else kinks
-        self.slopes_ = self.coef_[:, -1].copy()
-        self.coef_ = self.coef_[0, :-1].copy()
-        self.regressor_names_ = self.regressor_names_[:-1]
         return self
+
+    def _keep_coef(self, coef: np.ndarray, names: list[str]) -> None:
+        super()._keep_coef(coef[0, :-1].copy(), names[:-1])
+        self.slopes_ = coef[:, -1].copy()
 
     def _regime_coef(self) -> np.ndarray:
         return np.column_stack([np.tile(self.coef_, (len(self.slopes_), 1)), self.slopes_])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skbreaks._linear.covariance import check_covariance
+from skbreaks._linear.covariance import COV_TYPES, check_covariance
 from skbreaks._models.broken_line import Slopes
 from skbreaks._models.families.exponential import ExponentialFamily
 from skbreaks._models.families.table import FAMILIES
@@ -81,7 +81,8 @@ def check_parameters(regressor: Any) -> None:
     if validate.is_count(regressor.min_size):
         validate.count("min_size, as a number of rows,", regressor.min_size, 2)
     validate.count("ar_order", regressor.ar_order)
-    check_covariance(regressor.cov_type, regressor.hac_lags)
+    validate.flag("adjust", regressor.adjust)
+    check_covariance(regressor.cov_type, regressor.hac_lags, ("auto", *COV_TYPES))
     validate.fraction("alpha", regressor.alpha)
     validate.count("n_resamples", regressor.n_resamples, 1)
     validate.check_workers(None, regressor.verbose)
@@ -107,7 +108,7 @@ def _check_combination(regressor: Any) -> None:
     name = family_of(regressor)
     of_least_squares = {
         "ar_order": regressor.ar_order > 0,
-        "a robust cov_type": regressor.cov_type.lower() != "const",
+        "a robust cov_type": regressor.cov_type.lower() not in ("auto", "const"),
         'criterion="sequential"': is_tested(regressor),
     }
     for option, is_used in of_least_squares.items():
@@ -119,7 +120,7 @@ def _check_combination(regressor: Any) -> None:
     if regressor.ar_order and is_tested(regressor):
         raise ValueError(
             'criterion="sequential" cannot be combined with ar_order. Use criterion="cbic", or '
-            'ar_order=0 with cov_type="HAC".'
+            "ar_order=0, which leaves the errors to the data."
         )
 
 

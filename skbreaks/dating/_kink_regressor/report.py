@@ -32,7 +32,7 @@ def _facts(fit: BrokenLineFit) -> dict[str, str]:
     if fit.result.known is not None:
         facts["Kinks"] = f"{len(fit.knots)}, as given: {', '.join(_labels(fit))}"
     elif fit.result.criterion == "sequential":
-        tests = "bootstrap" if fit.covariance.robust else "permutation"
+        tests = "bootstrap" if fit.covariance.robust or fit.has_own_errors else "permutation"
         facts["Kinks"] = (
             f"{len(fit.knots)}, chosen by {tests} tests of {fit.result.n_resamples} resamples"
         )

@@ -1,1 +1,1 @@
-"""MultiOutputBreakpointRegressor, the checks of its assumptions, and its summary and plot."""
+"""MultiOutputBreakpointRegressor, what it stores, and its summary and plot."""

@@ -9,24 +9,23 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skbreaks._diagnostics.messages import warn_of
-from skbreaks._estimator.base import public
+from skbreaks._estimator.base import TEXTBOOK, public
 from skbreaks._sample import input_problems
 from skbreaks._sample.new_rows import rows_of_target
 from skbreaks._sample.reading import read_target
 from skbreaks._sample.responses import read_responses
-from skbreaks._sample.sample import Sample
+from skbreaks._segment_models.adjusted.choice import Chooser
+from skbreaks._segment_models.adjusted.shared import adjusted_shared_search
 from skbreaks._segment_models.date_intervals import DateIntervals
 from skbreaks._segment_models.multivariate_model import CRITERION, SPARE_ROWS, MultivariateModel
-from skbreaks._segment_models.search_result import SearchResult
+from skbreaks._segment_models.search_result import Adjustment, SearchResult
 from skbreaks._segment_models.selection import possible_count, search_breaks
 from skbreaks._segment_models.specification import ModelSpec, resolve_spec
 from skbreaks._support import validate
 from skbreaks._support.summary import Summary
-from skbreaks._support.warn import Caveat, warn
+from skbreaks._support.warn import warn
 from skbreaks.dating._base import BreakRegressor, FittedRegimes, check_count
 from skbreaks.dating._multi_output import report
-from skbreaks.dating._multi_output.assumptions import diagnose_shared_breaks
 from skbreaks.dating._multi_output.shared_breaks import SharedBreaks, by_response
 from skbreaks.dating._regressor import BreakpointRegressor
 from skbreaks.dating._tables import interval_table
@@ -48,33 +47,33 @@ class MultiOutputBreakpointRegressor(BreakRegressor):
     """Date the breaks that several responses share, and tell which of them changed.
 
     Each response has its own coefficients on the same X. The errors may be correlated across the
-    responses, and no column's units matter. A response that the others determine adds nothing. One
-    break without AR errors is the exact optimum; for more, the search is local.
+    responses, and no column's units matter. A response that the others determine adds nothing. The
+    fit allows for each response's trend, season, autocorrelation, unequal variances and outliers.
+    One break without AR errors is the exact optimum; for more, the search is local.
 
     Parameters
     ----------
     n_breaks : int, default=None
         Number of breaks. None takes those that are significant in Wilks's test, at a level that
         allows for the search.
-    min_size : float or int, default=0.15
-        Least length of a regime, as a fraction of the sample or a number of rows.
+    {adjust}
+    min_size : "auto", float or int, default="auto"
+        Least length of a regime, as a fraction of the sample or a number of rows. ``"auto"`` is
+        0.15, but accepts a shorter regime whose evidence is clear.
     max_breaks : int, default=None
         Most breaks to consider. None takes as many as ``min_size`` admits.
     ar_order : int, default=0
         The order of one autoregression that the errors of all responses follow in the search.
-    {trend}
-    {seasonal}
+    {adjusted_trend}
+    {adjusted_seasonal}
     {input}
 
     Attributes
     ----------
     {breaks}
+    adjustments_ : tuple of str
+        What the fit has allowed for in any response, as in :class:`BreakpointRegressor`.
     {columns_seen}
-
-    Warns
-    -----
-    AssumptionWarning
-        If the data clearly violate an assumption behind the breaks.
 
     See Also
     --------
@@ -99,21 +98,25 @@ class MultiOutputBreakpointRegressor(BreakRegressor):
     (array([120]), [True, True, False])
     """
 
+    _AUTOMATIC = ("trend", "seasonal", "min_size")
+
     def __init__(
         self,
         n_breaks: int | None = None,
         *,
-        min_size: float = 0.15,
+        adjust: bool = True,
+        min_size: float | str = "auto",
         max_breaks: int | None = None,
         ar_order: int = 0,
-        trend: bool = False,
-        seasonal: Any = None,
+        trend: bool | str = "auto",
+        seasonal: Any = "auto",
         fit_intercept: bool = True,
         order_by: str | int | None = "auto",
         features: Any = None,
         missing: str = "raise",
     ) -> None:
         self.n_breaks = n_breaks
+        self.adjust = adjust
         self.min_size = min_size
         self.max_breaks = max_breaks
         self.ar_order = ar_order
@@ -127,7 +130,8 @@ class MultiOutputBreakpointRegressor(BreakRegressor):
     def _check_parameters(self) -> None:
         super()._check_parameters()
         check_count("breaks", self.n_breaks, self.max_breaks)
-        validate.check_trimming("min_size", self.min_size)
+        validate.flag("adjust", self.adjust)
+        validate.check_trimming('min_size, unless "auto",', self._input("min_size", 1))
         validate.count("ar_order", self.ar_order)
 
     def fit(self, X: Any, y: Any) -> Self:
@@ -147,7 +151,7 @@ class MultiOutputBreakpointRegressor(BreakRegressor):
         """
         self._check_parameters()
         responses = read_responses(y, self._drops_missing())
-        sample = self._read(X, y if responses is None else responses.first)
+        sample = self._read(X, y if responses is None else responses.first, may_use_dates=False)
         if responses is None:
             labels, values = pd.Index([sample.target_name]), sample.y[:, None]
         else:
@@ -155,40 +159,61 @@ class MultiOutputBreakpointRegressor(BreakRegressor):
         for each in by_response(sample, values, labels)[1:]:
             input_problems.check_magnitudes(each)
             input_problems.warn_of_target_in_x(each)
-        spec = resolve_spec(sample, self.min_size, None, int(self.ar_order))
+        min_size = self._input("min_size", TEXTBOOK["min_size"])
+        spec = resolve_spec(sample, min_size, None, int(self.ar_order))
         model = MultivariateModel.of(sample, spec, responses=values)
-        result = self._search_breaks(model, sample, spec)
-        if diagnosis := diagnose_shared_breaks(model, sample, result):
-            warn_of(diagnosis)
-            result = replace(result, caveats=(Caveat(diagnosis.caption, diagnosis.message),))
-
-        breaks = result.breaks
-        self._keep_breaks(sample, sample.breakpoints(breaks), sample.dates_before(breaks))
-        self._search = result
+        n_breaks = possible_count(self.n_breaks, self.max_breaks, sample, spec)
+        spec = replace(spec, most_breaks=self._most_breaks(model, spec, n_breaks))
         parameters = tuple((name, getattr(self, name)) for name in _OF_THE_MODEL)
-        self._shared = SharedBreaks(sample, result, labels, np.array(values), parameters)
+        result = SearchResult(spec, {0: ()}, {0: np.nan}, 0, 0, None)
+        shared = SharedBreaks(sample, result, labels, np.array(values), parameters)
+        if self.adjust:
+            shared = self._adjusted(shared, model, n_breaks if spec.most_breaks else 0)
+        elif spec.most_breaks:
+            result = search_breaks(model, spec, n_breaks, CRITERION, self.max_breaks)
+            shared = replace(shared, search=result)
+        adjustments = shared.adjustments()
+
+        sample, breaks = shared.sample, shared.search.breaks
+        self._keep_breaks(sample, sample.breakpoints(breaks), sample.dates_before(breaks))
+        self._search = shared.search
+        self._shared = shared
         self._is_vector = responses is None
+        self.adjustments_ = adjustments
         return self
 
-    def _search_breaks(
-        self, model: MultivariateModel, sample: Sample, spec: ModelSpec
-    ) -> SearchResult:
-        n_breaks = possible_count(self.n_breaks, self.max_breaks, sample, spec)
+    def _adjusted(
+        self, unbroken: SharedBreaks, model: MultivariateModel, n_breaks: int | None
+    ) -> SharedBreaks:
+        spec = unbroken.search.spec
+        adjustment = Adjustment(
+            "bic",
+            autocorrelation=True,
+            variances=True,
+            outliers=True,
+            short_regimes=self._chooses("min_size"),
+            max_breaks=self.max_breaks and int(self.max_breaks),
+        )
+        terms = self._chooses("trend"), self._chooses("seasonal")
+        chooser = Chooser(unbroken.sample, spec, adjustment, *terms, n_breaks, None, {})
+        sample, cleaned, result = adjusted_shared_search(chooser, model)
+        shared = replace(unbroken, sample=sample, search=result, cleaned=tuple(cleaned))
+        return shared.with_own_terms(chooser)
+
+    def _most_breaks(self, model: MultivariateModel, spec: ModelSpec, n_breaks: int | None) -> int:
+        """Give the most that leave rows enough for so many responses."""
         counts = np.arange(1, spec.most_breaks + 1)
         most = int((model.error_df(counts) >= SPARE_ROWS).sum())
         if model.n_responses == 1:  # for which min_size leaves enough rows
             most = spec.most_breaks
-        too_few = f"n_samples={sample.n} is too few for so many responses"
+        too_few = f"n_samples={model.n} is too few for so many responses"
         if n_breaks and n_breaks > most > 0:
             raise ValueError(f"{too_few} and n_breaks={n_breaks}. Use n_breaks={most} or fewer.")
         if spec.most_breaks and not most and 0 not in (self.n_breaks, self.max_breaks):
             warn(
                 f"{too_few} and any break. This fit has none. Use fewer responses, or their means."
             )
-        if not most:
-            return SearchResult(spec, {0: ()}, {0: np.nan}, 0, 0, None)
-        spec = replace(spec, most_breaks=most)
-        return search_breaks(model, spec, n_breaks, CRITERION, self.max_breaks)
+        return most
 
     @property
     def estimators_(self) -> list[BreakpointRegressor]:
@@ -214,8 +239,11 @@ class MultiOutputBreakpointRegressor(BreakRegressor):
         """
         check_is_fitted(self)
         self._read_table(X)  # so that an error names this estimator
-        rows = self.estimators_[0]._rows_in(X, segment)
-        predictions = np.column_stack([each._predictor(rows) for each in self.estimators_])
+        # Rows have a column for each power of time, so responses share them by their degree.
+        by_degree = {each._sample.trend_degree: each for each in self.estimators_}
+        rows = {degree: each._rows_in(X, segment) for degree, each in by_degree.items()}
+        own = [each._predictor(rows[each._sample.trend_degree]) for each in self.estimators_]
+        predictions = np.column_stack(own)
         return predictions[:, 0] if self._is_vector else predictions
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
@@ -257,9 +285,7 @@ class MultiOutputBreakpointRegressor(BreakRegressor):
 
     def _intervals(self, level: float) -> DateIntervals:
         check_is_fitted(self)
-        responses = self._shared.responses
-        model = MultivariateModel.of(self._sample, self._search.spec, responses=responses)
-        return model.date_intervals(self._search.breaks, validate.fraction("level", level))
+        return self._shared.date_intervals(validate.fraction("level", level))
 
     def confint(self, level: float = 0.95) -> pd.DataFrame:
         """Give intervals for the break dates, from the likelihood ratio of all responses.
@@ -312,8 +338,9 @@ class MultiOutputBreakpointRegressor(BreakRegressor):
             The report, which a notebook shows as HTML.
         """
         tables = self.confint(), self.change_table()
-        fits = [each._fitted() for each in self.estimators_]
-        return report.summary(self._sample, self._shared.labels, fits, self._search, *tables)
+        return report.summary(
+            self._sample, self._shared.labels, self._search, self.adjustments_, *tables
+        )
 
     def plot(self, ax: Any = None, *, level: float | None = 0.95) -> ResponsesDisplay:
         """Plot each response with its fit, and say which changed. Of many, six are shown.
@@ -334,7 +361,7 @@ class MultiOutputBreakpointRegressor(BreakRegressor):
         intervals = None if level is None else self._intervals(level)
         fits = [each._fitted() for each in self.estimators_]
         return report.display(
-            self._shared.labels, fits, self._search, intervals, level or 0.95
+            self._sample, self._shared.labels, fits, self._search, intervals, level or 0.95
         ).plot(ax)
 
     def __sklearn_tags__(self) -> Tags:
