@@ -1,6 +1,6 @@
 """How often the default BreakpointRegressor is right, beside the textbook's method.
 
-    python benchmarks/defaults.py [counts] [sudden] [inference] [panels] [cost] [--samples 200]
+    python benchmarks/defaults.py [counts] [sudden] [inference] [cost] [--samples 200]
 
 A *stable* regression never changes, and a *smooth* one changes without a break, so any break is
 false. For a *broken* one, an answer is right with the true number of breaks, each within 8% of the
@@ -71,13 +71,6 @@ class Draw:
         start = int(0.4 * self.n)
         return None, self.noise() - 5 * np.isin(np.arange(self.n), range(start, start + 10))
 
-    def panel(self, shift, common=0.0, own=0.0, units=10):
-        """Give n times of each unit, stacked by time."""
-        y = self.noise(own, (units,)) + common * self.noise() + shift * self.after(0.4)
-        y += self.rng.normal(size=(units, 1))
-        X = pd.DataFrame({"t": np.arange(self.n).repeat(units), "unit": [*range(units)] * self.n})
-        return X, y.T.ravel()
-
 
 STABLE = {
     "noise": lambda d: (None, d.noise()),
@@ -137,7 +130,6 @@ CHANGES = {
         lambda d: d.regression((d.noise() + 2 * d.after(0.4)) * d.X[:, 0]),
     ),
 }
-PANELS = {"independent": {}, "common shock": {"common": 0.5}, "AR(0.6) in units": {"own": 0.6}}
 
 
 def true_breaks(case, n):
@@ -192,17 +184,6 @@ def coverage(case, n, samples, adjust=True):
     return pd.Series(np.mean(rows, axis=0), ["date", "change"])
 
 
-def panel_rates(case, n, samples, adjust=True):
-    """Give the share of stable panels with a break, and of those with a step of 1.5 that get it."""
-    model = BreakpointRegressor(adjust=adjust, order_by="t", effects="unit")
-    rates = {}
-    for name, shift in ("false", 0), ("found", 1.5):
-        data = (Draw(n, sample).panel(shift, **PANELS[case]) for sample in range(samples))
-        counts = np.array([model.fit(*each).n_breaks_ for each in data])
-        rates[name] = np.mean(counts == 1 if shift else counts > 0)
-    return pd.Series(rates)
-
-
 def report_cost():
     """Time clean rows, and hourly ones with AR errors, a trend, a daily cycle and a step."""
     print("| Rows | Series | Seconds | Over adjust=False | MiB |\n|---|---|---|---|---|")
@@ -232,7 +213,7 @@ def table(function, keys, **options):
 
 
 def main():
-    parts = ["counts", "sudden", "inference", "panels", "cost"]
+    parts = ["counts", "sudden", "inference", "cost"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=parts)
     parser.add_argument("--samples", type=int, default=200)
@@ -252,10 +233,6 @@ def main():
         for adjust in (True, False):
             keys = [(case, n) for case in CHANGES for n in (120, 300)]
             print(f"{adjust=}", table(coverage, keys, samples=2 * samples, adjust=adjust), sep="\n")
-    if "panels" in args.parts:
-        for adjust in (True, False):
-            keys = [(case, n) for case in PANELS for n in (12, 40)]
-            print(f"{adjust=}", table(panel_rates, keys, samples=samples, adjust=adjust), sep="\n")
     if "cost" in args.parts:
         with threadpool_limits(1):
             report_cost()

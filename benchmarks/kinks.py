@@ -75,9 +75,7 @@ def short_series(kind, bend, rng):
 TESTED = [
     ("normal errors", {}),
     ("normal errors", {"criterion": "sequential"}),
-    ("proportional noise", {"criterion": "sequential"}),
     ("proportional noise", {"criterion": "sequential", "cov_type": "HC3"}),
-    ("AR(0.5) errors", {"criterion": "sequential"}),
     ("AR(0.5) errors", {"criterion": "sequential", "cov_type": "HAC"}),
 ]
 

@@ -114,9 +114,13 @@ def is_threshold(sample: Sample) -> bool:
     """
     if sample.layout.time_column in sample.layout.features:
         return True
-    if sample.layout.time_column is None or sample.order is None:
-        return False
-    if sample.dates.dtype.kind not in "iuf" or (np.diff(sample.order) == -1).mean() > 0.9:
+    is_unsorted = sample.order is not None and (np.diff(sample.order) == -1).mean() <= 0.9
+    return bool(is_unsorted) and is_irregular(sample)
+
+
+def is_irregular(sample: Sample) -> bool:
+    """Say whether the axis is a numeric column without a regular step."""
+    if sample.layout.time_column is None or sample.dates.dtype.kind not in "iuf":
         return False
     gaps = np.diff(np.unique(sample.dates.dropna()))
     if not len(gaps):

@@ -9,7 +9,8 @@ from functools import cached_property
 from typing import Any, Self, cast
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+import pandas as pd
+from scipy.special import chdtrc, ndtr, ndtri
 
 from skbreaks._background.errors import LEAST_Z, ErrorCandidates, ErrorStructure
 from skbreaks._background.variances import Variances
@@ -150,6 +151,16 @@ class GlmFit(LikelihoodFit):
     @cached_property
     def inference(self) -> Inference:
         return self._inference_given(*self._working_variance)
+
+    def _changes_at_given_dates(self, level: float) -> pd.DataFrame:
+        """Test a lone changing coefficient by its evidence. Wald's test fails near a rate of 0."""
+        table = super()._changes_at_given_dates(level)
+        needs_ratio = self.result.known is None or self.is_at_limit
+        if self.result.adjustment is None or len(table) != len(self.breaks) or not needs_ratio:
+            return table
+        return table.assign(
+            pvalue=np.where(table["change"].isna(), np.nan, chdtrc(1, self.evidence))
+        )
 
     def _saturated_deviance(self) -> float:
         if self.estimated_dispersion is not None:

@@ -115,7 +115,7 @@ def summary_parts(
     coefficients = coefficient_table(fit, 0.95).reset_index()
     caveat = ""
     if is_estimated:
-        is_allowed_for = fit.result.adjustment is not None
+        is_allowed_for = fit.result.adjustment is not None and not fit.result.knots
         how = "allow for the search" if is_allowed_for else "at estimated dates are optimistic"
         caveat = f" (p-values {how})"
     notes = [each.message for each in fit.result.caveats]

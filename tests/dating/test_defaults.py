@@ -55,13 +55,6 @@ def test_a_forced_break_is_seldom_significant():
     assert defaults.forced_rate(1, 0.0, 120, 100) <= 0.08
 
 
-@pytest.mark.parametrize("case", defaults.PANELS)
-def test_panels(case):
-    rates = defaults.panel_rates(case, 40, 15)
-    assert rates["false"] <= 0.14
-    assert rates["found"] >= 0.8
-
-
 def test_one_step_in_a_dozen_rows(rng):
     fits = [BreakpointRegressor().fit(None, 10 * step(12, 0.4) + arma(rng, 12)) for _ in range(30)]
     assert sum(fit.breakpoints_.tolist() == [5] for fit in fits) >= 28

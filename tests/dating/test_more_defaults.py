@@ -38,6 +38,7 @@ DOWN = pd.read_csv(Path(__file__).parents[1] / "data" / "down.csv")
         ("shared", "shared", "one is AR(0.9)"),
         ("shared", "shared", "all are AR(0.4)"),
         ("panels", "40 times", "common shock"),
+        ("panels", "40 times", "AR(0.6) in units"),
     ],
     ids=", ".join,
 )
@@ -178,6 +179,24 @@ def test_spikes_bend_no_line_and_a_steep_end_is_no_spike(rng):
     steep = 0.2 * rng.normal(size=20) + 8 * np.maximum(np.arange(20) - 17, 0)
     model = KinkRegressor(min_size=3).fit(None, steep)
     assert (model.n_kinks_, model.outliers_.any()) == (1, False)
+
+
+def test_rows_sorted_by_a_dose_give_the_kinks_of_shuffled_rows(rng):
+    dose = np.sort(rng.lognormal(0, 1, 300).round(2))[:, None]
+    y = 30 / (1 + dose[:, 0]) + rng.normal(size=300)
+    order = rng.permutation(300)
+    first, second = KinkRegressor().fit(dose, y), KinkRegressor().fit(dose[order], y[order])
+    assert first.adjustments_ == second.adjustments_
+    assert_allclose(first.change_table(), second.change_table())
+
+
+@pytest.mark.parametrize("dates", [None, [39]])
+def test_a_rise_from_a_rate_of_zero_is_significant(rng, dates):
+    y = np.r_[np.zeros(40), rng.poisson(3, 60)]
+    assert (
+        Generalized("poisson", break_dates=dates).fit(None, y).change_table()["pvalue"].item()
+        < 1e-6
+    )
 
 
 def test_a_kinks_slopes_have_the_errors_of_an_autoregression():

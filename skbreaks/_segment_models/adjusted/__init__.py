@@ -13,5 +13,9 @@
 ``candidates``      all of that beside a trend of one degree
 ``comparison``      the degree that wins
 ``result``, ``fit`` what an estimator stores, and inference under the errors that chose it
+``pvalues``         p-values that allow for the search
 ==================  ========================================================================
+
+Other models build on that choice: ``likelihoods`` for the families, and ``shared`` with
+``shared_evidence`` for several responses. They, and kinks, count their changes by ``ratios``.
 """

@@ -24,8 +24,8 @@ from skbreaks._segment_models.criteria import first_best, fit_term, penalised
 # The price of a trend's term, in units of log n. A line fits most of any step, and at BIC's own
 # price of 1 would take one modest step in ten. Together, a trend and breaks can imitate any bump.
 _TREND_TERM, _TREND_TERM_BESIDE_BREAKS = 1.15, 1.75
-# That of a known break. It is a little less than a line's, which must fit better to replace it.
-_KNOWN_BREAK = 0.9
+# That of a known break. At this price a line replaces 5% of the least steps that a t test finds.
+_KNOWN_BREAK = 0.7
 
 
 class Comparison(NamedTuple):

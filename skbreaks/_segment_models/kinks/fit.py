@@ -26,7 +26,6 @@ from skbreaks._models.segmented import SegmentedRegression
 from skbreaks._sample.time_regressor import at_elapsed
 from skbreaks._search.kink_profile import accepted_range
 from skbreaks._search.segments.problem import Breaks
-from skbreaks._segment_models.adjusted.pvalues import with_searched_pvalues
 from skbreaks._segment_models.date_intervals import DateIntervals, between_neighbours
 from skbreaks._segment_models.fit import SegmentedFit
 from skbreaks._segment_models.kinks.model import BrokenLineModel
@@ -169,9 +168,7 @@ class BrokenLineFit(SegmentedFit):
         names = [self.sample.names[j] for j in self.result.spec.changing]
         arguments = Inference([first, *pieces], joint=True), self.model.changing, names, self.breaks
         table = change_table(*arguments, level, intercept=True, along_time=[1])
-        table = table.iloc[1::2]  # the level never jumps
-        is_searched = self._jumps and self.result.adjustment is not None
-        return with_searched_pvalues(table, self) if is_searched else table
+        return table.iloc[1::2]  # the level never jumps
 
     def last_change_of_level(self) -> float | None:
         return 0.0 if self.breaks else None

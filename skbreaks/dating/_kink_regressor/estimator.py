@@ -13,7 +13,7 @@ from skbreaks._sample.chosen_terms import with_spikes
 from skbreaks._sample.columns import as_list
 from skbreaks._sample.sample import Sample
 from skbreaks._sample.table import Vector
-from skbreaks._sample.time_regressor import at_elapsed, find_variable
+from skbreaks._sample.time_regressor import at_elapsed, find_variable, is_irregular
 from skbreaks._segment_models.criteria import PENALTIES
 from skbreaks._segment_models.date_intervals import DateIntervals
 from skbreaks._segment_models.kinks import choice
@@ -273,6 +273,9 @@ class KinkRegressor(FamilyRegressor):
             criterion = self.criterion.lower() if is_penalised else "cbic"
             options = {"short_regimes": False, "by_likelihood": likelihood is not None}
             adjustment = self._adjustment(criterion, **options)
+            # A dose or an age is no clock, even if the rows came sorted by it.
+            if is_irregular(sample) and self._chooses("cov_type") and self.effects is None:
+                adjustment = replace(adjustment, autocorrelation=False)
             sample, likelihood = self._with_background(sample, likelihood, adjustment)
         spec = self._spec_for(sample)
         if self.kinks is not None:
