@@ -219,9 +219,8 @@ class ErrorCandidates:
         errors = replace(errors, ar=ar).inflated(hidden)
         if self.may_be_latent:
             inflation = latent_inflation(standardised, n_levels, n_dates, least_z)
-            if inflation > max(
-                errors.inflation, 1.0
-            ):  # an AR(1) stands in, with the same long sums
+            if inflation > max(errors.inflation, 1.0):
+                # An AR(1) stands in, whose long sums have the same variance.
                 errors = replace(errors, ar=((inflation - 1) / (inflation + 1),))
         # Dependent rows tell their own variance as poorly as so many fewer independent ones.
         return replace(errors, df=errors.df / max(errors.inflation, 1.0))

@@ -184,6 +184,10 @@ class Sample:
         """Give the number of used rows before a breakpoint."""
         return int(breakpoint if self.used is None else np.searchsorted(self.used, breakpoint))
 
+    def cuts_from(self, other: "Sample", cuts: Sequence[int]) -> tuple[int, ...]:
+        """Turn the cuts of the same rows with other spikes set aside into this sample's."""
+        return tuple(map(self.cut_at, other.breakpoints(cuts)))
+
     def shown(self, dates: pd.Index) -> pd.Index:
         """Give dates in the type that the user gave them."""
         if self.layout.calendar_days and isinstance(dates, pd.DatetimeIndex):

@@ -157,6 +157,10 @@ class SegmentedFit(ABC):
         return sum(column >= first for column in self.result.spec.common)
 
     @property
+    def _residual_df(self) -> int:
+        return int(self.model.residual_df(len(self.breaks)))
+
+    @property
     def _n_levels(self) -> int:
         """The terms that vary slowly, each of which hides some autocorrelation."""
         return 1 + len(self.breaks) + self.sample.trend_degree

@@ -17,6 +17,7 @@ def error_candidates(sample: Sample, adjustment: Adjustment) -> ErrorCandidates:
         regressors = sample.design
         # A shock to a rate matters the more, the more counts a row has, which its weight tells.
         if adjustment.by_likelihood and sample.weights is not None:
+            # In single precision, weights that differ only by rounding have one rank.
             regressors = np.column_stack([regressors, sample.weights.astype(np.float32)])
         variances = VarianceCandidates(regressors, sample.tie_edges)
     in_time = runs_in_time(sample)

@@ -109,10 +109,6 @@ class GlmFit(LikelihoodFit):
         squares = np.square(self.innovations[~self._rows_at_limit])
         return max(float(squares.sum()) / max(len(squares), 1), 1.0)
 
-    @property
-    def _residual_df(self) -> int:
-        return self.model.residual_df(len(self.breaks))
-
     def errors_among(self, candidates: ErrorCandidates) -> ErrorStructure:
         """Where the mean fixes the variance, no row has less, and only a clear excess counts."""
         errors = super().errors_among(candidates)

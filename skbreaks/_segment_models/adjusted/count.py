@@ -129,8 +129,9 @@ class Judge:
     def with_fewer(self, weighed: Weighed[Regimes], path: dict[int, Regimes]) -> Regimes:
         """Give the fit to try next, after one whose breaks do not all pay."""
         fit = weighed.fit
-        rest = np.delete(fit.breaks, weakest(weighed)).tolist()
-        return path.get(len(fit.breaks) - 1) or fit.columns.fit(rest)
+        if (count := len(fit.breaks) - 1) in path:
+            return path[count]
+        return fit.columns.fit(np.delete(fit.breaks, weakest(weighed)).tolist())
 
 
 def prices_of(model: SegmentModel, criterion: str) -> Callable[[int], float]:

@@ -47,7 +47,7 @@ class Background(NamedTuple):
 
     def cuts(self, breaks: Breaks) -> Breaks:
         """Turn cuts among the choice's rows into cuts among the sample's."""
-        return tuple(map(self.sample.cut_at, self.choice.sample.breakpoints(breaks)))
+        return self.sample.cuts_from(self.choice.sample, breaks)
 
 
 def choose_background(chooser: Chooser, likelihood: Likelihood) -> Background:
@@ -84,14 +84,14 @@ def _linearised_choice(chooser: Chooser, model: GlmModel) -> Choice:
         working = loss.working_model(pilot._replace(variances=np.ones(1)), ())
         linearised = with_working_response(sample, working.y, working.whitening.weights)
         choice = replace(chooser, sample=linearised).choose()
-        breaks = tuple(map(sample.cut_at, choice.sample.breakpoints(choice.winner.fit.breaks)))
+        breaks = sample.cuts_from(choice.sample, choice.winner.fit.breaks)
         if (summary := (choice.cycles, choice.winner.degree, breaks)) in seen:
             break
         seen.append(summary)
-        with_terms = replace(with_spikes(choice.sample), precisions=sample.precisions)
+        all_rows = replace(with_spikes(choice.sample), precisions=sample.precisions)
         columns = GlmModel.of(
-            with_terms,
-            spec_with_terms(with_terms, chooser.spec),
+            all_rows,
+            spec_with_terms(all_rows, chooser.spec),
             likelihood=model.likelihood,
             weight_scale=model.weight_scale,
         )
@@ -136,7 +136,7 @@ def _search(
     spec = spec_with_terms(sample, chooser.spec)
     model = likelihood_model(likelihood, sample, spec).with_initial_scale()
     if (known := chooser.known) is not None:
-        cuts = tuple(map(sample.cut_at, chooser.sample.breakpoints(known.cuts)))
+        cuts = sample.cuts_from(chooser.sample, known.cuts)
         result = at_known_breaks(model, spec, cuts, known.times)
     else:
         count = chooser.n_breaks, adjustment.criterion, adjustment.max_breaks

@@ -68,7 +68,7 @@ def _own_fit(chooser: Chooser, shared_price: float) -> _Own:
     degree = winner.degree * choice.has_clear_trend(shared_price if fit.breaks else 0.0)
     if degree:
         y = y - chooser.trend(choice)
-    breaks = tuple(map(sample.cut_at, choice.sample.breakpoints(fit.breaks)))
+    breaks = sample.cuts_from(choice.sample, fit.breaks)
     errors = winner.weighed.errors
     jumps = (
         cut for j, cut in enumerate(breaks[:FEW_BREAKS]) if errors.ar and is_jump(fit, errors, j)

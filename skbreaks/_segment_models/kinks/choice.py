@@ -92,9 +92,8 @@ def _errors_for_test(fit: KinkFit) -> ErrorStructure | None:
     """
     if fit.covariance.kind != "auto":
         return None
-    errors = fit.errors
-    if fit.sample.n_times >= _FEWEST_FOR_CAUTION:
-        errors = fit.errors_among(fit.error_candidates.wary())
+    is_long = fit.sample.n_times >= _FEWEST_FOR_CAUTION
+    errors = fit.errors_among(fit.error_candidates.wary()) if is_long else fit.errors
     return errors if errors.are_dependent or errors.are_unequal else None
 
 

@@ -97,10 +97,6 @@ class KinkFit(BrokenLineFit, LeastSquaresFit):
     def _model_variance(self) -> float:
         return float(self.innovations @ self.innovations) / max(self._residual_df, 1)
 
-    @property
-    def _residual_df(self) -> int:
-        return int(self.model.residual_df(len(self.breaks)))
-
     @cached_property
     def errors(self) -> ErrorStructure:
         """Residuals that rounding alone explains follow a sawtooth, and are no errors."""

@@ -105,7 +105,7 @@ class SharedBreaks:
         """Give one response's regressor, as if the dates had been given to it."""
         adjustment = self.search.adjustment
         breaks, times = self._known
-        breaks = tuple(map(sample.cut_at, self.sample.breakpoints(breaks)))
+        breaks = sample.cuts_from(self.sample, breaks)
         spec = spec_with_terms(sample, self._own_spec)
         dates = {"break_dates": sample.shown(times).tolist()} if breaks else {"n_breaks": 0}
         parameters: dict[str, Any] = dict(self.parameters) | dates | {"ar_order": spec.ar_order}
